@@ -1,0 +1,1 @@
+"""Pure analysis of I-V curves: no I/O, SI units, pvlib's names."""

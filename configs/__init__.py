@@ -1,0 +1,1 @@
+"""Shipped benches, procedures and simulated cells."""

@@ -1,0 +1,1 @@
+"""Drivers for source-measure units, temperature stages and lights."""

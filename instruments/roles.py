@@ -1,0 +1,154 @@
+"""One small interface for each role on the bench. All values are SI.
+
+A driver's keyword-only constructor arguments are its options in the bench file. Constructing one
+opens nothing, so the `validate…` methods can check a procedure with no instrument present.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Literal, NamedTuple
+
+from ivbench.instruments.link import Link
+
+
+@dataclass(frozen=True)
+class Identity:
+    """Who answered. `serial` is empty where the protocol has no way to ask."""
+
+    model: str
+    serial: str = ""
+    text: str = ""
+
+
+class Reading(NamedTuple):
+    """One reading, with current positive while the cell generates. An overflowed value is NaN."""
+
+    voltage: float
+    current: float
+    compliance: bool = False
+    overflow: bool = False
+    elapsed: float | None = None
+    """Seconds since the first reading of an instrument-timed sweep."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class SmuSettings:
+    """The sample's limits and how to measure. `current_range` None means autorange."""
+
+    voltage_limit: float
+    current_limit: float
+    nplc: float = 1.0
+    current_range: float | None = None
+    delay: float = 0.0
+
+
+class Instrument(ABC):
+    """What every role shares."""
+
+    manual: ClassVar[bool] = False
+    """True when a person does the work: there is no resource, and a terminal is needed."""
+
+    def __init__(self, link: Link) -> None:
+        self.link = link
+
+    def connect(self) -> None:
+        """Open the link. Asks nothing and changes nothing."""
+        self.link.open()
+
+    @abstractmethod
+    def identify(self) -> Identity:
+        """Ask who is there, and raise InstrumentError for another model or language. Changes nothing."""
+
+    def configure(self) -> None:  # noqa: B027
+        """Put the settings in a known state. An SMU or light ends up off; a stage keeps regulating."""
+
+    def check(self) -> None:  # noqa: B027
+        """Raise FaultError for a fault, or LinkError if what was set no longer holds (a power cycle)."""
+
+    def recover(self) -> None:
+        """After a LinkError, reconnect so that no late reply can answer a later query."""
+        self.link.reopen()
+
+    @abstractmethod
+    def off(self) -> None:
+        """Switch off. Writes before it asks anything, and works straight after `connect` or mid-sweep."""
+
+    @abstractmethod
+    def is_off(self) -> bool:
+        """Ask whether it is off."""
+
+    def close(self) -> None:
+        self.link.close()
+
+
+class Smu(Instrument):
+    """A source-measure unit. Off means that its output relay is open."""
+
+    @abstractmethod
+    def validate(self, settings: SmuSettings) -> None:
+        """Raise RefusedValueError unless this model (any of the family, before `identify`) can do it."""
+
+    @abstractmethod
+    def reading_time(self, settings: SmuSettings, *, timed: bool = False) -> float:
+        """Seconds for one reading with its delay: host-stepped, or within an instrument-timed sweep."""
+
+    @abstractmethod
+    def source_voltage(self, settings: SmuSettings, voltage: float) -> None:
+        """Apply the settings and hold `voltage`, output on."""
+
+    @abstractmethod
+    def source_open_circuit(self, settings: SmuSettings) -> None:
+        """Apply the settings and hold zero current, output on, so that `read` gives Voc."""
+
+    @abstractmethod
+    def read(self) -> Reading:
+        """Take one reading at the present level."""
+
+    @abstractmethod
+    def read_at(self, voltage: float) -> Reading:
+        """After `source_voltage`: step to `voltage`, wait the delay, and take one reading."""
+
+    @abstractmethod
+    def timed_sweep(self, voltages: Sequence[float]) -> Generator[Reading, None, None]:
+        """After `source_voltage`: let the instrument step. Closing the generator aborts the sweep."""
+
+
+class Stage(Instrument):
+    """A temperature stage. Off means that it neither heats nor cools."""
+
+    temperature_range: tuple[float, float] = (0.0, float("inf"))
+    """What the controller itself accepts."""
+
+    def set_limits(self, low: float, high: float) -> None:  # noqa: B027
+        """Have the controller cut its own output past these, where it can."""
+
+    @abstractmethod
+    def set_temperature(self, temperature: float) -> None:
+        """Set the target and regulate. Works straight after `connect`."""
+
+    @abstractmethod
+    def read_temperature(self) -> float:
+        """The measured temperature. A faulty sensor raises FaultError, and never gives a number."""
+
+
+class Light(Instrument):
+    """A light source, driven by a setting of its own: suns, amperes or a filter slot."""
+
+    setting_unit: ClassVar[Literal["sun", "A", "slot"]] = "sun"
+
+    @abstractmethod
+    def nominal_setting(self, irradiance: float) -> float:
+        """The setting for `irradiance` with no calibration table, or RefusedValueError."""
+
+    @abstractmethod
+    def validate(self, setting: float) -> None:
+        """Raise RefusedValueError unless the lamp can take this setting."""
+
+    def calibration_settings(self) -> Sequence[float]:
+        """Settings that span the lamp's range, for `ivbench calibrate`."""
+        return ()
+
+    @abstractmethod
+    def on(self, setting: float) -> None:
+        """Shine at this setting, and return once the light is there."""

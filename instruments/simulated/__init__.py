@@ -1,0 +1,1 @@
+"""Twins that speak each instrument's wire protocol around one simulated cell."""

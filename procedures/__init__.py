@@ -1,0 +1,1 @@
+"""Procedure and bench files, the plan, and the runner."""

@@ -1,0 +1,1 @@
+"""The run folder, result tables, and other programs' files."""
