@@ -120,7 +120,7 @@ class Stage(Instrument):
     temperature_range: tuple[float, float] = (0.0, float("inf"))
     """What the controller itself accepts."""
 
-    def set_limits(self, low: float, high: float) -> None:  # noqa: B027
+    def set_limits(self, low: float, high: float) -> None:
         """Have the controller cut its own output past these, where it can."""
 
     @abstractmethod
