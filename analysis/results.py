@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from ivbench.analysis.curve import Curve, Mask, Notice
+from ivbench.analysis.diode import Diode
 
 Interval = tuple[float, float]
 """A 95 % interval. An open end is infinite."""
@@ -49,6 +50,13 @@ class Fit:
     n: float | None = None
     rmse: float | None = None
     interval: Mapping[str, Interval] = field(default_factory=dict)
+
+    @property
+    def diode(self) -> Diode | None:
+        """The fitted model, or None where there is no fit."""
+        names = ("photocurrent", "saturation_current", "resistance_series", "resistance_shunt", "nNsVth")
+        values = {name: getattr(self, name) for name in names}
+        return None if None in values.values() else Diode(**values)
 
 
 @dataclass(frozen=True, kw_only=True)
