@@ -1,0 +1,183 @@
+"""Writing a run folder: each reading goes to the operating system as it arrives."""
+
+import contextlib
+import json
+import math
+import os
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict
+from datetime import UTC, datetime
+from importlib import metadata
+from pathlib import Path
+from typing import Any, Self
+
+from filelock import FileLock, Timeout
+
+from ivbench.storage import run_format
+from ivbench.storage.errors import InputError
+from ivbench.storage.files import LineLog, replace_file, sync_folder, unused_path
+from ivbench.storage.run_format import Ending, Measurement, Point
+
+_HEARTBEAT_SECONDS = 1.0
+_RESERVE = ".reserve"
+_RESERVE_BYTES = 32_768
+
+
+def installed_version() -> str:
+    try:
+        return metadata.version("ivbench")
+    except metadata.PackageNotFoundError:
+        return "unknown"
+
+
+def _timestamp() -> str:
+    return datetime.now(UTC).isoformat(timespec="milliseconds")
+
+
+def _cells(*values: float | None) -> str:
+    return ",".join("" if value is None or math.isnan(value) else repr(float(value)) for value in values)
+
+
+def require_free(folder: Path) -> None:
+    """Refuse a folder that holds anything: a run is never overwritten."""
+    if not folder.exists() or (folder.is_dir() and not any(folder.iterdir())):
+        return
+    advice = f"choose another, such as --out {unused_path(folder)}"
+    if (folder / run_format.MANIFEST).exists():
+        advice += f", or go on with 'ivbench resume {folder}'"
+    raise InputError(f"{folder} already exists and is never overwritten: {advice}")
+
+
+class RunWriter:
+    """The one writer of a run folder. `now` gives seconds of bench time since the run began."""
+
+    def __init__(self, folder: Path, now: Callable[[], float] | None = None) -> None:
+        self.folder = folder
+        self._now = now
+        self._lock = FileLock(folder / ".lock", timeout=0)
+        try:
+            self._lock.acquire()
+        except Timeout:
+            raise InputError(f"{folder} is being measured by another ivbench process") from None
+        self._manifest: dict[str, Any] = {}
+        self._events = LineLog(folder / run_format.EVENTS)
+        self._stage: LineLog | None = None
+        self._points: LineLog | None = None
+        self._files = 0
+        self._closed = threading.Event()
+
+    @classmethod
+    def create(
+        cls,
+        folder: Path,
+        now: Callable[[], float],
+        *,
+        manifest: Mapping[str, Any],
+        plan: Sequence[Mapping[str, Any]],
+        copies: Mapping[str, bytes],
+    ) -> Self:
+        require_free(folder)
+        # Of two runs that race for one folder, only one can make this.
+        (folder / run_format.DATA).mkdir(parents=True)
+        writer = cls(folder, now)
+        for name, content in copies.items():
+            replace_file(folder / name, content)
+        steps = ",\n".join(json.dumps(step) for step in plan)
+        replace_file(folder / run_format.PLAN, f"[\n{steps}\n]\n".encode())
+        writer._manifest = {
+            "format": "ivbench-run",
+            "format_version": run_format.FORMAT_VERSION,
+            "ivbench_version": installed_version(),
+            "started": _timestamp(),
+            **manifest,
+        }
+        return writer
+
+    @classmethod
+    def reopen(cls, folder: Path, now: Callable[[], float] | None = None) -> Self:
+        writer = cls(folder, now)
+        writer._manifest = json.loads((folder / run_format.MANIFEST).read_bytes())
+        (folder / run_format.DATA).mkdir(exist_ok=True)
+        numbers = (path.name.partition("_")[0] for path in (folder / run_format.DATA).iterdir())
+        writer._files = max((int(number) for number in numbers if number.isdecimal()), default=0)
+        return writer
+
+    def begin(self, event: str, **changes: Any) -> None:
+        """Mark the run as going, and keep showing that this process is alive."""
+        (self.folder / run_format.HEARTBEAT).touch()
+        threading.Thread(target=self._beat, daemon=True).start()
+        self._update(status="running", exit_status=None, reason="", unsafe=[], ended=None, **changes)
+        self.log(event, ivbench_version=installed_version(), **changes)
+        # Given back at the end, so that a full disk still has room for how the run ended.
+        (self.folder / _RESERVE).write_bytes(os.urandom(_RESERVE_BYTES))
+
+    def _beat(self) -> None:
+        while not self._closed.wait(_HEARTBEAT_SECONDS):
+            with contextlib.suppress(OSError):
+                os.utime(self.folder / run_format.HEARTBEAT)
+
+    def _update(self, **changes: Any) -> None:
+        self._manifest |= changes
+        replace_file(self.folder / run_format.MANIFEST, json.dumps(self._manifest, indent=2).encode())
+        sync_folder(self.folder)
+
+    def log(self, event: str, **details: Any) -> dict[str, Any]:
+        elapsed = None if self._now is None else round(self._now(), 4)
+        record = {"event": event, "time": _timestamp(), "elapsed": elapsed, **details}
+        self._events.append(json.dumps(record))
+        return record
+
+    def log_temperature(self, elapsed: float, target: float | None, temperature: float) -> None:
+        if self._stage is None:
+            self._stage = LineLog(self.folder / run_format.STAGE_LOG, run_format.STAGE_HEADER)
+        self._stage.append(_cells(round(elapsed, 3), target, temperature))
+
+    def next_file(self, description: str) -> str:
+        self._files += 1
+        return f"{run_format.DATA}/{self._files:04d}_{run_format.file_name_part(description)}.csv"
+
+    def start_measurement(self, measurement: Measurement) -> None:
+        self.log("measurement_started", **asdict(measurement))
+        self._points = LineLog(self.folder / measurement.file, run_format.POINT_HEADER)
+
+    def add(self, point: Point) -> None:
+        assert self._points is not None
+        flags = f"{point.compliance:d},{point.overflow:d},{self._manifest['simulated']:d}"
+        self._points.append(f"{_cells(round(point.time, 6), *point[1:6])},{flags}")
+
+    def finish_measurement(self, measurement: Measurement) -> dict[str, Any]:
+        """The readings reach the disk before the record that calls them complete."""
+        self._close_points()
+        sync_folder(self.folder / run_format.DATA)
+        record = self.log("measurement_finished", **asdict(measurement))
+        self._events.sync()
+        return record
+
+    def abandon_measurement(self, file: str, reason: str) -> None:
+        self._close_points()
+        self.log("measurement_incomplete", file=file, reason=reason)
+
+    def _close_points(self) -> None:
+        points, self._points = self._points, None
+        if points is not None:
+            with contextlib.closing(points):
+                points.sync()
+
+    def end(self, ending: Ending) -> None:
+        """Record the ending in both places, even if one of them can't be written."""
+        (self.folder / _RESERVE).unlink(missing_ok=True)
+        try:
+            self._update(ended=_timestamp(), **asdict(ending))
+        finally:
+            self.log("ended", **asdict(ending))
+            self._events.sync()
+
+    def close(self) -> None:
+        self._closed.set()
+        for log in (self._events, self._stage, self._points):
+            if log is not None:
+                log.close()
+        with contextlib.suppress(OSError):
+            (self.folder / run_format.HEARTBEAT).unlink()
+        self._lock.release()
