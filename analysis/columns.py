@@ -1,0 +1,25 @@
+"""Between frozen results, where a missing value is None, and arrays, where it is NaN."""
+
+import math
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from ivbench.analysis.curve import Array
+
+Row = dict[str, float | None]
+
+
+def column(records: Iterable[object], name: str) -> Array:
+    """One attribute of each record."""
+    return np.array([getattr(record, name) for record in records], dtype=np.float64)
+
+
+def finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def rows(columns: Mapping[str, Array]) -> list[Row]:
+    """One dict for each position in the columns."""
+    lists = [np.where(np.isfinite(values), values, np.array(None)).tolist() for values in columns.values()]
+    return [dict(zip(columns, values, strict=True)) for values in zip(*lists, strict=True)]

@@ -1,0 +1,235 @@
+"""Each formula's maximum power point beside the measured one, with its inputs and its validity."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import fields, replace
+
+import numpy as np
+
+from ivbench.analysis.columns import Row, column, rows
+from ivbench.analysis.curve import Array, Notice
+from ivbench.analysis.ding import older_loads
+from ivbench.analysis.diode import Diode, MaximumPowerPoint
+from ivbench.analysis.garcia_sanchez import dynamic_resistances
+from ivbench.analysis.results import CurveResult, Measured, Prediction
+from ivbench.analysis.sanchez import (
+    radiative_efficiency,
+    sanchez_limits,
+    sanchez_mpp,
+    sanchez_resistance_series,
+)
+from ivbench.analysis.warashina import warashina_mpp, warashina_short_forms
+
+_COMPARED = ("v_mp", "p_mp", "r_load")
+_FROM_TANGENT = "measured Voc and Isc, tangent Rs and n"
+_INPUTS = {"warashina": _FROM_TANGENT, "sanchez": _FROM_TANGENT, "ding": "the five fitted parameters"}
+_NO_POWER = {
+    "dark": "a dark curve has no maximum power point",
+    "dead": "the cell gives no power",
+    "isc_voc": "a table of Isc and Voc is not a sweep",
+    "unusable": "the curve can't be analysed",
+}
+SHAPE_WARNINGS = frozenset({"s_shape", "bypass_steps"})
+"""The codes of curves that no single diode describes."""
+
+_NOTABLE_SHUNT_ERROR = 0.005
+
+
+def compare_predictions(results: Sequence[CurveResult]) -> list[CurveResult]:
+    """Fill in `predictions` and `dynamic_resistance`. A curve's values do not depend on the other curves."""
+    if not results:
+        return []
+    lit = np.array([1.0 if result.state == "light" else np.nan for result in results])
+    measured = {f.name: lit * column((r.measured for r in results), f.name) for f in fields(Measured)}
+    diode = Diode(**{f.name: lit * column((r.fit for r in results), f.name) for f in fields(Diode)})
+    tangent = {name: column((r.tangent for r in results), name) for name in ("resistance_series", "nNsVth")}
+    inputs = {"v_oc": measured["v_oc"], "i_sc": measured["i_sc"], **tangent}
+    with np.errstate(all="ignore"):
+        exact = diode.mpp()
+        shunt = {"shunt_error": _shunt_error(diode, exact)}
+        formulas = {
+            "warashina": _warashina(inputs, shunt),
+            "sanchez": _sanchez(inputs, measured["v_mp"], shunt | _emission(results, measured)),
+            "ding": (exact, _older_loads(diode, measured)),
+        }
+        dynamic = rows(_dynamic_resistance(diode, measured))
+        predicted = [_judge_all(name, results, *values) for name, values in formulas.items()]
+    return [
+        _with_predictions(result, dict(zip(formulas, predictions, strict=True)), resistances)
+        for result, resistances, *predictions in zip(results, dynamic, *predicted, strict=True)
+    ]
+
+
+def diode_through(
+    *,
+    v_oc: float | Array,
+    i_sc: float | Array,
+    resistance_series: float | Array,
+    nNsVth: float | Array,
+    resistance_shunt: float | Array = np.inf,
+) -> Diode:
+    """The diode that has exactly this Voc and Isc: Warashina's eq. 2, with the shunt kept."""
+    drop = i_sc * resistance_series
+    at_open_circuit = (i_sc - (v_oc - drop) / resistance_shunt) / -np.expm1((drop - v_oc) / nNsVth)
+    saturation = at_open_circuit * np.exp(-v_oc / nNsVth)
+    return Diode(
+        photocurrent=at_open_circuit - saturation + v_oc / resistance_shunt,
+        saturation_current=saturation,
+        resistance_series=resistance_series,
+        resistance_shunt=resistance_shunt,
+        nNsVth=nNsVth,
+    )
+
+
+def _positive(values: Array) -> Array:
+    return np.where(values > 0, values, np.nan)
+
+
+def _shunt_error(diode: Diode, exact: MaximumPowerPoint) -> Array:
+    """The relative error in Pmp of a formula that is exact but for neglecting the shunt."""
+    without = diode_through(
+        v_oc=diode.v_oc(), i_sc=diode.i_sc(), resistance_series=diode.resistance_series, nNsVth=diode.nNsVth
+    )
+    return without.mpp().p_mp / exact.p_mp - 1
+
+
+def _warashina(
+    inputs: dict[str, Array], more: dict[str, Array]
+) -> tuple[MaximumPowerPoint, dict[str, Array]]:
+    short = warashina_short_forms(**inputs)
+    return warashina_mpp(**inputs), {
+        "series_drop": inputs["resistance_series"] * inputs["i_sc"] / inputs["nNsVth"],
+        "v_mp_short": _positive(short.v_mp),
+        "v_mp_short_without_rs": _positive(short.v_mp_without_rs),
+        "p_mp_short": _positive(short.p_mp),
+        **more,
+    }
+
+
+def _sanchez(
+    inputs: dict[str, Array], v_mp: Array, more: dict[str, Array]
+) -> tuple[MaximumPowerPoint, dict[str, Array]]:
+    v_oc, i_sc = inputs["v_oc"], inputs["i_sc"]
+    approximate = sanchez_mpp(**inputs, power="app")
+    return sanchez_mpp(**inputs, power="mod"), {
+        "i_mp_app": _positive(approximate.i_mp),
+        "p_mp_app": _positive(approximate.v_mp) * _positive(approximate.i_mp),
+        "resistance_series_from_v_mp": sanchez_resistance_series(
+            v_oc=v_oc, i_sc=i_sc, v_mp=v_mp, nNsVth=inputs["nNsVth"]
+        ),
+        **sanchez_limits(v_oc=v_oc, i_sc=i_sc)._asdict(),
+        **more,
+    }
+
+
+def _emission(results: Sequence[CurveResult], measured: dict[str, Array]) -> dict[str, Array]:
+    curves = [result.curve for result in results]
+    cells = np.nan_to_num(column(curves, "cells"), nan=1.0)
+    area = np.where([curve.basis == "density" for curve in curves], 1.0, column(curves, "area"))
+    efficiency = radiative_efficiency(
+        v_oc=measured["v_oc"] / cells,
+        j_sc=measured["i_sc"] * cells / area,
+        band_gap=column(curves, "band_gap"),
+        temperature=column(curves, "temperature"),
+    )
+    return {"radiative_efficiency": efficiency}
+
+
+def _older_loads(diode: Diode, measured: dict[str, Array]) -> dict[str, Array]:
+    loads = older_loads(diode, v_mp=measured["v_mp"], i_mp=measured["i_mp"])
+    return {f"r_load_{name}": _positive(load) for name, load in loads._asdict().items()}
+
+
+def _dynamic_resistance(diode: Diode, measured: dict[str, Array]) -> dict[str, Array]:
+    model = dynamic_resistances(diode)
+    return {
+        **model._asdict(),
+        **{f"{name}_error": value / measured[name] - 1 for name, value in model._asdict().items()},
+        "r_oc_over_resistance_series": model.r_oc / diode.resistance_series,
+        "r_sc_over_resistance_shunt": _positive(model.r_sc / diode.resistance_shunt),
+        "i_sc_over_photocurrent": diode.i_sc() / diode.photocurrent,
+    }
+
+
+def _judge_all(
+    name: str, results: Sequence[CurveResult], point: MaximumPowerPoint, details: dict[str, Array]
+) -> list[Prediction]:
+    generating = (point.v_mp > 0) & (point.i_mp > 0)
+    values = rows({key: np.where(generating, getattr(point, key), np.nan) for key in _COMPARED})
+    return [_judge(name, *each) for each in zip(results, values, rows(details), strict=True)]
+
+
+def _judge(name: str, result: CurveResult, values: Row, details: Row) -> Prediction:
+    error = _errors(values, result.measured)
+    objection = _missing_input(name, result) or _outside_range(name, result, values, details)
+    remarks = [objection, _past_accuracy(result, details), _shunt_remark(error["p_mp"], details)]
+    return Prediction(
+        v_mp=values["v_mp"],
+        p_mp=values["p_mp"],
+        r_load=values["r_load"],
+        valid=objection is None,
+        reason="; ".join(filter(None, remarks)) or None,
+        inputs=_INPUTS[name],
+        error=error,
+        error_tracked={} if result.curve.tracked is None else _errors(values, result.curve.tracked),
+        details=details,
+    )
+
+
+def _errors(predicted: Row, observed: object) -> Row:
+    pairs = ((key, value, getattr(observed, key)) for key, value in predicted.items())
+    return {key: value / seen - 1 if value and seen and seen > 0 else None for key, value, seen in pairs}
+
+
+def _missing_input(name: str, result: CurveResult) -> str | None:
+    if result.state != "light":
+        return _NO_POWER[result.state]
+    if name == "ding":
+        complete = all(getattr(result.fit, f.name) is not None for f in fields(Diode))
+        return None if complete else "the fit did not give all five parameters"
+    if result.measured.v_oc is None or result.measured.i_sc is None:
+        return "it needs both Voc and Isc, and the sweep did not reach both"
+    if result.tangent.resistance_series is None or result.tangent.nNsVth is None:
+        return "the tangent method gave no Rs and n"
+    return None
+
+
+def _outside_range(name: str, result: CurveResult, values: Row, details: Row) -> str | None:
+    if any(warning.code in SHAPE_WARNINGS for warning in result.warnings):
+        return "one diode does not describe this curve"
+    drop, r_max = details.get("series_drop"), details.get("r_max")
+    if drop is not None and drop >= 1:
+        return f"Rs·Isc is {drop:.3g} times n·Ns·kT/q, and must be less than it"
+    series = result.tangent.resistance_series or 0.0
+    if r_max and series > r_max:
+        return f"Rs is {series / r_max:.3g} times r_max = Voc/(2·Isc), and must not exceed it"
+    v_mp, v_oc = values["v_mp"], result.measured.v_oc
+    if name == "sanchez" and v_mp and v_oc and v_mp < v_oc / 2:
+        return "Vmp comes out below Voc/2"
+    return None if v_mp else "it gives no point at which the cell generates"
+
+
+def _past_accuracy(result: CurveResult, details: Row) -> str | None:
+    series, r_l, r_max = result.tangent.resistance_series, details.get("r_l"), details.get("r_max")
+    if series and r_l and r_max and r_l < series <= r_max:
+        return f"Rs is {series / r_l:.3g} times r_L, beyond which Vmp reads low"
+    return None
+
+
+def _shunt_remark(error: float | None, details: Row) -> str | None:
+    shunt = details.get("shunt_error")
+    if error is None or shunt is None or min(error, shunt) < _NOTABLE_SHUNT_ERROR or shunt < error / 3:
+        return None
+    return f"the shunt, which it neglects, explains {100 * shunt:+.1f} % in Pmp"
+
+
+def _with_predictions(
+    result: CurveResult, predictions: Mapping[str, Prediction], dynamic: Row
+) -> CurveResult:
+    warnings = result.warnings
+    sanchez = predictions["sanchez"]
+    if (sanchez.details["radiative_efficiency"] or 0.0) > 1:
+        cleared = replace(sanchez, details={**sanchez.details, "radiative_efficiency": None})
+        predictions = {**predictions, "sanchez": cleared}
+        message = "Voc is above the radiative limit of this band gap. Check the gap, cell count and area."
+        warnings = tuple(dict.fromkeys((*warnings, Notice("above_radiative_limit", message))))
+    return replace(result, predictions=predictions, dynamic_resistance=dynamic, warnings=warnings)
