@@ -160,7 +160,7 @@ def _judge_all(
 
 def _judge(name: str, result: CurveResult, values: Row, details: Row) -> Prediction:
     error = _errors(values, result.measured)
-    objection = _missing_input(name, result) or _outside_range(name, result, values, details)
+    objection = _missing_input(name, result) or _outside_range(result, values, details)
     remarks = [objection, _past_accuracy(result, details), _shunt_remark(error["p_mp"], details)]
     return Prediction(
         v_mp=values["v_mp"],
@@ -193,7 +193,7 @@ def _missing_input(name: str, result: CurveResult) -> str | None:
     return None
 
 
-def _outside_range(name: str, result: CurveResult, values: Row, details: Row) -> str | None:
+def _outside_range(result: CurveResult, values: Row, details: Row) -> str | None:
     if any(warning.code in SHAPE_WARNINGS for warning in result.warnings):
         return "one diode does not describe this curve"
     drop, r_max = details.get("series_drop"), details.get("r_max")
@@ -202,10 +202,7 @@ def _outside_range(name: str, result: CurveResult, values: Row, details: Row) ->
     series = result.tangent.resistance_series or 0.0
     if r_max and series > r_max:
         return f"Rs is {series / r_max:.3g} times r_max = Voc/(2·Isc), and must not exceed it"
-    v_mp, v_oc = values["v_mp"], result.measured.v_oc
-    if name == "sanchez" and v_mp and v_oc and v_mp < v_oc / 2:
-        return "Vmp comes out below Voc/2"
-    return None if v_mp else "it gives no point at which the cell generates"
+    return None if values["v_mp"] else "it gives no point at which the cell generates"
 
 
 def _past_accuracy(result: CurveResult, details: Row) -> str | None:

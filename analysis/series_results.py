@@ -60,14 +60,14 @@ class PseudoCurve:
 
 @dataclass(frozen=True, kw_only=True)
 class Level:
-    """Means over the curves at one temperature and light. Rs and n are those of the one-curve fits."""
+    """Typical values of the curves at one temperature and light. Rs and n are those of the one-curve fits."""
 
     irradiance: float | None
-    count: int
+    curves: tuple[int, ...]
     i_sc: float
-    v_oc: float
-    ff: float
-    p_mp: float
+    v_oc: float | None
+    ff: float | None
+    p_mp: float | None
     resistance_series: Estimate
     n: Estimate
 

@@ -1,0 +1,150 @@
+"""What only several curves of one sample can give."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from ivbench.analysis.curve import Notice
+from ivbench.analysis.results import CurveResult
+from ivbench.analysis.series_isotherm import Findings, analyze_isotherm
+from ivbench.analysis.series_light import spans_levels
+from ivbench.analysis.series_results import Estimate, Series
+from ivbench.analysis.series_sample import Sample, Table, by_temperature, gather_sample
+from ivbench.analysis.series_screen import Group, find_warming, screen, stated_conflict
+from ivbench.analysis.series_temperature import (
+    activation_energy,
+    at_one_light,
+    temperature_coefficients,
+    temperature_warnings,
+)
+from ivbench.analysis.series_translation import translate_campaign, translation_warnings
+from ivbench.analysis.translation import STC_TEMPERATURE, check_target
+from ivbench.analysis.units import ONE_SUN, ZERO_CELSIUS
+
+_FLAGS = {
+    "methods_disagree": (
+        "The methods give different Rs{where}, beyond their intervals. One diode with one Rs does not "
+        "describe the cell, or the light warmed it. Quote Rs with the name of its method."
+    ),
+    "joint_fit_poor": (
+        "One I0, n and Rs do not fit all light levels{where}, so the joint fit's interval is too narrow."
+    ),
+    "shunt_follows_light": (
+        "The slope near short circuit changes with the light{where}, so each curve's own shunt was taken out."
+    ),
+    "misshapen_reference": "The curves have an S-shape or steps{where}, so no Rs is a true resistance.",
+}
+_MOST_VOC_OF_ONE_CELL = 3.5
+
+
+def analyze_series(
+    results: Sequence[CurveResult], *, translate_to: tuple[float, float] = (STC_TEMPERATURE, ONE_SUN)
+) -> tuple[Series, ...]:
+    """One `Series` for each sample that was measured at more than one condition.
+
+    A method that can't be applied gives its reason, and bad data never raises.
+
+    Parameters
+    ----------
+    results
+        Curves are of one sample when their `curve.sample` is the same.
+    translate_to
+        The temperature in K and the irradiance in W/m² that each curve's Pmp is translated to.
+    """
+    check_target(*translate_to)
+    members: dict[str, list[int]] = defaultdict(list)
+    for index, result in enumerate(results):
+        members[result.curve.sample].append(index)
+    found = []
+    with np.errstate(all="ignore"):  # NaN stands for what is unknown, and becomes None or a reason.
+        for name, indices in members.items():
+            if len(indices) > 1 or results[indices[0]].state == "isc_voc":
+                found.append(_analyze_sample(gather_sample(name, results, indices), translate_to))
+    return tuple(series for series in found if series)
+
+
+def _analyze_sample(sample: Sample, target: tuple[float, float]) -> Series | None:
+    tables = [
+        (temperature, table) for temperature, table in by_temperature(sample.table) if not table.dark.all()
+    ]
+    several_temperatures = sum(temperature is not None for temperature, _ in tables) > 1
+    if not (several_temperatures or any(_varies_light(table) for _, table in tables)):
+        return None
+    warming, conflict = find_warming(sample.table), stated_conflict(sample)
+    groups = [screen(temperature, table, warming, conflict) for temperature, table in tables]
+    findings = [analyze_isotherm(sample, group, warming) for group in groups]
+    sound = [(g, f) for g, f in zip(groups, findings, strict=True) if not f.conflict]
+    known = [group.levels for group, _ in sound if group.temperature and group.levels]
+    one_light = at_one_light(known)
+    slopes = temperature_coefficients(one_light) if several_temperatures else {}
+    tabulated = [(g.temperature, f.points) for g, f in sound if g.temperature and f.points]
+    energy = activation_energy(slopes.get("v_oc"), tabulated, sample.cells or 1)
+    if sample.cells is None and (energy.value or 0.0) > _MOST_VOC_OF_ONE_CELL:
+        energy = Estimate(reason="it needs the number of cells in series")
+    isotherms = [levels[0].joined(levels[1:]) for levels in known]
+    translation = translate_campaign(sample, isotherms, one_light, slopes, target)
+    counted = [part.index for group, _ in sound for part in (*group.levels, group.others)]
+    return Series(
+        sample=sample.name,
+        basis=sample.basis,
+        area=sample.area,
+        cells=sample.cells,
+        simulated=any(sample.results[i].curve.simulated for i in sample.table.index.tolist()),
+        curves=tuple(sorted(i for indices in counted for i in indices.tolist())),
+        isotherms=tuple(finding.isotherm for finding in findings),
+        temperature_coefficients=slopes,
+        activation_energy=energy,
+        translation=translation,
+        warnings=(
+            *sample.warnings,
+            *_screening_warnings(groups, findings),
+            *_method_warnings(findings),
+            *(temperature_warnings(slopes) if slopes else ()),
+            *translation_warnings(translation, sample.table),
+        ),
+    )
+
+
+def _varies_light(table: Table) -> bool:
+    """Whether there are dark curves or Isc-Voc tables, or sweeps under light that differs."""
+    by_irradiance = np.isfinite(table.irradiance).all()
+    return not table.light.all() or spans_levels(table.irradiance if by_irradiance else table.i_sc)
+
+
+def _where(some: Sequence[Findings], every: Sequence[Findings]) -> str:
+    if len(every) == 1:
+        return ""
+    temperatures = [t - ZERO_CELSIUS for finding in some if (t := finding.isotherm.temperature)]
+    if len(some) > 4 or len(temperatures) < len(some):
+        return f" at {len(some)} of the {len(every)} temperatures"
+    return f" at {', '.join(f'{celsius:.0f}' for celsius in temperatures)} °C"
+
+
+def _screening_warnings(groups: Sequence[Group], findings: Sequence[Findings]) -> list[Notice]:
+    warnings = []
+    if conflicting := [finding for finding in findings if finding.conflict]:
+        message = (
+            f"The curves{_where(conflicting, findings)} were not compared: {conflicting[0].conflict}. "
+            "They may be different cells under one name, the cell may have changed, or their conditions "
+            "may be wrong."
+        )
+        warnings.append(Notice("not_one_cell", message))
+    if outliers := sum(group.outliers for group in groups if not group.conflict):
+        message = (
+            f"Curves that differ from their repeats in Voc, Isc or fill factor are left out: {outliers}."
+        )
+        warnings.append(Notice("outliers_left_out", message))
+    if any(finding.isotherm.temperature is None and not finding.conflict for finding in findings):
+        message = "Curves with no temperature are taken to share one, and their n assumes 25 °C."
+        warnings.append(Notice("temperature_assumed", message))
+    return warnings
+
+
+def _method_warnings(findings: Sequence[Findings]) -> list[Notice]:
+    raised = {code: [finding for finding in findings if code in finding.flags] for code in _FLAGS}
+    return [
+        Notice(code, _FLAGS[code].format(where=_where(some, findings)))
+        for code, some in raised.items()
+        if some
+    ]

@@ -1,0 +1,185 @@
+"""Rs and n by every method at one temperature, side by side."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from ivbench.analysis.columns import finite
+from ivbench.analysis.diode import thermal_voltage
+from ivbench.analysis.estimates import Value, fit_line, median, weighted_mean
+from ivbench.analysis.joint_fit import fit_jointly
+from ivbench.analysis.results import CurveResult, Fit, Tangent
+from ivbench.analysis.series_light import (
+    ONE_LEVEL,
+    Peak,
+    dark_against_light,
+    multi_light,
+    open_circuit_slope,
+    spans_levels,
+)
+from ivbench.analysis.series_results import Estimate, Isotherm, Level
+from ivbench.analysis.series_sample import Sample, Table
+from ivbench.analysis.series_screen import VOC_PER_KELVIN, Group, Warming
+from ivbench.analysis.series_sweeps import Sweeps, prepare_sweeps
+from ivbench.analysis.suns_voc import VocPoints, pseudo_curve, suns_voc_resistance, voc_points, voc_slope
+from ivbench.analysis.translation import STC_TEMPERATURE
+
+_RS_METHODS = ("tangent", "fit", "multi_light", "suns_voc", "dark_light", "r_oc", "joint_fit")
+_N_METHODS = ("tangent", "fit", "voc_isc", "r_oc", "joint_fit")
+_LEAST_DISAGREEMENT = 0.05
+_UNSEEN_KELVIN = 0.1  # No sensor vouches for the junction to better than this.
+_MOST_MISFIT = 3.0
+
+
+class Findings(NamedTuple):
+    """`flags` are the codes of the warnings that this temperature raises."""
+
+    isotherm: Isotherm
+    points: VocPoints | None = None
+    conflict: str | None = None
+    flags: frozenset[str] = frozenset()
+
+
+def analyze_isotherm(sample: Sample, group: Group, warming: Warming) -> Findings:
+    if group.conflict:
+        return _refused(group, group.conflict)
+    sweeps = prepare_sweeps(sample, group, warming)
+    points = voc_points(sample, group.others, sweeps)
+    per_n = (sample.cells or 1) * thermal_voltage(group.temperature or STC_TEMPERATURE)
+    isotherm = _declined(group, "it needs a light sweep that reaches Isc and Voc and could be fitted")
+    n = {**isotherm.n, "voc_isc": Estimate(reason=ONE_LEVEL)}
+    if points:
+        slope, trend = voc_slope(points)
+        if sweeps and not _is_plausible(slope, sweeps, per_n):
+            return _refused(group, "Voc does not follow the light as one cell's would")
+        n["voc_isc"] = slope.non_negative(1 / per_n)
+        isotherm = replace(isotherm, voc_isc=trend, pseudo_curve=pseudo_curve(points))
+    levels = tuple(map(_level, group.levels))
+    isotherm = replace(isotherm, n=n, levels=levels, per_decade=_per_decade(levels))
+    if sweeps is None:
+        return Findings(isotherm, points)
+    return _compare_methods(sample.results[sweeps.reference_row.index[0]], isotherm, sweeps, points, per_n)
+
+
+def _declined(group: Group, reason: str) -> Isotherm:
+    return Isotherm(
+        temperature=group.temperature,
+        resistance_series=dict.fromkeys(_RS_METHODS, Estimate(reason=reason)),
+        n=dict.fromkeys(_N_METHODS, Estimate(reason=reason)),
+    )
+
+
+def _refused(group: Group, conflict: str) -> Findings:
+    return Findings(_declined(group, "the curves do not behave as one cell's"), conflict=conflict)
+
+
+def _is_plausible(slope: Value, sweeps: Sweeps, per_n: float) -> bool:
+    """An n under a half is not physical, and neither is one far above what the sweep's own shape gives."""
+    own = sweeps.reference.guide.nNsVth
+    return bool(max(0.5 * per_n, own / 8) < slope.value < 2.5 * own)
+
+
+def _compare_methods(
+    reference: CurveResult, isotherm: Isotherm, sweeps: Sweeps, points: VocPoints | None, per_n: float
+) -> Findings:
+    scale = sweeps.reference_row.scale[0]
+    parts: dict[str, Tangent | Fit] = {"tangent": reference.tangent, "fit": reference.fit}
+    series = {key: _one_curve(part, "resistance_series", 1 / scale) for key, part in parts.items()}
+    n = {**isotherm.n, **{key: _one_curve(part, "n", 1.0) for key, part in parts.items()}}
+    series |= _at_the_peak(reference, sweeps, points)
+    slope = open_circuit_slope(sweeps)
+    series["r_oc"] = slope.resistance_series
+    n["r_oc"] = slope.nNsVth.non_negative(1 / per_n) if slope.nNsVth else slope.resistance_series
+    several = spans_levels(np.array([sweep.i_sc for sweep in sweeps.light]))
+    joint = fit_jointly(sweeps.light, sweeps.reference) if several else None
+    unfitted = Estimate(reason="the fit did not settle" if several else ONE_LEVEL)
+    series["joint_fit"] = joint.resistance_series.non_negative() if joint else unfitted
+    n["joint_fit"] = joint.nNsVth.non_negative(1 / per_n) if joint else unfitted
+    unseen = _UNSEEN_KELVIN * VOC_PER_KELVIN * sweeps.reference.v_oc / sweeps.reference.i_sc
+    disagreements = _disagreements(series, unseen)
+    flags = {
+        "methods_disagree": bool(disagreements),
+        "joint_fit_poor": joint is not None and joint.misfit > _MOST_MISFIT,
+        "shunt_follows_light": sweeps.shunt_varies,
+        "misshapen_reference": bool(sweeps.reference_row.misshapen[0]),
+    }
+    isotherm = replace(
+        isotherm,
+        reference=int(sweeps.reference_row.index[0]),
+        resistance_series=series,
+        disagreements=disagreements,
+        n=n,
+        r_oc=slope.trend,
+    )
+    return Findings(isotherm, points, flags=frozenset(code for code, raised in flags.items() if raised))
+
+
+def _at_the_peak(reference: CurveResult, sweeps: Sweeps, points: VocPoints | None) -> dict[str, Estimate]:
+    i_mp = (reference.measured.i_mp or math.nan) * sweeps.reference_row.scale[0]
+    diode_current = float(sweeps.reference.diode_current(np.array(reference.measured.v_mp), np.array(i_mp)))
+    # Where the shunt takes nearly all that is lost at the peak, the diode's share can't be told there.
+    diode_current = max(diode_current, 0.03 * sweeps.reference.i_sc)
+    reading = sweeps.reference.at(diode_current)
+    if reading is None or reading.current <= 0:
+        reason = "the reference curve has too few points near its maximum power point"
+        return dict.fromkeys(("multi_light", "suns_voc", "dark_light"), Estimate(reason=reason))
+    peak = Peak(diode_current, reading)
+    no_points = Estimate(reason="it needs Voc at two light levels at least 20 % apart")
+    return {
+        "multi_light": multi_light(sweeps, peak),
+        "suns_voc": suns_voc_resistance(points, peak) if points else no_points,
+        "dark_light": dark_against_light(sweeps, peak),
+    }
+
+
+def _one_curve(part: Tangent | Fit, name: str, scale: float) -> Estimate:
+    value, interval = getattr(part, name), part.interval.get(name)
+    if value is None:
+        return Estimate(reason="the reference curve does not give it")
+    return Estimate(
+        float(value * scale), interval and (float(interval[0] * scale), float(interval[1] * scale))
+    )
+
+
+def _disagreements(methods: Mapping[str, Estimate], unseen: float) -> tuple[tuple[str, str], ...]:
+    """Intervals must be apart, and values by more than 5 % and more than a tenth of a kelvin explains."""
+    known = [(key, e.value, e.interval) for key, e in methods.items() if e.value is not None and e.interval]
+    return tuple(
+        (first, second)
+        for (first, a, (a_low, a_high)), (second, b, (b_low, b_high)) in combinations(known, 2)
+        if (a_low > b_high or b_low > a_high) and abs(a - b) > max(_LEAST_DISAGREEMENT * max(a, b), unseen)
+    )
+
+
+def _level(table: Table) -> Level:
+    return Level(
+        irradiance=finite(median(table.irradiance)),
+        curves=tuple(np.sort(table.index).tolist()),
+        i_sc=median(table.i_sc),
+        v_oc=finite(median(table.v_oc)),
+        ff=finite(median(table.ff)),
+        p_mp=finite(median(table.p_mp)),
+        resistance_series=weighted_mean(
+            table.resistance_series, table.resistance_series_margin
+        ).non_negative(),
+        n=weighted_mean(table.n, table.n_margin).non_negative(),
+    )
+
+
+def _per_decade(levels: tuple[Level, ...]) -> dict[str, Estimate]:
+    slopes = {}
+    for name in ("resistance_series", "n"):
+        pairs = [(level.i_sc, getattr(level, name)) for level in levels]
+        found = [(i_sc, e.value, e.interval[1] - e.value) for i_sc, e in pairs if e.interval]
+        i_sc, values, margins = np.array(found).reshape(-1, 3).T
+        enough = spans_levels(i_sc) and (margins > 0).all()
+        slopes[name] = (
+            fit_line(np.log10(i_sc), values, margins).slope.estimate()
+            if enough
+            else Estimate(reason=ONE_LEVEL)
+        )
+    return slopes

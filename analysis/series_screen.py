@@ -1,0 +1,129 @@
+"""Whether the curves at one temperature can come from one unchanging cell."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ivbench.analysis.columns import column
+from ivbench.analysis.curve import Array, Mask
+from ivbench.analysis.estimates import median
+from ivbench.analysis.series_sample import Sample, Table, by_light
+
+VOC_PER_KELVIN = 0.004
+"""A generous bound on the share of Voc that one kelvin changes."""
+
+# How far a repeat may lie from the median of its level.
+_VOC_TOLERANCE, _ISC_TOLERANCE, _FF_TOLERANCE = 0.015, 0.07, 0.05
+_MOST_OUTLIERS = 0.34
+_AREA_TOLERANCE = 0.05
+LEAST_TEMPERATURE_SPAN = 5.0
+
+
+@dataclass(frozen=True)
+class Warming:
+    """How junction voltage follows temperature: along a line to `zero_kelvin` in V, where that is known."""
+
+    zero_kelvin: float | None
+
+    def shift(self, junction: Array, temperature: float | Array, target: float) -> Array:
+        """What to add to a voltage taken at `temperature` to have it at `target`."""
+        if self.zero_kelvin is None or math.isnan(target):
+            return np.zeros_like(junction)
+        return (junction - self.zero_kelvin) * (target / temperature - 1)
+
+    def margin(self, v_oc: float, temperature: float, target: float) -> float:
+        """What is left in doubt after `shift`."""
+        whole = 0.0 if math.isnan(target) else VOC_PER_KELVIN * v_oc * abs(target - temperature)
+        return whole if self.zero_kelvin is None else whole / 10
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Group:
+    """The curves at one temperature. `conflict` says why they can't be one cell's.
+
+    `levels` holds the light curves that agree with their repeats, and `others` the dark curves and tables.
+    """
+
+    temperature: float | None
+    levels: list[Table]
+    others: Table
+    outliers: int
+    conflict: str | None
+
+
+def find_warming(table: Table) -> Warming:
+    """Voc = E + T·(c₀ + c₁·ln Isc), fitted to the brighter curves."""
+    known = table[table.light & np.isfinite(table.v_oc + table.temperature)]
+    known = known[known.i_sc >= known.i_sc.max(initial=0.0) / 10]
+    if len(known) < 2 or np.ptp(known.temperature) < LEAST_TEMPERATURE_SPAN:
+        return Warming(None)
+    terms = [np.ones(len(known)), known.temperature]
+    if known.i_sc.max() > 1.2 * known.i_sc.min():
+        terms.append(known.temperature * np.log(known.i_sc / known.i_sc.max()))
+    solution, _, rank, _ = np.linalg.lstsq(np.column_stack(terms), known.v_oc, rcond=1e-9)
+    highest = known.v_oc.max()
+    return Warming(float(solution[0]) if rank == len(terms) and highest < solution[0] < 6 * highest else None)
+
+
+def stated_conflict(sample: Sample) -> str | None:
+    """What the curves' own headers say against their being one cell's."""
+    curves = [sample.results[i].curve for i in sample.table.index[sample.table.light]]
+    if len({curve.cells for curve in curves} - {None}) > 1:
+        return "their cell counts differ"
+    areas = column(curves, "area")
+    areas = areas[np.isfinite(areas)]
+    return "their areas differ" if len(areas) and np.ptp(areas) > _AREA_TOLERANCE * areas.min() else None
+
+
+def screen(temperature: float | None, table: Table, warming: Warming, conflict: str | None) -> Group:
+    """Sort by light and drop the few curves that their repeats contradict. Many such are a conflict."""
+    levels = [_one_direction(level) for level in by_light(table)]
+    odd = [_outliers(level, warming) for level in levels]
+    outliers = sum(int(mask.sum()) for mask in odd)
+    repeats = sum(len(level) for level in levels if len(level) > 1)
+    if outliers > _MOST_OUTLIERS * repeats:
+        conflict = conflict or "curves under the same light differ in Voc, Isc or fill factor"
+    else:
+        pairs = zip(levels, odd, strict=True)
+        levels = [level[~mask] if mask.any() else level for level, mask in pairs if not mask.all()]
+    return Group(
+        temperature=temperature,
+        levels=levels,
+        others=table[~table.light],
+        outliers=outliers,
+        conflict=conflict or _falls_with_light(levels),
+    )
+
+
+def comparable_voc(level: Table, warming: Warming) -> Array:
+    """Each Voc of one level, as it would be at the level's median temperature and Isc."""
+    if len(level) == 1:
+        return level.v_oc
+    light = np.nan_to_num(median(level.nNsVth)) * np.log(median(level.i_sc) / level.i_sc)
+    comparable: Array = level.v_oc + warming.shift(level.v_oc, level.temperature, median(level.temperature))
+    comparable += light
+    return comparable
+
+
+def _one_direction(level: Table) -> Table:
+    """Hysteresis would pass for a difference between cells, so reverse sweeps are kept where both exist."""
+    return level[level.reverse] if level.reverse.any() and not level.reverse.all() else level
+
+
+def _outliers(level: Table, warming: Warming) -> Mask:
+    checks = [
+        (comparable_voc(level, warming), _VOC_TOLERANCE),
+        (level.i_sc / level.irradiance, _ISC_TOLERANCE),
+        (level.ff, _FF_TOLERANCE),
+    ]
+    odd: Mask = np.logical_or.reduce([np.abs(values / median(values) - 1) > most for values, most in checks])
+    return odd
+
+
+def _falls_with_light(levels: list[Table]) -> str | None:
+    for name, label, most in (("v_oc", "Voc", _VOC_TOLERANCE), ("i_sc", "Isc", _ISC_TOLERANCE)):
+        values = np.array([median(getattr(level, name)) for level in levels])
+        if (values < (1 - most) * np.fmax.accumulate(values)).any():
+            return f"{label} falls as the light rises"
+    return None

@@ -1,0 +1,190 @@
+"""A few sweeps at one temperature, made ready to be compared at equal diode current.
+
+Every method that uses several light levels rests on one fact: the same current through the junction means
+the same voltage across it. As published, they take that current to be Isc − I. Here the shunt's share is
+taken out too, which changes nothing while the shunt is constant and keeps them right when it is not.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ivbench.analysis.curve import Array
+from ivbench.analysis.estimates import Line, Value, fit_line, is_consistent, median, student, weighted_mean
+from ivbench.analysis.series_sample import Sample, Table
+from ivbench.analysis.series_screen import Group, Warming, comparable_voc
+from ivbench.analysis.units import ONE_SUN
+
+_MOST_LEVELS = 10
+_NEAR_ONE_SUN = 0.15
+_FLAT_PART = (-0.2, 0.4)  # Of Voc
+_LEAST_POINTS = 5
+_PRECISION = 1e-6  # Keeps the weights of noise-free curves finite.
+
+
+class Reading(NamedTuple):
+    """A sweep at one diode current: V, I and −dV/dI."""
+
+    voltage: Value
+    current: float
+    resistance: Value
+
+
+@dataclass(frozen=True, kw_only=True)
+class Guide:
+    """The reference curve's fit. It sets windows, weights and small corrections, never a result."""
+
+    resistance_series: float
+    saturation_current: float
+    nNsVth: float
+    v_oc: float
+
+    def diode_current(self, junction: Array) -> Array:
+        return self.saturation_current * np.expm1(np.minimum(junction / self.nNsVth, 700.0))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Sweep:
+    """The readings that counted, at the group's temperature and in the sample's basis.
+
+    `supply` is Iph − Vj/Rsh against junction voltage Vj. `drift` is the margin that temperature and the
+    scatter of repeats put on all its voltages.
+    """
+
+    voltage: Array
+    current: Array
+    i_sc: float
+    v_oc: float
+    rmse: float
+    drift: float
+    supply: Line
+    guide: Guide
+
+    @property
+    def conductance(self) -> float:
+        return -self.supply.slope.value
+
+    def diode_current(self, voltage: Array, current: Array) -> Array:
+        return self.supply(voltage + current * self.guide.resistance_series) - current
+
+    def at(self, diode_current: float) -> Reading | None:
+        """Interpolate V = c₀ + c₁·Id + c₂·ln Id through the nearby readings, or None if there are none."""
+        ratio = self.diode_current(self.voltage, self.current) / diode_current
+        logs = np.log(np.where(ratio > 0, ratio, np.nan))
+        count = max(_LEAST_POINTS, int((np.abs(logs) < 1).sum()))
+        near = np.argsort(np.abs(logs))[:count]
+        ratio, logs = ratio[near], logs[near]
+        if not (len(near) == count and logs.min() < 0.05 and logs.max() > -0.05 and np.ptp(logs) > 0.1):
+            return None
+        series = self.guide.resistance_series
+        weights = 1 / (series + self.guide.nNsVth / (ratio * diode_current))
+        terms = np.column_stack([np.ones(count), ratio - 1, logs - (ratio - 1)]) * weights[:, None]
+        inverse, target = np.linalg.pinv(terms), self.voltage[near] * weights
+        solution = inverse @ target
+        noise = student(count - 3) * np.linalg.norm(target - terms @ solution) / math.sqrt(count - 3)
+        margins = noise * np.linalg.norm(inverse, axis=1)
+        voltage, slope = solution[0], solution[1] / diode_current
+        supply, divider = self.supply.at(voltage), 1 + self.conductance * series
+        resistance = slope * divider / (1 + self.conductance * slope)
+        return Reading(
+            Value(voltage, math.hypot(margins[0], slope * supply.margin, self.drift)),
+            (supply.value - diode_current) / divider,
+            Value(resistance, math.hypot(margins[1] / diode_current, _PRECISION * resistance)),
+        )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Sweeps:
+    """One sweep for each of a few light levels, dimmest first. `reference` is among them."""
+
+    light: list[Sweep]
+    reference: Sweep
+    reference_row: Table
+    dark: list[Sweep]
+    shunt_varies: bool
+
+
+def prepare_sweeps(sample: Sample, group: Group, warming: Warming) -> Sweeps | None:
+    """None if no light curve has a fit, a Voc and a maximum power point."""
+    chosen = [_representative(level, warming) for level in group.levels]
+    fitted = [i for i, (row, _) in enumerate(chosen) if np.isfinite(row.nNsVth + row.v_oc + row.p_mp).all()]
+    if not fitted:
+        return None
+    distance = np.nan_to_num([abs(chosen[i][0].irradiance[0] / ONE_SUN - 1) for i in fitted], nan=np.inf)
+    reference = fitted[int(distance.argmin())] if distance.min() < _NEAR_ONE_SUN else fitted[-1]
+    row = chosen[reference][0]
+    guide = Guide(
+        resistance_series=float(np.nan_to_num(row.resistance_series[0])),
+        saturation_current=(sample.results[row.index[0]].fit.saturation_current or 0.0) * row.scale[0],
+        nNsVth=row.nNsVth[0],
+        v_oc=row.v_oc[0],
+    )
+    kept = sorted(
+        {reference, *np.linspace(0, len(chosen) - 1, _MOST_LEVELS - 1).round().astype(int).tolist()}
+    )
+    dark = [(group.others[np.array([i])], 0.0) for i in np.flatnonzero(group.others.dark)[:_MOST_LEVELS]]
+    sweeps = [
+        _align(sample, each, scatter, guide, warming, row.temperature[0])
+        for each, scatter in [*(chosen[i] for i in kept), *dark]
+    ]
+    sweeps, shunt_varies = _share_shunt(sweeps)
+    return Sweeps(
+        light=sweeps[: len(kept)],
+        reference=sweeps[kept.index(reference)],
+        reference_row=row,
+        dark=sweeps[len(kept) :],
+        shunt_varies=shunt_varies,
+    )
+
+
+def _representative(level: Table, warming: Warming) -> tuple[Table, float]:
+    """The most typical curve of a level, and the margin that its repeats put on its voltage."""
+    if len(level) == 1:
+        return level, 0.0
+    v_oc = comparable_voc(level, warming)
+    offset = v_oc - median(v_oc)
+    known = offset[np.isfinite(offset)]
+    best = np.lexsort((np.abs(offset), level.misshapen, np.isnan(level.nNsVth + level.p_mp)))[:1]
+    return level[best], 2 * float(known.std(ddof=1)) if len(known) > 1 else 0.0
+
+
+def _align(
+    sample: Sample, row: Table, scatter: float, guide: Guide, warming: Warming, target: float
+) -> Sweep:
+    result, scale, temperature = sample.results[row.index[0]], row.scale[0], row.temperature[0]
+    current = result.curve.current[result.used] * scale
+    voltage = result.curve.voltage[result.used]
+    voltage = voltage + warming.shift(voltage + current * guide.resistance_series, temperature, target)
+    junction = voltage + current * guide.resistance_series
+    i_sc, rmse = float(np.nan_to_num(row.i_sc[0])) if row.light[0] else 0.0, (result.fit.rmse or 0.0) * scale
+    flat = (voltage > _FLAT_PART[0] * guide.v_oc) & (voltage < _FLAT_PART[1] * guide.v_oc)
+    if flat.sum() > 3 and np.ptp(junction[flat]) > guide.v_oc / 20:
+        supply = fit_line(junction[flat], current[flat] + guide.diode_current(junction[flat]))
+    else:
+        supply = Line(i_sc * guide.resistance_series, Value(i_sc, 2 * rmse), Value(math.nan, math.nan))
+    return Sweep(
+        voltage=voltage,
+        current=current,
+        i_sc=i_sc,
+        v_oc=float((row.v_oc + warming.shift(row.v_oc, temperature, target))[0]),
+        rmse=max(rmse, _PRECISION * i_sc),
+        drift=math.hypot(scatter, warming.margin(guide.v_oc, temperature, target), _PRECISION * guide.v_oc),
+        supply=supply,
+        guide=guide,
+    )
+
+
+def _share_shunt(sweeps: list[Sweep]) -> tuple[list[Sweep], bool]:
+    """Give all sweeps their mean shunt, which is the more precise, unless their slopes plainly differ."""
+    slopes, margins = np.array([sweep.supply.slope for sweep in sweeps]).T
+    known = np.isfinite(slopes)
+    margins = np.hypot(margins, _PRECISION * max(sweep.i_sc for sweep in sweeps) / sweeps[0].guide.v_oc)
+    mean = weighted_mean(slopes, margins) if known.any() else Value(0.0, 0.0)
+    misfit = float(np.nansum(((slopes - mean.value) / margins) ** 2))
+    varies = not is_consistent(misfit, int(known.sum()) - 1, chance=0.001)
+    return [
+        sweep if varies and own else replace(sweep, supply=replace(sweep.supply, slope=mean))
+        for sweep, own in zip(sweeps, known, strict=True)
+    ], varies
