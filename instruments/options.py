@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from typing import Annotated
 
+ZERO_CELSIUS = 273.15
+ONE_SUN = 1000.0
+
 
 @dataclass(frozen=True)
 class Quantity:

@@ -4,12 +4,20 @@ A driver's keyword-only constructor arguments are its options in the bench file.
 opens nothing, so the `validate…` methods can check a procedure with no instrument present.
 """
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Sequence
+from collections.abc import Collection, Generator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Literal, NamedTuple
 
+from ivbench.instruments.errors import InstrumentError, RefusedValueError
 from ivbench.instruments.link import Link
+from ivbench.instruments.wire import LinkDefaults
+
+SIMULATED_MARK = "SIM"
+"""How a twin's serial number begins."""
+SIMULATED_NUMBER = int.from_bytes(b"SIM1")
+"""A twin's serial number where the protocol carries only an integer."""
 
 
 @dataclass(frozen=True)
@@ -19,6 +27,30 @@ class Identity:
     model: str
     serial: str = ""
     text: str = ""
+
+
+def is_simulated(identity: Identity) -> bool:
+    """Whether a twin answered."""
+    return identity.serial.startswith(SIMULATED_MARK) or identity.serial == str(SIMULATED_NUMBER)
+
+
+def require_within(value: float, low: float, high: float, unit: str, who: str) -> None:
+    """Raise RefusedValueError, naming the nearest value, unless `value` is in range but for rounding."""
+    if not math.isfinite(value):
+        raise RefusedValueError(f"{who} can't take {value} {unit}")
+    nearest = min(max(value, low), high)
+    if not math.isclose(value, nearest, rel_tol=1e-12):
+        raise RefusedValueError(
+            f"{who} can't take {value:.7g} {unit}: its range is {low:g} to {high:g} {unit}, "
+            f"so the nearest is {nearest:g} {unit}"
+        )
+
+
+def require_choice(option: str, value: object, choices: Collection[object]) -> None:
+    """Raise RefusedValueError unless an option is one of `choices`, so that no stray text is sent."""
+    if not any(value == choice and type(value) is type(choice) for choice in choices):
+        listed = ", ".join(str(choice) for choice in choices if choice is not None)
+        raise RefusedValueError(f"{option} can't be {value!r}: the choices are {listed}")
 
 
 class Reading(NamedTuple):
@@ -48,6 +80,12 @@ class Instrument(ABC):
 
     manual: ClassVar[bool] = False
     """True when a person does the work: there is no resource, and a terminal is needed."""
+
+    link_defaults: ClassVar[LinkDefaults] = LinkDefaults()
+    """The instrument's terminators, serial settings and pacing. The bench file can override them."""
+
+    resource_options: ClassVar[tuple[str, ...]] = ()
+    """The options that name a further resource."""
 
     def __init__(self, link: Link) -> None:
         self.link = link
@@ -80,6 +118,10 @@ class Instrument(ABC):
 
     def close(self) -> None:
         self.link.close()
+
+    def _confirm_off(self) -> None:
+        if not self.is_off():
+            raise InstrumentError(f"{self.link}: it is still on after being told to switch off")
 
 
 class Smu(Instrument):
@@ -152,3 +194,7 @@ class Light(Instrument):
     @abstractmethod
     def on(self, setting: float) -> None:
         """Shine at this setting, and return once the light is there."""
+
+    def dark(self) -> None:
+        """Go dark for a measurement. Unlike `off`, this may wait for a person."""
+        self.off()

@@ -1,0 +1,127 @@
+"""Keithley 2400, 2401, 2410, 2420 and 2440."""
+
+from collections.abc import Generator, Sequence
+from typing import Literal
+
+from ivbench.instruments.link import Link
+from ivbench.instruments.roles import Identity, Reading, SmuSettings, require_choice
+from ivbench.instruments.scpi import EXPONENTIAL, KEITHLEY_SERIAL_CLEAR, KEITHLEY_SERIAL_LINK
+from ivbench.instruments.smu import SMALL_LIMIT, ScpiSmu, make_reading
+from ivbench.instruments.smu_models import KEITHLEY_2400
+
+TERMINALS = {"front": "FRON", "rear": "REAR"}
+
+_OVERFLOW = 1 << 0
+_COMPLIANCE = 1 << 3 | 1 << 4 | 1 << 16  # The limit, the over-voltage clamp, or the top of a fixed range.
+_LIST_SECONDS = 3.0  # A list gives no data and hears no command until it ends, so lists are kept short.
+
+
+class Keithley2400(ScpiSmu):
+    """`auto_zero` off measures the zero once before each sweep, which halves the time of a reading."""
+
+    link_defaults = KEITHLEY_SERIAL_LINK
+    _MODELS = KEITHLEY_2400
+    _POINT = ",".join([f"({EXPONENTIAL})"] * 4)
+    _read_query = ":READ?"
+    _canary = ":SOUR:DEL:AUTO?"
+
+    def __init__(
+        self,
+        link: Link,
+        *,
+        wires: Literal[2, 4] = 4,
+        terminals: Literal["front", "rear"] = "front",
+        model: Literal[2400, 2401, 2410, 2420, 2440] | None = None,
+        mains_frequency: Literal[50, 60] | None = None,
+        auto_zero: bool = True,
+    ) -> None:
+        super().__init__(link, wires, model, mains_frequency)
+        require_choice("terminals", terminals, TERMINALS)
+        self._terminals = TERMINALS[terminals]
+        self._auto_zero = auto_zero
+
+    def identify(self) -> Identity:
+        return self._identify(f"MODEL ({'|'.join(self._MODELS)})", "a Keithley 2400 to 2440")
+
+    def recover(self) -> None:
+        super().recover()
+        self.link.interrupt(KEITHLEY_SERIAL_CLEAR)
+
+    def is_off(self) -> bool:
+        on, mode = self.link.ask(":OUTP?;:OUTP:SMOD?", "([01]);(HIMP|NORM|ZERO|GUAR)")
+        return on == "0" and mode == "HIMP"
+
+    def _send_off(self) -> None:
+        self.link.interrupt(KEITHLEY_SERIAL_CLEAR)
+        for command in (":ABOR", ":OUTP:SMOD HIMP", ":OUTP OFF"):
+            self.link.write(command)
+
+    def _set_up(self) -> None:
+        self.link.write(":ABOR")
+        self.command(
+            "*RST",
+            ":OUTP:SMOD HIMP",
+            f":ROUT:TERM {self._terminals}",
+            f":SYST:RSEN {self._remote_sense}",
+            ":FORM:ELEM VOLT,CURR,TIME,STAT",
+            ":SENS:FUNC:CONC ON",
+            ':SENS:FUNC "VOLT","CURR"',
+            ":SOUR:DEL:AUTO OFF",
+            *([f":SYST:LFR {self._named_mains}"] if self._named_mains else []),
+        )
+
+    def _voltage_commands(self, settings: SmuSettings) -> list[str]:
+        return [
+            ":SOUR:FUNC VOLT",
+            ":SOUR:VOLT 0",
+            ":SENS:CURR:RANG:AUTO ON",
+            f":SENS:CURR:PROT {SMALL_LIMIT:g}",
+            f":SOUR:VOLT:RANG {self._voltage_range(settings.voltage_limit)}",
+            f":SENS:CURR:PROT {settings.current_limit:.7g}",
+            *self._fixed_range(settings),
+        ]
+
+    def _open_circuit_commands(self, protection: float) -> list[str]:
+        return [
+            ":SOUR:FUNC CURR",
+            ":SOUR:CURR:MODE FIX",
+            ":SOUR:CURR 0",
+            f":SENS:VOLT:PROT {protection:.7g}",
+            f":SENS:VOLT:RANG {self._voltage_range(protection)}",
+        ]
+
+    def _limit_query(self) -> str:
+        return ":SENS:VOLT:PROT?" if self._open_circuit else ":SENS:CURR:PROT?"
+
+    def _speed_commands(self, nplc: float, delay: float) -> list[str]:
+        return [f":SENS:CURR:NPLC {nplc:.7g}", f":SOUR:DEL {delay:.7g}", *self._single_commands()]
+
+    def _single_commands(self) -> list[str]:
+        zero = [":SYST:AZER ON"] if self._auto_zero else [":SYST:AZER OFF", ":SYST:AZER ONCE"]
+        return [":SOUR:VOLT:MODE FIX", ":TRIG:COUN 1", *zero]
+
+    def _conversion_time(self, aperture: float, *, timed: bool) -> float:
+        conversions, overhead = (4, 2.3e-3) if self._auto_zero and not timed else (2, 0.8e-3)
+        return conversions * (aperture + 0.185e-3) + overhead
+
+    def _decode(self, fields: Sequence[str]) -> Reading:
+        voltage, current, time, status = fields
+        bits = int(float(status))
+        reading = make_reading(voltage, current, compliance=bits & _COMPLIANCE, overflow=bits & _OVERFLOW)
+        return reading._replace(elapsed=float(time))
+
+    def timed_sweep(self, voltages: Sequence[float]) -> Generator[Reading, None, None]:
+        readings = super().timed_sweep(voltages)
+        self.command(":SYST:TIME:RES")  # The stamps have seven digits, and wrap after 28 hours.
+        return readings
+
+    def _list_length(self, period: float) -> int:
+        return max(1, min(super()._list_length(period), int(_LIST_SECONDS / period)))
+
+    def _run_list(self, voltages: Sequence[float], period: float) -> Generator[Reading, None, None]:
+        count = len(voltages)
+        self.command(":SYST:AZER OFF", ":SYST:AZER ONCE", ":SOUR:VOLT:MODE LIST", f":TRIG:COUN {count}")
+        yield from self._fetch(":OUTP?;:READ?", count, count * period)
+
+    def _end_list(self, voltage: float) -> None:
+        self.command(f":SOUR:VOLT {voltage:.7g}", *self._single_commands())

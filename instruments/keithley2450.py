@@ -1,0 +1,150 @@
+"""Keithley 2450, 2460 and 2461 in their native SCPI."""
+
+from collections.abc import Generator, Sequence
+from typing import Literal
+
+from ivbench.instruments.errors import FaultError, InstrumentError
+from ivbench.instruments.keithley2400 import TERMINALS
+from ivbench.instruments.link import NUMBER, Link
+from ivbench.instruments.roles import Identity, Reading, SmuSettings, require_choice
+from ivbench.instruments.smu import SMALL_LIMIT, ScpiSmu, make_reading
+from ivbench.instruments.smu_models import KEITHLEY_2450, SmuModel
+
+_BUFFER = '"defbuffer1"'  # Always this one: a new buffer for each sweep crashes the unit in a long run.
+_ELEMENTS = f"{_BUFFER},SOUR,READ,SOURSTAT,REL"
+_VALUE = r"[+-]?\d\.\d{6,}[Ee][+-]\d\d"
+_LIMITED = 4 | 32  # By the over-voltage protection, or by the source limit.
+_TOO_HOT = 16
+_OUTPUT_ON = 128
+_LEAST_LIMIT = 0.106  # Of a fixed measure range.
+
+
+class Keithley2450(ScpiSmu):
+    """`auto_zero` off measures the zero once before each sweep, which halves the time of a reading."""
+
+    _MODELS = KEITHLEY_2450
+    _POINT = f"({_VALUE}),({_VALUE}),({NUMBER}),({NUMBER})"
+    _read_query = f":READ? {_ELEMENTS}"
+    _canary = ":SOUR:CURR:DEL:AUTO?"
+
+    def __init__(
+        self,
+        link: Link,
+        *,
+        wires: Literal[2, 4] = 4,
+        terminals: Literal["front", "rear"] = "front",
+        model: Literal[2450, 2460, 2461] | None = None,
+        mains_frequency: Literal[50, 60] | None = None,
+        auto_zero: bool = True,
+    ) -> None:
+        super().__init__(link, wires, model, mains_frequency)
+        require_choice("terminals", terminals, TERMINALS)
+        self._terminals = TERMINALS[terminals]
+        self._auto_zero = auto_zero
+        self._list_start = 0.0
+
+    def identify(self) -> Identity:
+        identity = self._identify(f"MODEL ({'|'.join(self._MODELS)})", "a Keithley 2450, 2460 or 2461")
+        self._require_scpi()
+        return identity
+
+    def _require_scpi(self) -> None:
+        (language,) = self.link.ask("*LANG?", r"(TSP|SCPI|SCPI24\d\d)")
+        if language != "SCPI":
+            raise InstrumentError(
+                f"{self.link}: its command language is {language}, and this driver needs SCPI; "
+                "change the command set in the unit's system settings, and restart it"
+            )
+
+    def is_off(self) -> bool:
+        self._require_scpi()
+        mode = "(HIMP|NORM|ZERO|GUAR)"
+        state = self.link.ask(":OUTP?;:OUTP:VOLT:SMOD?;:OUTP:CURR:SMOD?", f"([01]);{mode};{mode}")
+        return state == ("0", "HIMP", "HIMP")
+
+    def _send_off(self) -> None:
+        self.link.interrupt()
+        for command in (":ABOR", ":OUTP:VOLT:SMOD HIMP;:OUTP:CURR:SMOD HIMP", ":OUTP OFF"):
+            self.link.write(command)
+
+    def _set_up(self) -> None:
+        self.link.write(":ABOR")
+        self.command(
+            "*RST",
+            ":OUTP:VOLT:SMOD HIMP",
+            ":OUTP:CURR:SMOD HIMP",
+            f":ROUT:TERM {self._terminals}",
+            f":SENS:CURR:RSEN {self._remote_sense}",
+            f":SENS:VOLT:RSEN {self._remote_sense}",
+            ":SOUR:VOLT:READ:BACK ON",
+            ":SOUR:CURR:READ:BACK ON",
+            ":SOUR:CURR:DEL 0",
+        )
+
+    def _highest_range(self, model: SmuModel, current_limit: float) -> float:
+        allowed = [scale for scale in model.current_ranges if current_limit >= _LEAST_LIMIT * scale]
+        return max(allowed, default=0.0)
+
+    def _voltage_commands(self, settings: SmuSettings) -> list[str]:
+        return [
+            ":SOUR:FUNC VOLT",
+            ':SENS:FUNC "CURR"',
+            ":SOUR:VOLT 0",
+            ":SENS:CURR:RANG:AUTO ON",
+            f":SOUR:VOLT:ILIM {SMALL_LIMIT:g}",
+            f":SOUR:VOLT:RANG {self._voltage_range(settings.voltage_limit)}",
+            *self._fixed_range(settings),
+            f":SOUR:VOLT:ILIM {settings.current_limit:.7g}",  # Last, since a range change can move it.
+        ]
+
+    def _open_circuit_commands(self, protection: float) -> list[str]:
+        return [
+            ":SOUR:FUNC CURR",
+            ":SOUR:CURR 0",
+            ':SENS:FUNC "VOLT"',
+            f":SENS:VOLT:RANG {self._voltage_range(protection)}",
+            f":SOUR:CURR:VLIM {protection:.7g}",
+        ]
+
+    def _limit_query(self) -> str:
+        return ":SOUR:CURR:VLIM?" if self._open_circuit else ":SOUR:VOLT:ILIM?"
+
+    def _speed_commands(self, nplc: float, delay: float) -> list[str]:
+        source, sense = ("CURR", "VOLT") if self._open_circuit else ("VOLT", "CURR")
+        zero = self._zero_commands(sense, each_reading=self._auto_zero)
+        return [f":SENS:{sense}:NPLC {nplc:.7g}", f":SOUR:{source}:DEL {delay:.7g}", *zero]
+
+    @staticmethod
+    def _zero_commands(sense: str, *, each_reading: bool) -> list[str]:
+        return [f":SENS:{sense}:AZER ON"] if each_reading else [f":SENS:{sense}:AZER OFF", ":SENS:AZER:ONCE"]
+
+    def _conversion_time(self, aperture: float, *, timed: bool) -> float:
+        return 4 * aperture + 2.5e-3 if self._auto_zero and not timed else 2 * aperture + 0.8e-3
+
+    def _decode(self, fields: Sequence[str]) -> Reading:
+        sourced, measured, status, time = fields
+        bits = int(float(status))
+        if bits & _TOO_HOT:
+            raise FaultError(f"{self.link}: it is too hot")
+        if not bits & _OUTPUT_ON:
+            raise self.link.failure("it took a reading with its output off")
+        voltage, current = (measured, sourced) if self._open_circuit else (sourced, measured)
+        reading = make_reading(voltage, current, compliance=bits & _LIMITED)
+        return reading._replace(elapsed=self._list_start + float(time))
+
+    def _run_list(self, voltages: Sequence[float], period: float) -> Generator[Reading, None, None]:
+        self.command(
+            *self._zero_commands("CURR", each_reading=False),
+            f":TRAC:CLE {_BUFFER}",
+            f":SOUR:SWE:VOLT:LIST 1,0,1,OFF,{_BUFFER}",  # OFF: a point at the limit must not end the sweep.
+        )
+        self._list_start = self.link.clock.now()  # The unit's stamps start again with each list.
+        self.command(":INIT")
+        for first, last in self._poll_list(len(voltages), period, f":TRAC:ACT? {_BUFFER}"):
+            query = f"{self._canary};:TRAC:DATA? {first + 1},{last},{_ELEMENTS}"
+            yield from self._fetch(query, last - first, proof="0")
+
+    def _end_list(self, voltage: float) -> None:
+        self.link.write(":ABOR")
+        self.command(f":SOUR:VOLT {voltage:.7g}", *self._zero_commands("CURR", each_reading=self._auto_zero))
+        self._switch_on(self._live_settings(stepping=True))  # A finished sweep may switch it off.

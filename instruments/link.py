@@ -1,0 +1,259 @@
+"""Messages to and from one instrument, such that a late or damaged reply is never taken for an answer."""
+
+import math
+import re
+import time
+from collections.abc import Callable
+
+from ivbench.instruments.clock import Clock
+from ivbench.instruments.errors import LinkError
+from ivbench.instruments.spec import LinkOptions
+from ivbench.instruments.wire import LinkDefaults, SilenceError, Transport, Wire
+
+NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[Ee][+-]?\d{1,3})?"
+
+Opener = Callable[[str, Wire], Transport]
+"""Opens a transport, given the link's name and settings."""
+
+_QUIET = 0.05  # Real seconds of silence after which a newly opened port is taken to hold nothing.
+_PADDING = " \r\n\0\x11\x13"  # With XON and XOFF, which a port without flow control passes on.
+_USUAL_REPLY = 100
+
+
+def open_visa(name: str, wire: Wire) -> Transport:
+    # Imported here because PyVISA is slow to load, and checking a bench opens nothing.
+    from ivbench.instruments.transport import VisaTransport
+
+    return VisaTransport(wire)
+
+
+class Link:
+    """One connection. Until an exchange has ended well, the next query first regains framing."""
+
+    def __init__(
+        self,
+        resource: str,
+        defaults: LinkDefaults | None = None,
+        options: LinkOptions | None = None,
+        *,
+        clock: Clock | None = None,
+        name: str = "instrument",
+        opener: Opener = open_visa,
+    ) -> None:
+        self.resource = resource
+        self.name = name
+        self.clock = clock or Clock()
+        self.wire = Wire.resolve(resource, defaults or LinkDefaults(), options or LinkOptions())
+        self.shared = False
+        """True when two channels of one instrument use this link."""
+        self.was_reset = False
+        """Set by the first of those channels to reset the instrument, so that the other doesn't."""
+        self._opener = opener
+        self._transport: Transport | None = None
+        self._byte_time = self.wire.byte_time
+        self._marker = re.compile(self.wire.marker[1], re.DOTALL) if self.wire.marker else None
+        self._framed = False
+        self._markers_owed = 0
+        self._reply_owed = False
+        self._has_answered = False
+        self._free_at = -math.inf
+
+    def sibling(self, name: str, resource: str, defaults: LinkDefaults) -> "Link":
+        """A link to a second box of the same driver, with this one's clock, trace and VISA library."""
+        options = LinkOptions(visa_library=self.wire.visa_library, timeout=self.wire.timeout)
+        name = f"{self.name}.{name}"
+        return Link(resource, defaults, options, clock=self.clock, name=name, opener=self._opener)
+
+    def open(self) -> None:
+        """Connect, unless connected. Sends nothing."""
+        if self._transport is None:
+            self._framed = False
+            try:
+                self._transport = self._opener(self.name, self.wire)
+            except LinkError as error:
+                raise self.failure(str(error)) from error
+
+    def close(self) -> None:
+        transport, self._transport = self._transport, None
+        if transport is not None:
+            transport.close()
+
+    def reopen(self) -> None:
+        self.close()
+        self.open()
+        self._connection().clear()
+
+    def interrupt(self, serial_clear: str = "") -> None:
+        """Make the instrument drop what it is doing: by a device clear, or this text where there is none."""
+        self._framed = False
+        if not self.wire.is_stream:
+            self._connection().clear()
+        elif serial_clear:
+            self.write(serial_clear)
+            self.hold(0.05)
+
+    def hold(self, seconds: float) -> None:
+        """Keep silent for this long before the next message."""
+        self._free_at = max(self._free_at, self.clock.now() + seconds)
+
+    def write(self, command: str) -> None:
+        """Send a message that has no reply. Never waits for the instrument to answer anything."""
+        if (wait := self._free_at - self.clock.now()) > 0:
+            self.clock.sleep(wait)
+        transport = self._connection()
+        try:
+            transport.write((command + self.wire.write_termination).encode("latin-1"))
+        except LinkError as error:
+            raise self.failure(str(error)) from error
+        self._pace()
+
+    def send(self, command: str) -> None:
+        """Send a message at once, and leave its reply to be discarded before the next query."""
+        self._framed = False
+        self.write(command)
+        if not self.wire.is_stream:  # On a message bus, an unread reply would make the next query an error.
+            self._reply(command, self.wire.timeout)
+
+    def query(
+        self,
+        command: str,
+        *,
+        duration: float = 0.0,
+        size: int = _USUAL_REPLY,
+        stale: Callable[[str], object] | None = None,
+    ) -> str:
+        """Send `command` and return its reply.
+
+        `duration` is how long the instrument works on it, `size` the reply's length in bytes, and
+        `stale` recognises replies to skip because they answer something else.
+        """
+        if self.wire.marker and command == self.wire.marker[0]:
+            return self.synchronize()
+        if not self._framed:
+            self.synchronize()
+        self._framed, self._reply_owed = False, True
+        self.write(command)
+        timeout = self._timeout(duration, len(command) + size)
+        stale = stale or (self._marker.fullmatch if self._marker else None)
+        deadline = time.monotonic() + timeout
+        reply = self._reply(command, timeout)
+        while stale and stale(reply):
+            if time.monotonic() > deadline:
+                raise self._unreadable(command, reply)
+            reply = self._reply(command, timeout)
+        self._framed, self._reply_owed = True, False
+        return reply
+
+    def ask(
+        self, command: str, pattern: str, *, duration: float = 0.0, size: int = _USUAL_REPLY
+    ) -> tuple[str, ...]:
+        """Query, and return the groups of `pattern`, a regular expression that the whole reply must fit."""
+        return self.parse(command, self.query(command, duration=duration, size=size), pattern)
+
+    def ask_number(self, command: str, *, duration: float = 0.0) -> float:
+        """Query for one decimal number."""
+        return float(self.ask(command, f"({NUMBER})", duration=duration)[0])
+
+    def parse(self, command: str, reply: str, pattern: str) -> tuple[str, ...]:
+        """The groups of `pattern` in the reply to `command`, or LinkError."""
+        match = re.fullmatch(pattern, reply, re.DOTALL | re.ASCII)
+        if match is None:
+            raise self._unreadable(command, reply)
+        self._has_answered = True
+        return match.groups()
+
+    def synchronize(self) -> str:
+        """Discard every reply that is still on its way. Returns the marker's reply, if there is a marker."""
+        self._framed = False
+        reply = self._await_marker(self.wire.marker[0]) if self.wire.marker else self._drain()
+        self._framed, self._reply_owed = True, False
+        return reply
+
+    def failure(self, cause: str) -> LinkError:
+        """The error to raise for `cause`. The next query will regain framing first."""
+        self._framed = False
+        return LinkError(f"{self}: {cause}")
+
+    def __str__(self) -> str:
+        return f"{self.name} at {self.resource}" if self.resource else self.name
+
+    def _await_marker(self, command: str) -> str:
+        assert self._marker is not None
+        self._markers_owed += 1
+        self.write(command)
+        timeout = self._timeout(0.0, 2 * _USUAL_REPLY)
+        deadline = time.monotonic() + 2 * timeout
+        found = other = None
+        # Earlier markers that went unanswered may be late too, so wait for each until the line is silent.
+        while self._markers_owed and time.monotonic() < deadline:
+            try:
+                reply = self._read(timeout)
+            except SilenceError:
+                break
+            if self._marker.fullmatch(reply):
+                found = reply
+                self._markers_owed -= 1
+            else:
+                other = reply
+        if found is None:
+            raise self._unreadable(command, other) if other else self._silence(command, timeout)
+        self._markers_owed, self._has_answered = 0, True
+        return found
+
+    def _drain(self) -> str:
+        quiet = self.wire.timeout if self._reply_owed else _QUIET
+        deadline = time.monotonic() + 3 * self.wire.timeout
+        # Reading with nothing to read is an error on a message bus, where a device clear does the job.
+        while self.wire.is_stream:
+            try:
+                self._read(quiet)
+            except SilenceError:
+                break
+            if time.monotonic() > deadline:
+                raise self.failure(f"it keeps sending unasked; {self.wire.advice()}")
+            quiet = _QUIET
+        return ""
+
+    def _connection(self) -> Transport:
+        if self._transport is None:
+            raise self.failure("the link is not open")
+        return self._transport
+
+    def _timeout(self, duration: float, size: int) -> float:
+        return self.wire.timeout + 1.25 * duration / self.clock.speed + size * self._byte_time
+
+    def _pace(self) -> None:
+        if self.wire.pause:
+            self.hold(self.wire.pause)
+
+    def _read(self, timeout: float) -> str:
+        transport = self._connection()
+        try:
+            data = transport.read(timeout)
+        except SilenceError:
+            raise
+        except LinkError as error:
+            raise self.failure(str(error)) from error
+        self._pace()
+        text = data.decode("latin-1").removesuffix(self.wire.read_termination)
+        # A binary reply may begin with a byte that looks like a space.
+        return text.rstrip(_PADDING) if self._marker is None else text.strip(_PADDING)
+
+    def _reply(self, command: str, timeout: float) -> str:
+        try:
+            return self._read(timeout)
+        except SilenceError as error:
+            raise self._silence(command, timeout) from error
+
+    def _silence(self, command: str, timeout: float) -> LinkError:
+        return self.failure(f"no reply to {_short(command)} within {timeout:.2g} s{self._advice()}")
+
+    def _unreadable(self, command: str, reply: str) -> LinkError:
+        return self.failure(f"unreadable reply {_short(reply)} to {_short(command)}{self._advice()}")
+
+    def _advice(self) -> str:
+        return "" if self._has_answered else f"; {self.wire.advice()}"
+
+
+def _short(text: str) -> str:
+    return ascii(text if len(text) <= 80 else text[:77] + "...")

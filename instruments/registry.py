@@ -1,0 +1,151 @@
+"""From the names in a bench file to driver objects."""
+
+import difflib
+import functools
+import importlib
+import inspect
+import sys
+import zlib
+from collections.abc import Callable, Iterable
+from importlib.metadata import entry_points
+from pathlib import Path
+from types import ModuleType
+
+from ivbench.instruments.clock import Clock
+from ivbench.instruments.errors import InstrumentError
+from ivbench.instruments.link import Link, Opener, open_visa
+from ivbench.instruments.manual import ManualDevice
+from ivbench.instruments.roles import Instrument, Light, Smu, Stage
+from ivbench.instruments.spec import DeviceSpec, Role
+from ivbench.instruments.trace import Replay, Trace
+
+_ENTRY_POINTS = "ivbench.drivers"
+_BASES: dict[Role, type] = {"smu": Smu, "reference": Smu, "stage": Stage, "light": Light}
+_SHIPPED: dict[type, dict[str, str]] = {
+    Smu: {
+        "keithley2400": "keithley2400:Keithley2400",
+        "keithley2450": "keithley2450:Keithley2450",
+        "keysight_b2900": "keysight_b2900:KeysightB2900",
+    },
+    Stage: {
+        "lakeshore335": "lakeshore:LakeShore335",
+        "lakeshore336": "lakeshore:LakeShore336",
+        "keithley2510": "keithley2510:Keithley2510",
+        "meerstetter": "meerstetter:Meerstetter",
+        "linkam_t95": "linkam_t95:LinkamT95",
+        "manual": "manual:ManualStage",
+    },
+    Light: {
+        "verasol": "verasol:VeraSol",
+        "thorlabs_dc2200": "thorlabs_dc2200:ThorlabsDC2200",
+        "scpi_supply": "scpi_supply:ScpiSupply",
+        "thorlabs_filter_wheel": "thorlabs_filter_wheel:ThorlabsFilterWheel",
+        "manual": "manual:ManualLight",
+    },
+}
+
+
+def driver_names(role: Role) -> list[str]:
+    """The shipped drivers for `role`, then those that installed packages add."""
+    names = list(_SHIPPED[_BASES[role]])
+    for name in sorted({point.name for point in entry_points(group=_ENTRY_POINTS)} - set(names)):
+        try:
+            driver_class(role, name)
+        except InstrumentError:
+            continue  # For another role, or broken: naming it in a bench file says which.
+        names.append(name)
+    return names
+
+
+def driver_class(role: Role, name: str) -> type[Instrument]:
+    """The class for a shipped name, an entry point's name, "module:Class" or "/path/file.py:Class"."""
+    base = _BASES[role]
+    found = _load(_target(role, name))
+    if not (isinstance(found, type) and issubclass(found, Instrument) and issubclass(found, base)):
+        raise InstrumentError(f"{name!r} can't drive the {role}: it is not a subclass of {base.__name__}")
+    if inspect.isabstract(found):
+        raise InstrumentError(f"the driver {name!r} lacks {', '.join(sorted(found.__abstractmethods__))}")
+    return found
+
+
+def create_instruments(
+    specs: Iterable[DeviceSpec],
+    *,
+    clock: Clock,
+    trace: Trace | Replay | None = None,
+    prompt: Callable[[str], str] | None = None,
+) -> dict[Role, Instrument]:
+    """One driver for each spec. Opens nothing. `prompt` puts a question to the person."""
+    instruments: dict[Role, Instrument] = {}
+    for spec in specs:
+        driver = driver_class(spec.role, spec.driver)
+        if not driver.manual and not spec.resource:
+            raise InstrumentError(f"the {spec.role} ({spec.driver}) needs a resource")
+        other = None if driver.manual else _user_of(spec, instruments.values())
+        link = other.link if other else _link(spec, driver, clock, trace.open if trace else open_visa)
+        try:
+            inspect.signature(driver).bind(link, **spec.options)
+        except TypeError as error:
+            raise InstrumentError(f"the options of the {spec.role} ({spec.driver}): {error}") from None
+        instrument = instruments[spec.role] = driver(link, **spec.options)
+        if other:
+            _share(other, instrument, spec.role)
+        if isinstance(instrument, ManualDevice):
+            instrument.prompt = prompt
+    return instruments
+
+
+def _link(spec: DeviceSpec, driver: type[Instrument], clock: Clock, opener: Opener) -> Link:
+    resource = spec.resource or ""
+    return Link(resource, driver.link_defaults, spec.link, clock=clock, name=spec.role, opener=opener)
+
+
+def _user_of(spec: DeviceSpec, instruments: Iterable[Instrument]) -> Instrument | None:
+    return next((other for other in instruments if other.link.resource == spec.resource), None)
+
+
+def _share(first: Instrument, second: Instrument, role: Role) -> None:
+    if type(first) is not type(second) or getattr(first, "channel", 1) == getattr(second, "channel", 1):
+        raise InstrumentError(
+            f"the {first.link.name} and the {role} have the same resource, {first.link.resource}; "
+            "only the two channels of one instrument can share one"
+        )
+    first.link.shared = True
+
+
+def _target(role: Role, name: str) -> str:
+    shipped = _SHIPPED[_BASES[role]]
+    if name in shipped:
+        return f"ivbench.instruments.{shipped[name]}"
+    if ":" in name:
+        return name
+    for point in entry_points(group=_ENTRY_POINTS, name=name):
+        return f"{point.module}:{point.attr}"
+    names = driver_names(role)
+    nearest = difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.5)
+    hint = f"did you mean {nearest[0]!r}? The" if nearest else "the"
+    raise InstrumentError(f"there is no {role} driver {name!r}; {hint} choices are {', '.join(names)}")
+
+
+def _load(target: str) -> object:
+    source, _, attribute = target.rpartition(":")
+    try:
+        module = _load_file(Path(source)) if source.endswith(".py") else importlib.import_module(source)
+        return getattr(module, attribute)
+    except Exception as error:  # A lab's own code may raise anything.
+        cause = f"{type(error).__name__}: {error}"
+        raise InstrumentError(f"the driver {target!r} can't be loaded: {cause}") from error
+
+
+def _load_file(path: Path) -> ModuleType:
+    return _run_file(path.resolve(), path.read_bytes())
+
+
+@functools.cache
+def _run_file(path: Path, source: bytes) -> ModuleType:
+    """Keyed on the text too, so that a notebook sees the driver as last saved."""
+    module = ModuleType(f"ivbench_driver_{zlib.crc32(bytes(path)):08x}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module  # Dataclasses and type hints look their module up here.
+    exec(compile(source, path, "exec"), module.__dict__)
+    return module

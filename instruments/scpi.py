@@ -1,0 +1,74 @@
+"""What SCPI instruments share: the identity query and the error queue."""
+
+import re
+from dataclasses import replace
+
+from ivbench.instruments.errors import InstrumentError
+from ivbench.instruments.link import Link
+from ivbench.instruments.roles import Identity, Instrument
+from ivbench.instruments.wire import LinkDefaults
+
+SCPI_LINK = LinkDefaults(marker=("*IDN?", r"[A-Za-z][ -+\--~]*(?:,[ -+\--~]*){3,}"))
+KEITHLEY_SERIAL_LINK = replace(SCPI_LINK, serial_termination="\r")
+KEITHLEY_SERIAL_CLEAR = "\x03"
+
+EXPONENTIAL = r"[+-]\d\.\d{6}E[+-]\d\d"
+"""A reading in full, so that one with a character missing doesn't pass."""
+SWITCH = r"0|1|ON|OFF"
+
+_QUEUE_DEPTH = 32
+_DRIVER_FOR_MODEL = {
+    r"MODEL 24(00|01|10|20|40)": "keithley2400",
+    r"MODEL 24(50|60|61)": "keithley2450",
+    r"B29[01][12][AB]": "keysight_b2900",
+    r"MODEL 2510": "keithley2510",
+    r"MODEL335": "lakeshore335",
+    r"MODEL336": "lakeshore336",
+    r"LSS-7120": "verasol",
+    r"DC2200": "thorlabs_dc2200",
+}
+
+
+def is_on(switch: str) -> bool:
+    return switch in ("1", "ON")
+
+
+def read_identity(link: Link, model_pattern: str, expected: str) -> Identity:
+    """Ask `*IDN?`. The one group of `model_pattern` picks the model out of the reply's second field."""
+    text = link.query("*IDN?")
+    fields = link.parse("*IDN?", text, r"[^,]*,([^,]*),([^,]*),.*")
+    model, serial = (field.strip() for field in fields)
+    if match := re.fullmatch(model_pattern, model, re.IGNORECASE):
+        return Identity(match[1].upper(), serial, text)
+    drivers = [driver for pattern, driver in _DRIVER_FOR_MODEL.items() if re.fullmatch(pattern, model)]
+    hint = f"that model's driver is {drivers[0]}" if drivers else "check the resource and the driver"
+    raise InstrumentError(f"{link}: expected {expected}, but another model answered: {text!r}; {hint}")
+
+
+class ScpiInstrument(Instrument):
+    """An instrument with `*IDN?` and `:SYST:ERR?`."""
+
+    link_defaults = SCPI_LINK
+
+    def command(self, *commands: str) -> None:
+        """Send the commands as one message, and raise InstrumentError if the instrument refuses any."""
+        message = ";".join(commands)
+        self.link.write(f"*CLS;{message}")
+        # Asked apart, because a refused command cancels the rest of its line.
+        if errors := self._errors():
+            raise self._refusal(f"{self.link}: it refused {message[:200]!r}: {'; '.join(errors)}")
+
+    def _refusal(self, message: str) -> InstrumentError:
+        return InstrumentError(message)
+
+    def _errors(self) -> list[str]:
+        errors = []
+        for _ in range(_QUEUE_DEPTH):
+            code, text = self.link.ask(":SYST:ERR?", r'([+-]?\d+), ?"([ -~]*)"', duration=1.0)
+            if int(code) == 0:
+                break
+            errors.append(f"{code} {text.split(';')[0]}")
+        return errors
+
+    def _ask_switch(self, query: str) -> bool:
+        return is_on(self.link.ask(query, f"({SWITCH})")[0])

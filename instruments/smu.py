@@ -1,0 +1,346 @@
+"""The order of work that every SCPI source-measure unit shares. A family adds its own commands."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from contextlib import closing, suppress
+from dataclasses import replace
+from typing import ClassVar
+
+from ivbench.instruments.errors import FaultError, InstrumentError, RefusedValueError
+from ivbench.instruments.link import NUMBER, Link
+from ivbench.instruments.roles import Identity, Reading, Smu, SmuSettings, require_choice, require_within
+from ivbench.instruments.scpi import ScpiInstrument, read_identity
+from ivbench.instruments.smu_models import OVER_RANGE, SmuModel, range_holding
+
+_LONGEST_DELAY = 1.0  # Longer delays are waited out here, so that the unit stays free to hear "off".
+_LONGEST_LIST = 2500
+_VALUES_PER_COMMAND = 100
+_BYTES_PER_READING = 60
+_POLL = 0.1
+_NO_VALUE = 9e37  # Overflow is 9.9e37, and "not measured" 9.91e37.
+SMALL_LIMIT = 1e-4
+"""A current limit that is valid on every source range, for use while the range changes."""
+
+
+def make_reading(voltage: str, current: str, *, compliance: object, overflow: object = False) -> Reading:
+    """A reading from the unit's own numbers, in which current out of HI is positive."""
+    volts, amperes = float(voltage), -float(current)
+    if abs(volts) < _NO_VALUE and abs(amperes) < _NO_VALUE and not overflow:
+        return Reading(volts, amperes, bool(compliance))
+    volts_lost = abs(volts) >= _NO_VALUE
+    amperes_lost = abs(amperes) >= _NO_VALUE or not volts_lost
+    return Reading(
+        math.nan if volts_lost else volts, math.nan if amperes_lost else amperes, bool(compliance), True
+    )
+
+
+class ScpiSmu(ScpiInstrument, Smu):
+    """The output goes on only after the unit has accepted every setting."""
+
+    _MODELS: ClassVar[Mapping[str, SmuModel]]
+    _NPLC: ClassVar[tuple[float, float]] = (0.01, 10.0)
+    _POINT: ClassVar[str]
+    """A regular expression for one reading. Its groups go to `_decode`."""
+
+    _source = ":SOUR"
+    _output = ":OUTP"
+    _read_query: str
+    _canary: str
+    """A query that gives 0 once configured, and 1 after a power cycle or a reset."""
+
+    def __init__(self, link: Link, wires: int, model: int | str | None, mains_frequency: int | None) -> None:
+        super().__init__(link)
+        require_choice("wires", wires, (2, 4))
+        require_choice("mains_frequency", mains_frequency, (None, 50, 60))
+        self._model = None if model is None else str(model)
+        require_choice("model", self._model, (None, *self._MODELS))
+        self._named_model = self._model
+        self._named_mains = mains_frequency
+        self._mains = float(mains_frequency or 50)
+        self._remote_sense = "ON" if wires == 4 else "OFF"
+        self._configured = False
+        self._settings: SmuSettings | None = None  # Those in force while the output is on.
+        self._open_circuit = False
+
+    @abstractmethod
+    def _set_up(self) -> None:
+        """Reset, with the relay open, and set what never changes."""
+
+    @abstractmethod
+    def _send_off(self) -> None:
+        """Abort and open the relay, asking nothing."""
+
+    @abstractmethod
+    def _voltage_commands(self, settings: SmuSettings) -> list[str]:
+        """Set up a 0 V source with its ranges and current limit, from any state with the output off."""
+
+    @abstractmethod
+    def _open_circuit_commands(self, protection: float) -> list[str]:
+        """Set up a 0 A source whose voltage limit and fixed voltage range hold `protection`."""
+
+    @abstractmethod
+    def _speed_commands(self, nplc: float, delay: float) -> list[str]: ...
+
+    @abstractmethod
+    def _conversion_time(self, aperture: float, *, timed: bool) -> float: ...
+
+    @abstractmethod
+    def _decode(self, fields: Sequence[str]) -> Reading:
+        """One reading, with the unit's time stamp as `elapsed`."""
+
+    @abstractmethod
+    def _run_list(self, voltages: Sequence[float], period: float) -> Generator[Reading, None, None]:
+        """Have the unit step through the voltages."""
+
+    @abstractmethod
+    def _end_list(self, voltage: float) -> None:
+        """Stop any list, and go back to holding `voltage`."""
+
+    def _identify(self, model_pattern: str, family: str) -> Identity:
+        identity = read_identity(self.link, model_pattern, family)
+        if self._named_model not in (None, identity.model):
+            raise InstrumentError(
+                f"{self.link}: the bench file says model {self._named_model}, "
+                f"but another model answered: {identity.text!r}"
+            )
+        self._model = identity.model
+        return identity
+
+    def configure(self) -> None:
+        self._configured, self._settings = False, None
+        if self._model is None:
+            self.identify()
+        self._set_up()
+        self._mains = self.link.ask_number(":SYST:LFR?")
+        if self._mains not in (50, 60):
+            raise self.link.failure(f"it reports a mains frequency of {self._mains:g} Hz")
+        self._configured = True
+        self.check()
+
+    def check(self) -> None:
+        if not self._configured:
+            return
+        lost, on = self.link.ask(f"{self._canary};{self._output}?", "([01]);([01])")
+        if lost == "1":
+            raise self.link.failure("its settings are back at their defaults, as after a power cycle")
+        if self._settings is not None and on == "0":
+            raise FaultError(
+                f"{self.link}: its output was switched off, by hand, by another program or by its protection"
+            )
+
+    def _refusal(self, message: str) -> InstrumentError:
+        self._settings = None
+        self.check()  # A unit that has lost its settings refuses sound commands.
+        return InstrumentError(message)
+
+    def off(self) -> None:
+        self._settings = None
+        self._send_off()
+        self._confirm_off()
+
+    def validate(self, settings: SmuSettings) -> None:
+        require_within(settings.nplc, *self._NPLC, "NPLC", "the SMU")
+        require_within(settings.delay, 0.0, math.inf, "s", "the delay")
+        names = [self._model] if self._model else list(self._MODELS)
+        refusals = []
+        for name in names:
+            try:
+                return self._validate_for(self._MODELS[name], f"the {name}", settings)
+            except RefusedValueError as refusal:
+                refusals.append(refusal)
+        others = f"; nor can any of {', '.join(names[1:])}" if names[1:] else ""
+        raise RefusedValueError(f"{refusals[0]}{others}")
+
+    def _validate_for(self, model: SmuModel, name: str, settings: SmuSettings) -> None:
+        volts, amperes = settings.voltage_limit, settings.current_limit
+        require_within(volts, 1e-3, model.max_voltage, "V", f"the voltage limit of {name}")
+        least, most = model.current_ranges[0] / 10, model.max_current(volts)
+        require_within(amperes, least, most, "A", f"the current limit of {name} at {volts:g} V")
+        if settings.current_range is not None:
+            top = self._highest_range(model, amperes)
+            who = f"with a limit of {amperes:g} A, the current range of {name}"
+            if settings.current_range <= 0:
+                raise RefusedValueError(f"{who} must be above zero")
+            if not settings.current_range <= top * OVER_RANGE:
+                require_within(settings.current_range, model.current_ranges[0], top, "A", who)
+
+    def _highest_range(self, model: SmuModel, current_limit: float) -> float:
+        return range_holding(model.current_ranges, current_limit)
+
+    @property
+    def _limits(self) -> SmuModel:
+        assert self._model is not None
+        return self._MODELS[self._model]
+
+    def _voltage_range(self, voltage: float) -> str:
+        return f"{range_holding(self._limits.voltage_ranges, voltage):g}"
+
+    def _fixed_range(self, settings: SmuSettings, sense: str = ":SENS") -> list[str]:
+        if settings.current_range is None:
+            return []
+        scale = range_holding(self._limits.current_ranges, settings.current_range)
+        return [f"{sense}:CURR:RANG:AUTO OFF", f"{sense}:CURR:RANG {scale:g}"]
+
+    def reading_time(self, settings: SmuSettings, *, timed: bool = False) -> float:
+        timed = timed and settings.delay <= _LONGEST_DELAY
+        transfer = 0.0 if timed else (_BYTES_PER_READING + 35) * self.link.wire.byte_time
+        return settings.delay + self._conversion_time(settings.nplc / self._mains, timed=timed) + transfer
+
+    def source_voltage(self, settings: SmuSettings, voltage: float) -> None:
+        level = self._level(settings, voltage)
+        self._apply(settings, [level], open_circuit=False)
+
+    def source_open_circuit(self, settings: SmuSettings) -> None:
+        self._apply(settings, [], open_circuit=True)
+
+    def _apply(self, settings: SmuSettings, level: list[str], *, open_circuit: bool) -> None:
+        if not self._configured:
+            self.configure()
+        self.validate(settings)
+        self.check()
+        before, self._settings = self._settings, None
+        same_source = before is not None and open_circuit == self._open_circuit
+        self._open_circuit = open_circuit
+        delay = settings.delay if settings.delay <= _LONGEST_DELAY else 0.0
+        commands = [*self._speed_commands(settings.nplc, delay), *level]
+        # Only the speed may change under a live output. For all else the relay opens first.
+        if not (
+            same_source and before and settings == replace(before, nplc=settings.nplc, delay=settings.delay)
+        ):
+            source = (
+                self._open_circuit_commands(self._protection(settings))
+                if open_circuit
+                else self._voltage_commands(settings)
+            )
+            commands = [f"{self._output} OFF", *source, *commands]
+        self.command(*commands)
+        self._switch_on(settings)
+
+    def _protection(self, settings: SmuSettings) -> float:
+        """A voltage limit or range below Voc would make the unit draw a large current from the cell."""
+        return min(max(2.0, OVER_RANGE * settings.voltage_limit), self._limits.max_voltage)
+
+    @abstractmethod
+    def _limit_query(self) -> str:
+        """The query for the limit that guards the present source function."""
+
+    def _switch_on(self, settings: SmuSettings) -> None:
+        """Switch on, once the limit reads back as sent: a unit can keep an old one with only a warning."""
+        wanted = self._protection(settings) if self._open_circuit else settings.current_limit
+        pattern = f"([01]);({NUMBER})"
+        lost, held = self.link.ask(f"{self._canary};{self._limit_query()}", pattern)
+        if lost == "1" or not math.isclose(float(held), wanted, rel_tol=0.01):
+            raise self._refusal(f"{self.link}: it holds a limit of {float(held):g}, not the {wanted:g} sent")
+        self.command(f"{self._output} ON")
+        self._settings = settings
+        self.check()
+
+    def _level(self, settings: SmuSettings, voltage: float) -> str:
+        if not abs(voltage) <= settings.voltage_limit:
+            require_within(voltage, -settings.voltage_limit, settings.voltage_limit, "V", "the sample")
+        return f"{self._source}:VOLT {voltage:.7g}"
+
+    def _live_settings(self, *, stepping: bool) -> SmuSettings:
+        if self._settings is None or (stepping and self._open_circuit):
+            needed = "source_voltage" if stepping else "source_voltage or source_open_circuit"
+            raise InstrumentError(f"{self.link}: a reading needs {needed} first")
+        return self._settings
+
+    def read(self) -> Reading:
+        return self._measure(self._live_settings(stepping=False), "")
+
+    def read_at(self, voltage: float) -> Reading:
+        settings = self._live_settings(stepping=True)
+        return self._measure(settings, self._level(settings, voltage) + ";")
+
+    def _measure(self, settings: SmuSettings, step: str) -> Reading:
+        if settings.delay > _LONGEST_DELAY:
+            self.link.ask(f"{step}{self._output}?", "[01]")
+            self.link.clock.sleep(settings.delay)
+            self.check()
+            step = ""
+        duration = self.reading_time(settings)
+        (reading,) = self._fetch(f"{self._output}?;{step}{self._read_query}", 1, duration)
+        return Reading(*reading[:4])
+
+    def _fetch(self, query: str, count: int, duration: float = 0.0, proof: str = "1") -> list[Reading]:
+        """Ask a query whose reply is `proof` that the settings hold, a semicolon, and `count` readings."""
+        reply = self.link.query(query, duration=duration, size=_BYTES_PER_READING * count + 2)
+        found, _, data = reply.partition(";")
+        if found != proof and found in ("0", "1"):
+            self.link.synchronize()
+            self.check()
+        self.link.parse(query, reply, rf"{proof};[^,;]+(?:,[^,;]+){{{4 * count - 1}}}")
+        values = data.split(",")
+        points = (",".join(values[start : start + 4]) for start in range(0, len(values), 4))
+        return [self._decode(self.link.parse(query, point, self._POINT)) for point in points]
+
+    def timed_sweep(self, voltages: Sequence[float]) -> Generator[Reading, None, None]:
+        settings = self._live_settings(stepping=True)
+        for voltage in voltages:
+            self._level(settings, voltage)
+        if settings.delay > _LONGEST_DELAY:
+            return _from_zero(self._step_from_host(voltages))
+        return _from_zero(self._step_in_lists(voltages, settings))
+
+    def _step_from_host(self, voltages: Sequence[float]) -> Generator[Reading, None, None]:
+        for voltage in voltages:
+            yield self.read_at(voltage)._replace(elapsed=self.link.clock.now())
+
+    def _list_length(self, period: float) -> int:
+        return _LONGEST_LIST
+
+    def _step_in_lists(
+        self, voltages: Sequence[float], settings: SmuSettings
+    ) -> Generator[Reading, None, None]:
+        period = self.reading_time(settings, timed=True)
+        for part in _batches(voltages, self._list_length(period)):
+            self.check()
+            for index, batch in enumerate(_batches(part, _VALUES_PER_COMMAND)):
+                values = ",".join(f"{voltage:.7g}" for voltage in batch)
+                self.command(f"{self._source}:LIST:VOLT{':APP' if index else ''} {values}")
+            reached = part[0]
+            try:
+                for voltage, reading in zip(part, self._run_list(part, period), strict=True):
+                    reached = voltage
+                    yield reading
+            except GeneratorExit:
+                if self._settings is not None:  # Not after `off`, which has already stopped it.
+                    with suppress(InstrumentError):  # The next exchange will report it.
+                        self._end_list(reached)
+                raise
+            self._end_list(reached)
+
+    def _poll_list(self, count: int, period: float, stored: str) -> Iterator[tuple[int, int]]:
+        """Wait for a running list, and yield the span of each batch of new readings, counted from 0."""
+        clock, done = self.link.clock, 0
+        last_progress = clock.now()
+        while done < count:
+            clock.sleep(min(max(period, _POLL), (count - done) * period))
+            asked = clock.now()
+            lost, taken = self.link.ask(f"{self._canary};{stored}", r"([01]);\+?(\d+)")
+            if (
+                lost == "1"
+                or int(taken) > count
+                or (int(taken) <= done and asked - last_progress > 2 * period + 2)
+            ):
+                self.check()
+                raise self.link.failure(f"the sweep stopped after {done} of {count} points")
+            while done < int(taken):
+                first, done = done, min(int(taken), done + _VALUES_PER_COMMAND)
+                last_progress = asked
+                yield first, done
+
+
+def _batches(values: Sequence[float], size: int) -> Iterator[Sequence[float]]:
+    return (values[start : start + size] for start in range(0, len(values), size))
+
+
+def _from_zero(readings: Generator[Reading, None, None]) -> Generator[Reading, None, None]:
+    start = None
+    with closing(readings):
+        for reading in readings:
+            assert reading.elapsed is not None
+            start = reading.elapsed if start is None else start
+            yield reading._replace(elapsed=reading.elapsed - start)

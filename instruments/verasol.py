@@ -1,0 +1,84 @@
+"""Oriel VeraSol LSS-7120 LED solar simulator."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ivbench.instruments.errors import FaultError, InstrumentError
+from ivbench.instruments.options import ONE_SUN
+from ivbench.instruments.roles import Identity, Light, require_within
+from ivbench.instruments.scpi import SCPI_LINK, SWITCH, is_on, read_identity
+
+_ON = 1
+_WARMING_UP = 8
+_FAULTS = {4: "its head is unplugged", 16: "it is too hot"}
+_QUEUE_DEPTH = 32
+
+
+class VeraSol(Light):
+    """Set in suns, with the spectrum left as it is."""
+
+    link_defaults = replace(SCPI_LINK, ends_by_bus=True)
+    _amplitude: float | None = None  # While on.
+    _warned = False
+
+    def identify(self) -> Identity:
+        return read_identity(self.link, "(LSS-7120)", "an Oriel VeraSol LSS-7120")
+
+    def configure(self) -> None:
+        self.off()
+        self._errors()
+
+    def nominal_setting(self, irradiance: float) -> float:
+        self.validate(irradiance / ONE_SUN)
+        return irradiance / ONE_SUN
+
+    def validate(self, setting: float) -> None:
+        require_within(setting, 0.1, 1.0, "sun", "the VeraSol")
+
+    def calibration_settings(self) -> Sequence[float]:
+        return [tenths / 10 for tenths in range(1, 11)]
+
+    def on(self, setting: float) -> None:
+        self.validate(setting)
+        self._amplitude = None
+        self._command(f"AMPLITUDE {setting:.3f}")
+        self._command("OUTPUT ON")
+        self._amplitude = setting
+        self.check()
+
+    def check(self) -> None:
+        status = int(self.link.ask("STATUS?", r"(\d{1,3})")[0])
+        for bit, fault in _FAULTS.items():
+            if status & bit:
+                raise FaultError(f"{self.link}: {fault}")
+        if self._amplitude is None:
+            return
+        if not status & _ON or abs(self.link.ask_number("AMPLITUDE?") - self._amplitude) > 0.006:
+            raise self.link.failure(f"it is no longer on at {self._amplitude:g} sun, as after a power cycle")
+        if status & _WARMING_UP and not self._warned:
+            self._warned = True
+            logging.getLogger(__name__).warning("The VeraSol is still warming up, so its light may drift.")
+
+    def off(self) -> None:
+        self._amplitude = None
+        self.link.send("OUTPUT OFF")
+        self._confirm_off()
+
+    def is_off(self) -> bool:
+        return not is_on(self.link.ask("OUTPUT?", f"({SWITCH})")[0])
+
+    def _command(self, command: str) -> None:
+        self.link.ask(command, "|Ready")  # Every command has a reply, which must be read.
+        if errors := self._errors():
+            self.check()
+            raise InstrumentError(f"{self.link}: it refused {command!r}: {'; '.join(errors)}")
+
+    def _errors(self) -> list[str]:
+        errors = []
+        for _ in range(_QUEUE_DEPTH):
+            error, code = self.link.ask("ERROR?", r"(([+-]?\d+)(?:[ ,:][ -~]*)?)")
+            if int(code) == 0:
+                break
+            errors.append(error)
+        return errors
