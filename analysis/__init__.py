@@ -1,1 +1,59 @@
 """Pure analysis of I-V curves: no I/O, SI units, pvlib's names."""
+
+from ivbench.analysis.curve import Curve, Notice, Origin, TrackedPoint
+from ivbench.analysis.ding import ding_load, older_loads
+from ivbench.analysis.diode import Diode, MaximumPowerPoint, thermal_voltage
+from ivbench.analysis.garcia_sanchez import dynamic_resistances
+from ivbench.analysis.orientation import orient
+from ivbench.analysis.pipeline import analyze_curve, analyze_curves
+from ivbench.analysis.pooling import pool_curves
+from ivbench.analysis.predict import PredictedCell, predict_cell
+from ivbench.analysis.results import CurveResult, Fit, Measured, Prediction, Tangent, TwoDiodeFit
+from ivbench.analysis.sanchez import (
+    radiative_efficiency,
+    sanchez_limits,
+    sanchez_mpp,
+    sanchez_resistance_series,
+)
+from ivbench.analysis.series import analyze_series
+from ivbench.analysis.series_results import Series, TranslationCoefficients
+from ivbench.analysis.tangent import tangent_points
+from ivbench.analysis.translation import translate
+from ivbench.analysis.warashina import warashina_mpp, warashina_short_forms, warashina_two_tangents
+
+__all__ = [
+    "Curve",
+    "CurveResult",
+    "Diode",
+    "Fit",
+    "MaximumPowerPoint",
+    "Measured",
+    "Notice",
+    "Origin",
+    "PredictedCell",
+    "Prediction",
+    "Series",
+    "Tangent",
+    "TrackedPoint",
+    "TranslationCoefficients",
+    "TwoDiodeFit",
+    "analyze_curve",
+    "analyze_curves",
+    "analyze_series",
+    "ding_load",
+    "dynamic_resistances",
+    "older_loads",
+    "orient",
+    "pool_curves",
+    "predict_cell",
+    "radiative_efficiency",
+    "sanchez_limits",
+    "sanchez_mpp",
+    "sanchez_resistance_series",
+    "tangent_points",
+    "thermal_voltage",
+    "translate",
+    "warashina_mpp",
+    "warashina_short_forms",
+    "warashina_two_tangents",
+]

@@ -1,14 +1,21 @@
 """What the analysis says of one curve. SI units; a value that can't be had is None."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
-from ivbench.analysis.curve import Curve, Mask, Notice
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ivbench.analysis.curve import Array, Curve, Mask, Notice
 from ivbench.analysis.diode import Diode
 
 Interval = tuple[float, float]
 """A 95 % interval. An open end is infinite."""
+
+State = Literal["light", "dark", "dead", "isc_voc", "unusable"]
+TangentMethod = Literal["shunt_removed", "published"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,17 +37,28 @@ class Measured:
 
 @dataclass(frozen=True, kw_only=True)
 class Tangent:
-    """Rs and n by Warashina and Ushirokawa's tangent method."""
+    """Rs and n by Warashina and Ushirokawa's tangent method.
+
+    The line was fitted to the readings within `voltage_range`. It took the diode's current to be
+    `photocurrent` − I − `conductance`·(V + I·Rs).
+    """
 
     resistance_series: float | None = None
     n: float | None = None
     nNsVth: float | None = None
     interval: Mapping[str, Interval] = field(default_factory=dict)
+    method: TangentMethod = "shunt_removed"
+    photocurrent: float | None = None
+    conductance: float = 0.0
+    voltage_range: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Fit:
-    """The single-diode parameters, named as in pvlib. With no shunt, `resistance_shunt` is infinite."""
+    """The single-diode parameters, named as in pvlib. With no shunt, `resistance_shunt` is infinite.
+
+    `fixed` names the parameters that were held. They have no interval.
+    """
 
     photocurrent: float | None = None
     saturation_current: float | None = None
@@ -50,6 +68,7 @@ class Fit:
     n: float | None = None
     rmse: float | None = None
     interval: Mapping[str, Interval] = field(default_factory=dict)
+    fixed: tuple[str, ...] = ()
 
     @property
     def diode(self) -> Diode | None:
@@ -57,6 +76,25 @@ class Fit:
         names = ("photocurrent", "saturation_current", "resistance_series", "resistance_shunt", "nNsVth")
         values = {name: getattr(self, name) for name in names}
         return None if None in values.values() else Diode(**values)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values for JSON, with None for what is missing or infinite."""
+        return _plain_mapping(vars(self))
+
+
+@dataclass(frozen=True, kw_only=True)
+class TwoDiodeFit:
+    """Two diodes in parallel. n is 1 and 2, unless freeing both fits significantly better (`n_fitted`)."""
+
+    photocurrent: float
+    saturation_current_1: float
+    saturation_current_2: float
+    n_1: float
+    n_2: float
+    resistance_series: float
+    resistance_shunt: float
+    rmse: float
+    n_fitted: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,12 +118,67 @@ class CurveResult:
 
     curve: Curve
     used: Mask
-    state: Literal["light", "dark", "dead", "isc_voc", "unusable"]
+    state: State
     direction: Literal["forward", "reverse", "mixed"]
     measured: Measured = Measured()
     tangent: Tangent = field(default_factory=Tangent)
     fit: Fit = field(default_factory=Fit)
+    two_diode: TwoDiodeFit | None = None
     predictions: Mapping[str, Prediction] = field(default_factory=dict)
     dynamic_resistance: Mapping[str, float | None] = field(default_factory=dict)
     hysteresis_index: float | None = None
     warnings: tuple[Notice, ...] = ()
+
+    def model_current(self, voltage: ArrayLike) -> Array | None:
+        """The fitted diode's current at `voltage`, or None where there is no fit."""
+        diode = self.fit.diode
+        return None if diode is None else diode.current(voltage)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values for JSON, with None for what is missing or infinite."""
+        return _plain_mapping(
+            {
+                **{name: getattr(self.curve, name) for name in _CURVE_KEYS},
+                "state": self.state,
+                "direction": self.direction,
+                "points": len(self.used),
+                "points_used": int(np.count_nonzero(self.used)),
+                "measured": self.measured,
+                "tangent": {name: getattr(self.tangent, name) for name in _TANGENT_KEYS},
+                "fit": self.fit,
+                "two_diode": self.two_diode,
+                "predictions": self.predictions,
+                "dynamic_resistance": self.dynamic_resistance,
+                "tracked": self.curve.tracked,
+                "hysteresis_index": self.hysteresis_index,
+                "origins": self.curve.origins,
+                "warnings": self.warnings,
+            }
+        )
+
+
+_CURVE_KEYS = (
+    *("source", "label", "sample", "basis", "temperature", "irradiance", "area", "cells"),
+    *("nominal_temperature", "nominal_irradiance", "irradiance_measured", "scan", "simulated"),
+)
+_TANGENT_KEYS = ("resistance_series", "n", "nNsVth", "interval", "method")
+
+
+def _plain_mapping(values: Mapping[str, Any]) -> dict[str, Any]:
+    # Nearly every value is a finite float, and a batch has very many.
+    return {
+        name: value if type(value) is float and value - value == 0 else _plain(value)
+        for name, value in values.items()
+    }
+
+
+def _plain(value: Any) -> Any:
+    if value is None or type(value) in (str, bool, int):
+        return value
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.generic):
+        return _plain(value.item())
+    return _plain_mapping(value if isinstance(value, Mapping) else vars(value))

@@ -1,0 +1,172 @@
+"""The noise that a fit's residuals show, and the 95 % intervals that follow from it.
+
+A reading's variance is a sum of parts: constant current noise, voltage noise times the slope, and noise in
+proportion to the current, as from a changing range or a flickering lamp. Their sizes come from restricted
+maximum likelihood, which allows for what the fit itself absorbs.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from ivbench.analysis.curve import Array, Mask
+from ivbench.analysis.fit_model import Problem, Solution
+from ivbench.analysis.results import Interval
+from ivbench.analysis.stack import Stack, combine, invert, products, project
+
+SIGNIFICANT_PATTERN = 3.3
+"""The value of `Noise.pattern` that noise alone exceeds less than once in 1,000 curves."""
+
+_ROUND_OFF_VARIANCE = 1e-22
+_EVIDENCE_FOR_PARTS = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """The noise of a stack of curves, in scaled units.
+
+    Attributes
+    ----------
+    even, even_freedom
+        The variance if it is the same for all readings, and its degrees of freedom.
+    parts, parts_covariance
+        Each part's variance at each reading, and the covariance of the logarithms of the parts' sizes.
+    belief
+        The weight, from 0 to 1, that the evidence gives to `parts` over `even`.
+    pattern, correlation
+        How far successive residuals agree: in standard deviations, and as a correlation.
+    """
+
+    even: Array
+    even_freedom: Array
+    parts: Array
+    parts_covariance: Array
+    belief: Array
+    pattern: Array
+    correlation: Array
+
+    def margins(self, influence: Array) -> Array:
+        """95 % half-widths for estimates whose errors are `influence` times the errors of the currents."""
+        squares = influence * influence
+        even = _student(self.even_freedom)[:, None] * np.sqrt(self.even[:, None] * squares.sum(axis=-1))
+        shares = products(squares, self.parts)
+        variance = shares.sum(axis=-1)
+        doubt = (products(shares, self.parts_covariance) * shares).sum(axis=-1)
+        freedom = np.clip(
+            np.nan_to_num(2 * variance * variance / doubt, nan=1.0), 1, self.even_freedom[:, None]
+        )
+        uneven = _student(freedom) * np.sqrt(variance)
+        margins = even + self.belief[:, None] * (uneven - even)
+        # Residuals that follow one another are fewer independent readings than they seem.
+        correlation = np.where(self.pattern > SIGNIFICANT_PATTERN, np.clip(self.correlation, 0, 0.9), 0.0)
+        margins *= np.sqrt((1 + correlation) / (1 - correlation))[:, None]
+        return np.where(np.isnan(margins), np.inf, margins)
+
+
+def _student(freedom: Array) -> Array:
+    return np.asarray(stdtrit(freedom, 0.975))
+
+
+@dataclass(frozen=True, eq=False)
+class _Weighted:
+    """The linearised fit, redone with weights."""
+
+    residual: Array
+    spare: Array
+    weight: Array
+    normal: Array
+
+    @property
+    def deviance(self) -> Array:
+        """−2 × the restricted log-likelihood at the best overall scale, up to a constant."""
+        squares = (self.weight * self.residual * self.residual).sum(axis=1) + _ROUND_OFF_VARIANCE
+        spread = -np.log(np.where(self.weight > 0, self.weight, 1.0)).sum(axis=1)
+        deviance: Array = self.spare.sum(axis=1) * np.log(squares) + spread + _log_determinant(self.normal)
+        return deviance
+
+
+def _log_determinant(normal: Array) -> Array:
+    work, total = normal.copy(), np.zeros(len(normal))
+    for k in range(normal.shape[1]):
+        pivot = np.where(work[:, k, k] > 0, work[:, k, k], 1.0)
+        total += np.log(pivot)
+        work -= work[:, :, k, None] * (work[:, None, k] / pivot[:, None, None])
+    return total
+
+
+def _refit(jacobian: Array, residual: Array, weight: Array) -> _Weighted:
+    weighted = jacobian * weight[:, None]
+    normal = products(weighted, jacobian)
+    influence = combine(invert(normal), weighted)
+    left = residual - combine(project(influence, residual)[:, None], jacobian)[:, 0]
+    spare = np.maximum((weight > 0) - (influence * jacobian).sum(axis=1), 0.0)
+    return _Weighted(left, spare, weight, normal)
+
+
+def variance_parts(jacobian: Array, residual: Array, shapes: Array, valid: Mask, rounds: int) -> Array:
+    """Scale each of the `shapes` (curves, parts, points) so that together they explain the residuals."""
+    typical = (shapes * valid[:, None]).sum(axis=-1) / valid.sum(axis=1)[:, None]
+    parts = shapes / np.where(typical > 0, typical, 1.0)[:, :, None]
+    for _ in range(rounds):
+        fit = _refit(jacobian, residual, valid / parts.sum(axis=1))
+        seen = project(parts, fit.weight * fit.weight * (fit.residual * fit.residual + _ROUND_OFF_VARIANCE))
+        expected = project(parts, fit.weight * fit.spare)
+        parts = parts * np.where(expected > 0, seen / expected, 1.0)[:, :, None]
+    return parts
+
+
+def noise_shapes(solution: Solution) -> list[Array]:
+    return [np.ones_like(solution.slope), solution.slope**2, solution.current**2]
+
+
+def estimate_noise(stack: Stack, problem: Problem, solution: Solution, free: Mask) -> Noise:
+    jacobian, residual = solution.jacobian * free[:, :, None], problem.current - solution.current
+    parts = variance_parts(
+        jacobian, residual, np.stack(noise_shapes(solution), axis=1), stack.valid, rounds=5
+    )
+    return noise_from_parts(stack, jacobian, residual, parts)
+
+
+def noise_from_parts(stack: Stack, jacobian: Array, residual: Array, parts: Array) -> Noise:
+    even = _refit(jacobian, residual, stack.valid.astype(np.float64))
+    uneven = _refit(jacobian, residual, stack.valid / parts.sum(axis=1))
+    freedom = np.round(even.spare.sum(axis=1))
+    evidence = np.nan_to_num((even.deviance - uneven.deviance) / 2, nan=-np.inf)
+    belief = 1 / (1 + np.exp(np.clip(_EVIDENCE_FOR_PARTS - evidence, -50, 50)))
+    shares = parts * uneven.weight[:, None]
+    information = products(shares * uneven.spare[:, None], shares) / 2 + 0.25 * np.eye(parts.shape[1])
+    return Noise(
+        (even.residual * even.residual * even.weight).sum(axis=1) / freedom + _ROUND_OFF_VARIANCE,
+        freedom,
+        parts,
+        invert(information),
+        belief,
+        *_pattern(stack, uneven.residual * np.sqrt(uneven.weight)),
+    )
+
+
+def _pattern(stack: Stack, standardised: Array) -> tuple[Array, Array]:
+    """Each residual against the sum of those just before it, normalised so that uneven noise can't mislead."""
+    nodes = stack.node_sums(standardised) / np.sqrt(
+        np.maximum(stack.node_sums(np.ones_like(standardised)), 1)
+    )
+    running = nodes.cumsum(axis=1) - nodes
+    reach = stack.node_valid.sum(axis=1, keepdims=True) // 40 + 1
+    earlier = running - np.take_along_axis(running, np.maximum(np.arange(nodes.shape[1]) - reach, 0), axis=1)
+    agreement = nodes * earlier
+    pattern = agreement.sum(axis=1) / np.sqrt((agreement * agreement).sum(axis=1))
+    correlation = (nodes[:, 1:] * nodes[:, :-1]).sum(axis=1) / (nodes * nodes).sum(axis=1)
+    return np.nan_to_num(pattern), np.nan_to_num(correlation)
+
+
+def series_and_ideality(
+    series: tuple[Array, Array], nNsVth: tuple[Array, Array], ideal: Array
+) -> list[dict[str, Interval]]:
+    """Named intervals from (value, half-width) pairs. None reaches below zero."""
+    ranges = {"resistance_series": series, "n": (nNsVth[0] / ideal, nNsVth[1] / ideal), "nNsVth": nNsVth}
+    ends = [
+        zip(np.maximum(value - margin, 0.0).tolist(), (value + margin).tolist(), strict=True)
+        for value, margin in ranges.values()
+    ]
+    return [dict(zip(ranges, row, strict=True)) for row in zip(*ends, strict=True)]

@@ -1,0 +1,76 @@
+"""Levenberg-Marquardt with bounds, for many small problems at once."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ivbench.analysis.curve import Array, Mask
+from ivbench.analysis.readings import Index
+from ivbench.analysis.stack import invert, products, project
+
+Residuals = Callable[[Array, Index], tuple[Array, Array]]
+"""From the parameters of some rows and those rows' numbers, to their residuals and Jacobians."""
+
+_MOST_STEPS = 200
+_TOLERANCE = 1e-11
+_EXACT = 1e-29
+
+
+def minimise(
+    residuals: Residuals, start: Array, rows: Index, *, free: Mask, lower: Array, upper: Array
+) -> tuple[Array, Array]:
+    """The least-squares parameters from `start`, and the sums of squares. Each row stops by itself.
+
+    `start` and `free` have one row for each of `rows`, and the bounds are shared.
+    """
+    parameters = start.copy()
+    cost, normal, gradient = _linearise(residuals, parameters, rows)
+    damping = np.full(len(rows), 1e-7)
+    active = np.isfinite(cost).nonzero()[0]
+    for _ in range(_MOST_STEPS):
+        if not len(active):
+            break
+        here, matrix, slope = parameters[active], normal[active], gradient[active]
+        trial = _step(here, matrix, slope, damping[active], free[active], lower, upper)
+        step = trial - here
+        promised = -(step * (2 * slope + project(matrix, step))).sum(axis=1)
+        new_cost, new_normal, new_gradient = _linearise(residuals, trial, rows[active])
+        gain = (cost[active] - new_cost) / promised
+        better = new_cost < cost[active]
+        settled = np.abs(promised) <= _TOLERANCE * cost[active] + _EXACT
+        # Heavy damping also makes steps small, so a success under it is no sign of the minimum.
+        settled &= ~better | (damping[active] < 1e-6)
+        moved = active[better]
+        parameters[moved], cost[moved] = trial[better], new_cost[better]
+        normal[moved], gradient[moved] = new_normal[better], new_gradient[better]
+        factor = np.where(better, np.where(gain > 0.6, 0.1, np.where(gain > 0.25, 1.0, 2.0)), 10.0)
+        damping[active] = np.maximum(damping[active] * factor, 1e-14)
+        active = active[~settled & (damping[active] < 1e8)]
+    return parameters, cost
+
+
+def _linearise(residuals: Residuals, parameters: Array, rows: Index) -> tuple[Array, Array, Array]:
+    residual, jacobian = residuals(parameters, rows)
+    normal = products(jacobian, jacobian)
+    cost = np.where(np.isfinite(normal).all(axis=(1, 2)), (residual * residual).sum(axis=1), np.inf)
+    return np.nan_to_num(cost, nan=np.inf, posinf=np.inf), normal, project(jacobian, residual)
+
+
+def _step(
+    here: Array, normal: Array, gradient: Array, damping: Array, free: Mask, lower: Array, upper: Array
+) -> Array:
+    """A damped Gauss-Newton step. A parameter that would cross a bound stops there, and the rest adapt."""
+    moving = free & ~((here <= lower) & (gradient > 0)) & ~((here >= upper) & (gradient < 0))
+    trial = here
+    for _ in range(3):
+        pinned = np.where(moving, here, trial)
+        inverse = invert(normal * (moving[:, :, None] & moving[:, None]), damping)
+        wanted = pinned - project(inverse, gradient + project(normal, pinned - here))
+        trial = np.where(free, np.clip(wanted, lower, upper), here)
+        # Only the first bound on the way is certain to be met.
+        share = np.where(moving & (trial != wanted), (trial - here) / (wanted - here), np.inf)
+        stopped = np.isfinite(share) & (share == share.min(axis=1, keepdims=True))
+        if not stopped.any():
+            break
+        moving = moving & ~stopped
+    return trial
