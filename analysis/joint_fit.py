@@ -12,10 +12,10 @@ import numpy as np
 from ivbench.analysis.curve import Array
 from ivbench.analysis.diode import junction_exponent
 from ivbench.analysis.estimates import Value, student
+from ivbench.analysis.least_squares import minimise
 from ivbench.analysis.series_sweeps import Sweep
 
 _MOST_POINTS = 150
-_MOST_EVALUATIONS = 40
 _SHARED = 3  # Rs, a, and ln of the diode current at the reference Voc, which unlike ln I0 is free of a.
 
 
@@ -89,29 +89,23 @@ class _Problem:
 
 
 def fit_jointly(sweeps: Sequence[Sweep], reference: Sweep) -> JointFit | None:
-    """Each sweep is weighted by its own fit's RMSE. None if the fit does not settle."""
-    from scipy.optimize import least_squares  # Slow to import, and one curve never needs it.
-
+    """Each sweep is weighted by its own fit's RMSE. None if the sweeps are too far from a diode's."""
     problem = _Problem(sweeps, reference)
-    freedom = len(problem.voltage) - len(problem.start)
-    lowest = np.array([0.0, 0.05, *[-np.inf] * (len(problem.start) - 2)])
-    try:
-        fit = least_squares(
-            problem.residuals,
-            problem.start,
-            problem.by_parameters,
-            bounds=(lowest, np.inf),
-            ftol=1e-6,
-            max_nfev=_MOST_EVALUATIONS,
-        )
-    except ValueError:  # Sweeps so far from a diode's that the model overflows on them.
+    count, freedom = len(problem.start), len(problem.voltage) - len(problem.start)
+    [best], [squares] = minimise(
+        lambda rows, _: (problem.residuals(rows[0])[None], problem.by_parameters(rows[0]).T[None]),
+        problem.start[None],
+        np.zeros(1, dtype=np.intp),
+        free=np.ones((1, count), dtype=np.bool_),
+        lower=np.array([0.0, 0.05, *[-np.inf] * (count - 2)]),
+        upper=np.full(count, np.inf),
+    )
+    if freedom < 1 or not math.isfinite(squares):
         return None
-    if fit.status < 1 or freedom < 1:
-        return None
-    response = np.linalg.pinv(problem.by_parameters(fit.x))[:2]
-    misfit = math.sqrt(2 * fit.cost / freedom)
+    response = np.linalg.pinv(problem.by_parameters(best))[:2]
+    misfit = math.sqrt(squares / freedom)
     from_noise = student(freedom) * misfit * np.linalg.norm(response, axis=1)
-    from_drift = (response * problem.by_voltage(fit.x)) @ problem.member * [sweep.drift for sweep in sweeps]
+    from_drift = (response * problem.by_voltage(best)) @ problem.member * [sweep.drift for sweep in sweeps]
     margins = np.hypot(from_noise, np.linalg.norm(from_drift, axis=1)) * problem.scale[:2]
-    series, a = fit.x[:2] * problem.scale[:2]
+    series, a = best[:2] * problem.scale[:2]
     return JointFit(Value(series, margins[0]), Value(a, margins[1]), misfit)

@@ -103,7 +103,7 @@ def predict_cell(
         area=area,
         band_gap=band_gap,
     )
-    result = _compared(curve, Measured(**exact), Fit(**parameters, interval={}))
+    result = _compared(curve, Measured(**exact), Fit(**parameters, interval={}, fixed=()))
     return PredictedCell(
         basis=basis,
         temperature=temperature,
@@ -115,8 +115,14 @@ def predict_cell(
         predictions={name: replace(each, inputs=_INPUTS[name]) for name, each in result.predictions.items()},
         dynamic_resistance={k: v for k, v in result.dynamic_resistance.items() if not k.endswith("_error")},
         dependence=dependence,
-        warnings=result.warnings,
+        warnings=(*result.warnings, *_unused_band_gap(curve)),
     )
+
+
+def _unused_band_gap(curve: Curve) -> list[Notice]:
+    if curve.band_gap and curve.basis == "current" and curve.area is None:
+        return [Notice("area_unknown", "The radiative efficiency needs the area as well as the band gap.")]
+    return []
 
 
 def _check_positive(**values: float | None) -> None:

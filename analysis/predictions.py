@@ -10,7 +10,7 @@ from ivbench.analysis.curve import Array, Notice
 from ivbench.analysis.ding import older_loads
 from ivbench.analysis.diode import Diode, MaximumPowerPoint
 from ivbench.analysis.garcia_sanchez import dynamic_resistances
-from ivbench.analysis.results import CurveResult, Measured, Prediction
+from ivbench.analysis.results import CurveResult, Fit, Measured, Prediction, Tangent
 from ivbench.analysis.sanchez import (
     radiative_efficiency,
     sanchez_limits,
@@ -20,8 +20,6 @@ from ivbench.analysis.sanchez import (
 from ivbench.analysis.warashina import warashina_mpp, warashina_short_forms
 
 _COMPARED = ("v_mp", "p_mp", "r_load")
-_FROM_TANGENT = "measured Voc and Isc, tangent Rs and n"
-_INPUTS = {"warashina": _FROM_TANGENT, "sanchez": _FROM_TANGENT, "ding": "the five fitted parameters"}
 _NO_POWER = {
     "dark": "a dark curve has no maximum power point",
     "dead": "the cell gives no power",
@@ -41,8 +39,8 @@ def compare_predictions(results: Sequence[CurveResult]) -> list[CurveResult]:
     lit = np.array([1.0 if result.state == "light" else np.nan for result in results])
     measured = {f.name: lit * column((r.measured for r in results), f.name) for f in fields(Measured)}
     diode = Diode(**{f.name: lit * column((r.fit for r in results), f.name) for f in fields(Diode)})
-    tangent = {name: column((r.tangent for r in results), name) for name in ("resistance_series", "nNsVth")}
-    inputs = {"v_oc": measured["v_oc"], "i_sc": measured["i_sc"], **tangent}
+    inputs = {name: column(map(_extraction, results), name) for name in ("resistance_series", "nNsVth")}
+    inputs |= {name: measured[name] for name in ("v_oc", "i_sc")}
     with np.errstate(all="ignore"):
         exact = diode.mpp()
         shunt = {"shunt_error": _shunt_error(diode, exact)}
@@ -78,6 +76,18 @@ def diode_through(
         resistance_shunt=resistance_shunt,
         nNsVth=nNsVth,
     )
+
+
+def _extraction(result: CurveResult) -> Tangent | Fit:
+    """Where Rs and n come from. The fit stands in for a tangent method that failed, and is named as such."""
+    return result.fit if result.tangent.resistance_series is None else result.tangent
+
+
+def _inputs(name: str, result: CurveResult) -> str:
+    if name == "ding":
+        return "the five fitted parameters"
+    stands_in = _extraction(result) is result.fit and result.fit.nNsVth is not None
+    return f"measured Voc and Isc, {'fitted' if stands_in else 'tangent'} Rs and n"
 
 
 def _positive(values: Array) -> Array:
@@ -160,15 +170,17 @@ def _judge_all(
 
 def _judge(name: str, result: CurveResult, values: Row, details: Row) -> Prediction:
     error = _errors(values, result.measured)
-    objection = _missing_input(name, result) or _outside_range(result, values, details)
-    remarks = [objection, _past_accuracy(result, details), _shunt_remark(error["p_mp"], details)]
+    objections = [_missing_input(name, result), _outside_range(result, values, details)]
+    if values["v_mp"] is None:
+        objections = [objections[0] or objections[1]]
+    remarks = [*objections, _past_accuracy(result, details), _shunt_remark(error["p_mp"], details)]
     return Prediction(
         v_mp=values["v_mp"],
         p_mp=values["p_mp"],
         r_load=values["r_load"],
-        valid=objection is None,
+        valid=not any(objections),
         reason="; ".join(filter(None, remarks)) or None,
-        inputs=_INPUTS[name],
+        inputs=_inputs(name, result),
         error=error,
         error_tracked={} if result.curve.tracked is None else _errors(values, result.curve.tracked),
         details=details,
@@ -184,12 +196,12 @@ def _missing_input(name: str, result: CurveResult) -> str | None:
     if result.state != "light":
         return _NO_POWER[result.state]
     if name == "ding":
-        complete = all(getattr(result.fit, f.name) is not None for f in fields(Diode))
-        return None if complete else "the fit did not give all five parameters"
+        return "the curve could not be fitted" if result.fit.nNsVth is None else None
     if result.measured.v_oc is None or result.measured.i_sc is None:
         return "it needs both Voc and Isc, and the sweep did not reach both"
-    if result.tangent.resistance_series is None or result.tangent.nNsVth is None:
-        return "the tangent method gave no Rs and n"
+    if result.tangent.resistance_series is None:
+        standing_in = "" if result.fit.nNsVth is None else ", so the fit's Rs and n stand in"
+        return f"the tangent method gave no Rs{standing_in}"
     return None
 
 
@@ -199,14 +211,14 @@ def _outside_range(result: CurveResult, values: Row, details: Row) -> str | None
     drop, r_max = details.get("series_drop"), details.get("r_max")
     if drop is not None and drop >= 1:
         return f"Rs·Isc is {drop:.3g} times n·Ns·kT/q, and must be less than it"
-    series = result.tangent.resistance_series or 0.0
+    series = _extraction(result).resistance_series or 0.0
     if r_max and series > r_max:
         return f"Rs is {series / r_max:.3g} times r_max = Voc/(2·Isc), and must not exceed it"
     return None if values["v_mp"] else "it gives no point at which the cell generates"
 
 
 def _past_accuracy(result: CurveResult, details: Row) -> str | None:
-    series, r_l, r_max = result.tangent.resistance_series, details.get("r_l"), details.get("r_max")
+    series, r_l, r_max = _extraction(result).resistance_series, details.get("r_l"), details.get("r_max")
     if series and r_l and r_max and r_l < series <= r_max:
         return f"Rs is {series / r_l:.3g} times r_L, beyond which Vmp reads low"
     return None

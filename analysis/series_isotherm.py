@@ -96,7 +96,7 @@ def _compare_methods(
     n["r_oc"] = slope.nNsVth.non_negative(1 / per_n) if slope.nNsVth else slope.resistance_series
     several = spans_levels(np.array([sweep.i_sc for sweep in sweeps.light]))
     joint = fit_jointly(sweeps.light, sweeps.reference) if several else None
-    unfitted = Estimate(reason="the fit did not settle" if several else ONE_LEVEL)
+    unfitted = Estimate(reason="one diode does not fit these sweeps" if several else ONE_LEVEL)
     series["joint_fit"] = joint.resistance_series.non_negative() if joint else unfitted
     n["joint_fit"] = joint.nNsVth.non_negative(1 / per_n) if joint else unfitted
     unseen = _UNSEEN_KELVIN * VOC_PER_KELVIN * sweeps.reference.v_oc / sweeps.reference.i_sc

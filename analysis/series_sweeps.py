@@ -21,6 +21,8 @@ _MOST_LEVELS = 10
 _NEAR_ONE_SUN = 0.15
 _FLAT_PART = (-0.2, 0.4)  # Of Voc
 _LEAST_POINTS = 5
+_NOTABLE_SHUNT_RANGE = 0.003  # Of Isc, at Voc
+_GUIDE_DOUBT = 0.05  # Of the diode current that the guide puts in the flat part.
 _PRECISION = 1e-6  # Keeps the weights of noise-free curves finite.
 
 
@@ -40,6 +42,7 @@ class Guide:
     saturation_current: float
     nNsVth: float
     v_oc: float
+    rmse: float
 
     def diode_current(self, junction: Array) -> Array:
         return self.saturation_current * np.expm1(np.minimum(junction / self.nNsVth, 700.0))
@@ -50,7 +53,7 @@ class Sweep:
     """The readings that counted, at the group's temperature and in the sample's basis.
 
     `supply` is Iph − Vj/Rsh against junction voltage Vj. `drift` is the margin that temperature and the
-    scatter of repeats put on all its voltages.
+    scatter of repeats put on all its voltages. `noise` is the scatter of the current on the flat part.
     """
 
     voltage: Array
@@ -58,6 +61,7 @@ class Sweep:
     i_sc: float
     v_oc: float
     rmse: float
+    noise: float
     drift: float
     supply: Line
     guide: Guide
@@ -84,7 +88,8 @@ class Sweep:
         inverse, target = np.linalg.pinv(terms), self.voltage[near] * weights
         solution = inverse @ target
         noise = student(count - 3) * np.linalg.norm(target - terms @ solution) / math.sqrt(count - 3)
-        margins = noise * np.linalg.norm(inverse, axis=1)
+        # A few residuals can be small by chance, and would then outweigh every other sweep.
+        margins = max(noise, 2 * self.noise) * np.linalg.norm(inverse, axis=1)
         voltage, slope = solution[0], solution[1] / diode_current
         supply, divider = self.supply.at(voltage), 1 + self.conductance * series
         resistance = slope * divider / (1 + self.conductance * slope)
@@ -115,11 +120,13 @@ def prepare_sweeps(sample: Sample, group: Group, warming: Warming) -> Sweeps | N
     distance = np.nan_to_num([abs(chosen[i][0].irradiance[0] / ONE_SUN - 1) for i in fitted], nan=np.inf)
     reference = fitted[int(distance.argmin())] if distance.min() < _NEAR_ONE_SUN else fitted[-1]
     row = chosen[reference][0]
+    fit = sample.results[row.index[0]].fit
     guide = Guide(
         resistance_series=float(np.nan_to_num(row.resistance_series[0])),
-        saturation_current=(sample.results[row.index[0]].fit.saturation_current or 0.0) * row.scale[0],
+        saturation_current=(fit.saturation_current or 0.0) * row.scale[0],
         nNsVth=row.nNsVth[0],
         v_oc=row.v_oc[0],
+        rmse=(fit.rmse or 0.0) * row.scale[0],
     )
     kept = sorted(
         {reference, *np.linspace(0, len(chosen) - 1, _MOST_LEVELS - 1).round().astype(int).tolist()}
@@ -129,13 +136,14 @@ def prepare_sweeps(sample: Sample, group: Group, warming: Warming) -> Sweeps | N
         _align(sample, each, scatter, guide, warming, row.temperature[0])
         for each, scatter in [*(chosen[i] for i in kept), *dark]
     ]
-    sweeps, shunt_varies = _share_shunt(sweeps)
+    sweeps = _share_shunt(sweeps)
+    shunt_range = np.ptp([sweep.conductance for sweep in sweeps]) * guide.v_oc / row.i_sc[0]
     return Sweeps(
         light=sweeps[: len(kept)],
         reference=sweeps[kept.index(reference)],
         reference_row=row,
         dark=sweeps[len(kept) :],
-        shunt_varies=shunt_varies,
+        shunt_varies=bool(shunt_range > _NOTABLE_SHUNT_RANGE),
     )
 
 
@@ -157,26 +165,37 @@ def _align(
     current = result.curve.current[result.used] * scale
     voltage = result.curve.voltage[result.used]
     voltage = voltage + warming.shift(voltage + current * guide.resistance_series, temperature, target)
-    junction = voltage + current * guide.resistance_series
-    i_sc, rmse = float(np.nan_to_num(row.i_sc[0])) if row.light[0] else 0.0, (result.fit.rmse or 0.0) * scale
-    flat = (voltage > _FLAT_PART[0] * guide.v_oc) & (voltage < _FLAT_PART[1] * guide.v_oc)
-    if flat.sum() > 3 and np.ptp(junction[flat]) > guide.v_oc / 20:
-        supply = fit_line(junction[flat], current[flat] + guide.diode_current(junction[flat]))
-    else:
-        supply = Line(i_sc * guide.resistance_series, Value(i_sc, 2 * rmse), Value(math.nan, math.nan))
+    i_sc = float(row.i_sc[0]) if row.light[0] else 0.0
+    rmse = guide.rmse if result.fit.rmse is None else result.fit.rmse * scale
+    unknown = Line(i_sc * guide.resistance_series, Value(i_sc, 2 * rmse), Value(math.nan, math.nan))
+    supply, noise = _flat_part(voltage, current, guide) or (unknown, rmse)
     return Sweep(
         voltage=voltage,
         current=current,
         i_sc=i_sc,
         v_oc=float((row.v_oc + warming.shift(row.v_oc, temperature, target))[0]),
         rmse=max(rmse, _PRECISION * i_sc),
+        noise=min(noise, rmse),
         drift=math.hypot(scatter, warming.margin(guide.v_oc, temperature, target), _PRECISION * guide.v_oc),
         supply=supply,
         guide=guide,
     )
 
 
-def _share_shunt(sweeps: list[Sweep]) -> tuple[list[Sweep], bool]:
+def _flat_part(voltage: Array, current: Array, guide: Guide) -> tuple[Line, float] | None:
+    """Iph − Vj/Rsh against Vj from the readings around short circuit, and their scatter."""
+    flat = (voltage > _FLAT_PART[0] * guide.v_oc) & (voltage < _FLAT_PART[1] * guide.v_oc)
+    junction = voltage[flat] + current[flat] * guide.resistance_series
+    if len(junction) < 4 or np.ptp(junction) < guide.v_oc / 20:
+        return None
+    diode = guide.diode_current(junction)
+    line = fit_line(junction, current[flat] + diode)
+    doubt = _GUIDE_DOUBT * np.ptp(diode) / np.ptp(junction)
+    noise = float(np.std(current[flat] + diode - line(junction), ddof=2))
+    return replace(line, slope=Value(line.slope.value, math.hypot(line.slope.margin, doubt))), noise
+
+
+def _share_shunt(sweeps: list[Sweep]) -> list[Sweep]:
     """Give all sweeps their mean shunt, which is the more precise, unless their slopes plainly differ."""
     slopes, margins = np.array([sweep.supply.slope for sweep in sweeps]).T
     known = np.isfinite(slopes)
@@ -187,4 +206,4 @@ def _share_shunt(sweeps: list[Sweep]) -> tuple[list[Sweep], bool]:
     return [
         sweep if varies and own else replace(sweep, supply=replace(sweep.supply, slope=mean))
         for sweep, own in zip(sweeps, known, strict=True)
-    ], varies
+    ]

@@ -69,12 +69,14 @@ def translate_campaign(
 
 
 def translation_warnings(translation: Translation, table: Table) -> list[Notice]:
-    spreads = [p.spread or 0.0 for p in (translation.procedure_1, translation.procedure_2) if p.median]
-    if not spreads:
+    if translation.reason:
         return []
     warnings = []
-    if min(spreads) > _MOST_SPREAD:
-        message = f"The curves' translated Pmp scatter by {100 * min(spreads):.1f} %: trust it no further."
+    spreads = enumerate(
+        (power.spread or 0.0 for power in (translation.procedure_1, translation.procedure_2)), 1
+    )
+    if wide := [f"{100 * spread:.1f} % by procedure {i}" for i, spread in spreads if spread > _MOST_SPREAD]:
+        message = f"The curves' translated Pmp scatter by {' and '.join(wide)}, so trust it no closer."
         warnings.append(Notice("translation_scatters", message))
     warmer = translation.temperature - table.temperature[table.light]
     brighter = np.log(translation.irradiance / table.irradiance[table.light])
