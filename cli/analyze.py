@@ -1,0 +1,59 @@
+"""`ivbench analyze`: reanalyse runs, files and folders."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ivbench.cli.reading_options import Paths, Reading, exit_status, run_analysis, with_reading_options
+from ivbench.cli.terminal import FAILURE, console, fail, say
+
+if TYPE_CHECKING:
+    from ivbench.storage import Analysis
+
+
+@with_reading_options
+def analyze(
+    paths: Paths,
+    reading: Reading,
+    json: Annotated[bool, typer.Option("--json", help="Print JSON in place of the tables.")] = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write summary.csv and summary.xlsx here.")
+    ] = None,
+) -> None:
+    """Analyse saved I-V curves: run folders, and other programs' files and folders."""
+    if out is not None and out.exists() and not out.is_dir():
+        fail(f"--out: {out} is a file; name a folder")
+    analysis = run_analysis(paths, reading)
+    if json:
+        sys.stdout.writelines(analysis.json_lines())
+    elif analysis.curves:
+        _print(analysis)
+    if out is not None and analysis.curves:
+        _save(analysis, out)
+    if status := exit_status(analysis, reading):
+        raise SystemExit(status)
+
+
+def _print(analysis: "Analysis") -> None:
+    from ivbench.cli.origins import print_origins
+    from ivbench.cli.tables import print_pooled, print_results, print_series
+
+    screen = console()
+    print_origins(screen, [result.curve for result in analysis.curves])
+    print_results(screen, analysis.curves)
+    if analysis.pooled is not None:
+        print_pooled(screen, analysis.pooled)
+    if analysis.series:
+        print_series(screen, analysis.series)
+
+
+def _save(analysis: "Analysis", folder: Path) -> None:
+    from ivbench.storage import write_summary
+
+    try:
+        written = write_summary(analysis, folder)
+    except OSError as error:
+        fail(f"--out: can't write to {folder}: {error.strerror}", FAILURE)
+    say(f"wrote {' and '.join(map(str, written))}")

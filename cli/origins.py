@@ -1,0 +1,76 @@
+"""How the files were read: columns, units, signs and conditions, and where each came from."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from rich.console import Console
+from rich.padding import Padding
+
+from ivbench.analysis import Curve
+from ivbench.cli.terminal import printable
+
+_MAX_GROUPS = 12
+_MAX_VALUES = 3
+_CONDITIONS = ("temperature", "irradiance", "area")
+# Files that differ only in these values are described together.
+_VARYING = (*_CONDITIONS, "sample", "cells")
+
+
+def print_origins(console: Console, curves: Sequence[Curve]) -> None:
+    """One paragraph for each set of files that were read alike."""
+    files: dict[str, list[Curve]] = defaultdict(list)
+    for curve in curves:
+        files[curve.source].append(curve)
+    groups: dict[frozenset[tuple[str, ...]], list[Curve]] = defaultdict(list)
+    for members in files.values():
+        origins = (each for curve in members for each in curve.origins if each.name not in _VARYING)
+        groups[frozenset((each.name, each.value, each.origin) for each in origins)] += members
+    for members in list(groups.values())[:_MAX_GROUPS]:
+        console.print(printable(_heading(members)), style="bold", overflow="fold")
+        for line in _lines(members):
+            console.print(Padding(printable(line), (0, 0, 0, 2), expand=False), overflow="fold")
+    if len(groups) > _MAX_GROUPS:
+        console.print(
+            f"{len(groups) - _MAX_GROUPS} more layouts: --json and --out say how each file was read"
+        )
+    console.print()
+
+
+def _heading(curves: list[Curve]) -> str:
+    sources = list(dict.fromkeys(curve.source for curve in curves))
+    count = f"{len(curves):,} curves" if len(curves) > 1 else "1 curve"
+    if len(sources) == 1:
+        return f"{sources[0]}: {count}"
+    return f"{Path(sources[0]).name} and {len(sources) - 1:,} more read alike: {count}"
+
+
+def _lines(curves: list[Curve]) -> Iterator[str]:
+    found: dict[str, dict[str, dict[str, None]]] = defaultdict(lambda: defaultdict(dict))
+    for curve in curves:
+        for each in curve.origins:
+            found[each.name][each.origin][each.value] = None
+    said = {
+        name: "; ".join(
+            f"{_some(list(values))} ({origin})" for origin, values in list(origins.items())[:_MAX_VALUES]
+        )
+        for name, origins in found.items()
+    }
+    for name in ("voltage", "current"):
+        if name in said:
+            yield f"{name}: {said.pop(name)}, in {said.pop(f'{name} unit')}"
+    yield from (f"{name}: {text}" for name, text in said.items())
+    missing = [name for name in _CONDITIONS if any(_lacks(curve, name) for curve in curves)]
+    if missing:
+        some = " for some curves" if any(name in said for name in missing) else ""
+        yield f"not known{some}: {', '.join(f'{name} (--{name})' for name in missing)}"
+
+
+def _lacks(curve: Curve, name: str) -> bool:
+    return getattr(curve, name) is None and not (name == "irradiance" and curve.kind == "isc_voc")
+
+
+def _some(values: list[str]) -> str:
+    if len(values) <= _MAX_VALUES:
+        return ", ".join(values)
+    return f"{values[0]}, {values[1]} … {values[-1]}"

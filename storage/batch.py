@@ -1,0 +1,200 @@
+"""The analysis of everything under some paths."""
+
+import json
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import groupby
+from typing import Any, Self
+
+from ivbench.analysis import Curve, CurveResult, Fit, Series, analyze_curves, analyze_series, pool_curves
+from ivbench.analysis.fitting import check_fixed
+from ivbench.analysis.results import TangentMethod
+from ivbench.analysis.translation import STC_TEMPERATURE, check_target
+from ivbench.analysis.units import ONE_SUN
+from ivbench.storage.errors import InputError
+from ivbench.storage.load import Failure, Loaded, Paths, Source, StrPath, find_sources, read_sources
+from ivbench.storage.reading.overrides import parse_overrides
+from ivbench.storage.summary import flat_row
+
+_STC = (STC_TEMPERATURE, ONE_SUN)
+_FILES_IN_CHUNK = 128
+_CURVES_IN_CHUNK = 512
+_FILES_FOR_A_WORKER = 250  # fewer take less time than starting one
+_MAX_WORKERS = 8
+
+Analyzer = Callable[[Sequence[Curve]], list[CurveResult]]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Analysis:
+    """All that a set of curves gives.
+
+    Attributes
+    ----------
+    series
+        One for each sample that was measured at several conditions.
+    pooled
+        One fit to all the curves, if that was asked for and they are repeats.
+    errors
+        The files that gave no curve, and why.
+    notes
+        A line for each run that is unfinished or has incomplete sweeps.
+    """
+
+    curves: tuple[CurveResult, ...] = ()
+    series: tuple[Series, ...] = ()
+    pooled: Fit | None = None
+    errors: tuple[Failure, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def from_results(
+        cls, results: Sequence[CurveResult], *, translate_to: tuple[float, float] = _STC
+    ) -> Self:
+        """For curves that are already analysed."""
+        return cls(curves=tuple(results), series=analyze_series(results, translate_to=translate_to))
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `ivbench analyze --json` prints."""
+        return {"curves": [result.to_dict() for result in self.curves], **self._beyond_curves()}
+
+    def rows(self) -> list[dict[str, Any]]:
+        """One flat dict for each curve, in SI units: ``pandas.DataFrame(analysis.rows())``."""
+        return [flat_row(result) for result in self.curves]
+
+    def json_lines(self) -> Iterator[str]:
+        """`to_dict` as JSON with a line for each curve, without holding it all in memory."""
+        encode = json.JSONEncoder(allow_nan=False, check_circular=False).encode
+        yield '{"curves": [\n'
+        for number, result in enumerate(self.curves, 1):
+            yield encode(result.to_dict()) + (",\n" if number < len(self.curves) else "\n")
+        yield "],\n" + encode(self._beyond_curves())[1:] + "\n"
+
+    def _beyond_curves(self) -> dict[str, Any]:
+        return {
+            "pooled": None if self.pooled is None else self.pooled.to_dict(),
+            "series": [series.to_dict() for series in self.series],
+            "errors": [{"source": error.source, "message": error.message} for error in self.errors],
+            "notes": list(self.notes),
+        }
+
+
+def analyze(
+    paths: Paths,
+    *,
+    pool: bool = False,
+    fixed: Mapping[str, float] | None = None,
+    two_diode: bool = False,
+    tangent: TangentMethod = "shunt_removed",
+    translate_to: tuple[float, float] = _STC,
+    conditions: StrPath | None = None,
+    include_incomplete: bool = False,
+    workers: int | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    **overrides: Any,
+) -> Analysis:
+    """Read and analyse files, folders and run folders. A file that gives no curve is listed in `errors`.
+
+    Parameters
+    ----------
+    pool
+        Also fit one diode to all the curves, which must be repeats.
+    fixed, two_diode, tangent
+        As for `ivbench.analysis.analyze_curves`.
+    translate_to
+        The temperature in K and irradiance in W/m² that a series translates its curves to.
+    workers
+        The number of processes. By default a large batch uses the cores, and a small one only this process.
+    progress
+        Called with the number of files done and the number in all.
+    conditions, include_incomplete, **overrides
+        As for `load_curves`.
+
+    Raises
+    ------
+    InputError
+        If an argument or the conditions file makes no sense.
+    """
+    analyzer = partial(analyze_curves, fixed=fixed and dict(fixed), two_diode=two_diode, tangent=tangent)
+    try:
+        check_fixed(fixed)
+        check_target(*translate_to)
+        analyzer([])
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    sources, errors = find_sources(paths, parse_overrides(overrides), conditions)
+    results: list[CurveResult] = []
+    notes: list[str] = []
+    done = 0
+    for count, found, loaded in _map(
+        partial(_analyze_sources, analyzer, include_incomplete), sources, workers
+    ):
+        results += found
+        errors += loaded.errors
+        notes += loaded.notes
+        done += count
+        if progress is not None:
+            progress(done, len(sources))
+    analysis = Analysis.from_results(results, translate_to=translate_to)
+    pooled = _pool(results, fixed, errors) if pool and results else None
+    return replace(analysis, pooled=pooled, errors=tuple(errors), notes=tuple(notes))
+
+
+_Answer = tuple[int, list[CurveResult], Loaded]
+
+
+def _map(
+    function: Callable[[list[Source]], _Answer], sources: list[Source], workers: int | None
+) -> Iterator[_Answer]:
+    if workers is None and len(sources) < 2 * _FILES_FOR_A_WORKER:
+        workers = 1
+    size = min(_FILES_IN_CHUNK, -(-len(sources) // (workers or 1))) or 1
+    chunks = [sources[start : start + size] for start in range(0, len(sources), size)]
+    if workers == 1:
+        return map(function, chunks)
+    from ivbench.storage.workers import available_cores, map_in_workers
+
+    count = workers or min(available_cores(), _MAX_WORKERS, len(sources) // _FILES_FOR_A_WORKER)
+    return map_in_workers(function, chunks, min(count, len(chunks)))
+
+
+def _analyze_sources(analyzer: Analyzer, include_incomplete: bool, sources: list[Source]) -> _Answer:
+    loaded = read_sources(sources, include_incomplete=include_incomplete)
+    results = [result for chunk in _chunks(loaded.curves) for result in _guarded(analyzer, chunk, loaded)]
+    return len(sources), results, replace(loaded, curves=[])
+
+
+def _chunks(curves: list[Curve]) -> Iterator[list[Curve]]:
+    """Batches of bounded size that keep the two halves of each scan together."""
+    chunk: list[Curve] = []
+    open_scans: set[tuple[str, str]] = set()
+    for curve in curves:
+        chunk.append(curve)
+        if curve.scan is not None:
+            open_scans ^= {(curve.source, curve.scan)}
+        if len(chunk) >= _CURVES_IN_CHUNK and not open_scans:
+            yield chunk
+            chunk = []
+    yield chunk
+
+
+def _guarded(analyzer: Analyzer, curves: list[Curve], loaded: Loaded) -> list[CurveResult]:
+    """If the analysis fails, find the file that it fails on and keep the others."""
+    try:
+        return analyzer(curves)
+    except Exception as error:  # noqa: BLE001
+        files = [list(group) for _, group in groupby(curves, key=lambda curve: curve.source)]
+        if len(files) > 1:
+            return [result for file in files for result in _guarded(analyzer, file, loaded)]
+        message = f"the analysis failed on it, which is a bug in ivbench ({type(error).__name__}: {error})"
+        loaded.errors.append(Failure(curves[0].source, message, named=True))
+        return []
+
+
+def _pool(results: list[CurveResult], fixed: Mapping[str, float] | None, errors: list[Failure]) -> Fit | None:
+    try:
+        return pool_curves([result.curve for result in results], fixed=fixed)
+    except ValueError as error:
+        errors.append(Failure("--pool", str(error), named=True))
+        return None

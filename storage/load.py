@@ -1,0 +1,297 @@
+"""From the paths that a user names to curves: files, folders and run folders."""
+
+import os
+import re
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ivbench.analysis import Curve, Notice, Origin, orient
+from ivbench.storage.errors import InputError
+from ivbench.storage.reading.conditions import describe_value
+from ivbench.storage.reading.curves import read_file
+from ivbench.storage.reading.limits import ReadError
+from ivbench.storage.reading.overrides import Overrides, flag, parse_overrides
+from ivbench.storage.run_reader import Run, is_run, open_run
+from ivbench.storage.summary import is_summary
+
+if TYPE_CHECKING:
+    from ivbench.storage.reading.conditions_file import ConditionsFile
+
+StrPath = str | os.PathLike[str]
+Paths = StrPath | Iterable[StrPath]
+
+_CONDITIONS_NAMES = ("conditions.yaml", "conditions.yml")
+_CLUTTER = re.compile(r"[.~].*|thumbs\.db|desktop\.ini|__macosx|__pycache__", re.I)
+
+
+class UnreadFileWarning(UserWarning):
+    """A file in a folder gave no curve."""
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why `source` gave no curve. `named` is true if it was asked for outright, not found in a folder."""
+
+    source: str
+    message: str
+    named: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.source}: {self.message}"
+
+
+@dataclass(frozen=True)
+class Source:
+    """One file or run folder to read."""
+
+    path: Path
+    overrides: Overrides
+    named: bool
+    is_run: bool = False
+
+
+@dataclass
+class Loaded:
+    curves: list[Curve] = field(default_factory=list)
+    errors: list[Failure] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def load_curves(
+    paths: Paths, *, conditions: StrPath | None = None, include_incomplete: bool = False, **overrides: Any
+) -> list[Curve]:
+    """Read files, folders and run folders. The curves are in SI units, with generated current positive.
+
+    Parameters
+    ----------
+    conditions
+        A YAML file that lists the files' conditions. A folder's own conditions.yaml needs no mention.
+    include_incomplete
+        Also take a run's sweeps that were broken off.
+    **overrides
+        The reading flags of `ivbench analyze`, such as ``temperature="33 C"`` or ``current_unit="mA"``.
+        A number is taken in SI units (K, W/m², m²; the band gap in eV).
+
+    Raises
+    ------
+    InputError
+        If a path that was named outright gives no curve, or if nothing does.
+
+    Warns
+    -----
+    UnreadFileWarning
+        For each file within a folder that gives no curve.
+    """
+    sources, errors = find_sources(paths, parse_overrides(overrides), conditions)
+    loaded = read_sources(sources, include_incomplete=include_incomplete)
+    errors += loaded.errors
+    fatal = [error for error in errors if error.named or not loaded.curves]
+    if fatal:
+        raise InputError("\n".join(map(str, fatal)))
+    for error in errors:
+        warnings.warn(str(error), UnreadFileWarning, stacklevel=2)
+    return [orient(curve) for curve in loaded.curves]
+
+
+def find_sources(
+    paths: Paths, flags: Overrides, conditions: StrPath | None
+) -> tuple[list[Source], list[Failure]]:
+    """Every file and run under `paths`, once each, with the overrides that hold for it."""
+    finder = _Finder(flags, None if conditions is None else Path(conditions))
+    for path in [paths] if isinstance(paths, str | os.PathLike) else paths:
+        for each in _expand(Path(path).expanduser() if str(path).startswith("~/") else Path(path)):
+            finder.add(each)
+    if not finder.sources and not finder.errors:
+        raise InputError("no file or folder was named")
+    return list(finder.sources.values()), finder.errors + finder.unmatched()
+
+
+def _expand(path: Path) -> list[Path]:
+    """Windows shells leave wildcards to the program."""
+    if not re.search(r"[*?]", str(path)) or os.path.lexists(path):
+        return [path]
+    return sorted(Path(path.anchor).glob(str(path.relative_to(path.anchor))), key=_natural) or [path]
+
+
+def _natural(path: Path | os.DirEntry[str]) -> list[str]:
+    """Sorts cell2 before cell10."""
+    return [
+        part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", os.fspath(path).casefold())
+    ]
+
+
+class _Finder:
+    def __init__(self, flags: Overrides, conditions: Path | None) -> None:
+        self.sources: dict[str, Source] = {}
+        self.errors: list[Failure] = []
+        self._flags = flags
+        self._lists: dict[Path, ConditionsFile | None] = {}
+        self._named_list = conditions
+        self._visited: set[Path] = set()
+        if conditions is not None:
+            self._lists[conditions] = _read_conditions(conditions)
+
+    def add(self, path: Path) -> None:
+        try:
+            if not path.is_dir():
+                if not self._is_list(path):
+                    self._take(path, self._list_in(path.parent), named=True)
+                return
+            before = len(self.sources), len(self.errors), path.resolve() in self._visited
+            self._walk(path, None, named=True)
+        except OSError as error:
+            self.errors.append(Failure(str(path), error.strerror or str(error), named=True))
+            return
+        if before == (len(self.sources), len(self.errors), False):
+            self.errors.append(Failure(str(path), "the folder holds no data files", named=True))
+
+    def unmatched(self) -> list[Failure]:
+        lists = (listed for listed in self._lists.values() if listed)
+        return [Failure(listed.source, message) for listed in lists for message in listed.unmatched()]
+
+    def _walk(self, folder: Path, listed: "ConditionsFile | None", *, named: bool = False) -> None:
+        if folder.resolve() in self._visited:  # links may form a loop
+            return
+        self._visited.add(folder.resolve())
+        if is_run(folder):
+            self._take(folder, listed or self._lists.get(self._named_list or Path()), named=named, run=True)
+            return
+        listed = self._list_in(folder) or listed
+        with os.scandir(folder) as found:
+            entries = sorted((entry for entry in found if not _CLUTTER.fullmatch(entry.name)), key=_natural)
+        for entry in entries:
+            path = folder / entry.name
+            try:
+                if entry.is_dir():
+                    self._walk(path, listed)
+                elif entry.is_file() and not self._is_list(path) and not is_summary(path):
+                    self._take(path, listed, named=False)
+            except OSError as error:
+                self.errors.append(Failure(str(path), error.strerror or str(error)))
+
+    def _is_list(self, path: Path) -> bool:
+        named = self._named_list
+        is_named = named is not None and path.name == named.name and path.resolve() == named.resolve()
+        return is_named or path.name.lower() in _CONDITIONS_NAMES
+
+    def _list_in(self, folder: Path) -> "ConditionsFile | None":
+        key = self._named_list or folder
+        if key not in self._lists:
+            found = [folder / name for name in _CONDITIONS_NAMES if (folder / name).is_file()]
+            self._lists[key] = _read_conditions(found[0]) if found else None
+        return self._lists[key]
+
+    def _take(self, path: Path, listed: "ConditionsFile | None", *, named: bool, run: bool = False) -> None:
+        overrides = self._flags.over(listed.overrides_for(path)) if listed else self._flags
+        key = os.path.normcase(os.path.abspath(path))  # noqa: PTH100 (resolving links costs a call each)
+        if named or key not in self.sources:
+            self.sources[key] = Source(path, overrides, named, run)
+
+
+def _read_conditions(path: Path) -> "ConditionsFile":
+    from ivbench.storage.reading.conditions_file import ConditionsFile
+
+    return ConditionsFile(path)
+
+
+def read_sources(sources: Iterable[Source], *, include_incomplete: bool) -> Loaded:
+    loaded = Loaded()
+    for source in sources:
+        try:
+            if source.is_run:
+                curves = _read_run(source, include_incomplete, loaded)
+            else:
+                curves = read_file(source.path, source.overrides)
+        except (ReadError, InputError) as error:
+            message = str(error).removeprefix(f"{source.path}: ")
+        except OSError as error:
+            message = error.strerror or str(error)
+        except Exception as error:  # noqa: BLE001 (one odd file must not cost the rest of the batch)
+            message = f"the reader failed on it, which is a bug in ivbench ({type(error).__name__}: {error})"
+        else:
+            loaded.curves += [_finish(curve, source.overrides) for curve in curves]
+            continue
+        loaded.errors.append(Failure(str(source.path), " ".join(message.split()), source.named))
+    return loaded
+
+
+def _read_run(source: Source, include_incomplete: bool, loaded: Loaded) -> list[Curve]:
+    run = open_run(source.path)
+    curves = run.curves(include_incomplete)
+    loaded.errors += [Failure(str(source.path), problem, source.named) for problem in run.problems]
+    loaded.notes += _run_notes(run, include_incomplete)
+    if not curves:
+        raise ReadError("the run holds no complete sweep")
+    several = len({curve.nominal_temperature for curve in curves}) > 1
+    return [_corrected(curve, source.overrides, several_temperatures=several) for curve in curves]
+
+
+def _run_notes(run: Run, include_incomplete: bool) -> Iterator[str]:
+    broken = sum(each.kind == "sweep" and not each.complete for each in run.measurements)
+    parts = [] if run.status == "finished" else [f"the run has not finished ({run.status})"]
+    if broken:
+        fate = "included" if include_incomplete else "left out (--include-incomplete takes them)"
+        parts.append(f"incomplete sweeps {fate}: {broken}")
+    if parts:
+        yield f"{run.folder}: {'; '.join(parts)}"
+
+
+def _corrected(curve: Curve, overrides: Overrides, *, several_temperatures: bool) -> Curve:
+    """A run's curve under conditions that the user has corrected."""
+    values = {name: getattr(overrides, name) for name in ("temperature", "irradiance", "area", "cells")}
+    if curve.irradiance == 0 or curve.kind == "isc_voc":
+        values["irradiance"] = None
+    changes = {name: value for name, value in values.items() if value is not None}
+    if not changes:
+        return curve
+    for name, value in list(changes.items()):
+        curve = _with_origin(curve, Origin(name, describe_value(name, value), overrides.origin(name)))
+        if name in ("temperature", "irradiance"):
+            changes[f"nominal_{name}"] = None
+    if "irradiance" in changes:
+        changes["irradiance_measured"] = False
+    if "temperature" in changes and several_temperatures:
+        message = (
+            f"The run has several temperatures, and {overrides.origin('temperature')} replaces them all."
+        )
+        changes["warnings"] = (*curve.warnings, Notice("conflicting_condition", message))
+    return replace(curve, **changes)
+
+
+def _with_origin(curve: Curve, origin: Origin, **changes: Any) -> Curve:
+    others = (each for each in curve.origins if each.name != origin.name)
+    return replace(curve, origins=(*others, origin), **changes)
+
+
+def _finish(curve: Curve, overrides: Overrides) -> Curve:
+    if overrides.band_gap is not None:
+        origin = Origin(
+            "band gap", describe_value("band_gap", overrides.band_gap), overrides.origin("band_gap")
+        )
+        curve = _with_origin(curve, origin, band_gap=overrides.band_gap)
+    # A conditions file's sample names the file's substrate, and the reader has kept its pixels apart.
+    if overrides.sample and (
+        overrides.origin("sample") == flag("sample") or overrides.sample not in curve.sample
+    ):
+        origin = Origin("sample", overrides.sample, overrides.origin("sample"))
+        curve = _with_origin(curve, origin, sample=overrides.sample)
+    if (overrides.voltage_sign or overrides.current_sign) and not curve.oriented:
+        curve = _signed(curve, overrides)
+    return curve
+
+
+def _signed(curve: Curve, overrides: Overrides) -> Curve:
+    """The curve with the signs that the user gave. One that was not given is found from the shape."""
+    found, values, words = orient(curve), {}, []
+    for name, subject in (("current", "generated current"), ("voltage", "forward bias")):
+        given, raw = getattr(overrides, f"{name}_sign"), getattr(curve, name)
+        flipped = given == "negative" if given else float(raw @ getattr(found, name)) < 0
+        values[name] = -raw + 0.0 if flipped else raw
+        words.append(f"{subject} is {'negative' if flipped else 'positive'}")
+    origin = " and ".join(
+        dict.fromkeys(text for name, text in overrides.origins.items() if name.endswith("_sign"))
+    )
+    return _with_origin(curve, Origin("sign", ", and ".join(words), origin), oriented=True, **values)

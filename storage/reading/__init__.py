@@ -1,0 +1,1 @@
+"""One reader for other programs' I-V files: bytes → grids → tables → columns → sweeps → curves."""

@@ -1,0 +1,86 @@
+"""The YAML file that lists each data file's conditions."""
+
+import os
+from dataclasses import replace
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any
+
+from ivbench.storage.errors import InputError
+from ivbench.storage.reading.labels import pixel_in
+from ivbench.storage.reading.overrides import Overrides, parse_override
+from ivbench.storage.yaml_file import Location, read_yaml
+
+_ALIASES = {"intensity": "irradiance", "name": "sample"}
+
+
+class ConditionsFile:
+    """Values for all files at the top, and for some under `files`, by name or by a pattern such as `dark*`."""
+
+    def __init__(self, path: Path) -> None:
+        self._document = read_yaml(path)
+        self.source = str(path)
+        self._folder = path.resolve().parent
+        top = self._mapping(self._document.data, ())
+        key = next((key for key in top if key.lower() == "files"), "files")
+        self._common = self._overrides({name: value for name, value in top.items() if name != key}, ())
+        self._named: dict[str, Overrides] = {}
+        self._patterns: dict[str, Overrides] = {}
+        for name, values in self._mapping(top.get(key, {}), (key,)).items():
+            is_pattern = any(mark in name for mark in "*?[") and not os.path.exists(self._folder / name)  # noqa: PTH110
+            entries = self._patterns if is_pattern else self._named
+            entries[_plain(name)] = self._overrides(self._mapping(values, (key, name)), (key, name))
+        self._unused = {_plain(name): (key, name) for name in top.get(key) or {}}
+
+    def overrides_for(self, path: Path) -> Overrides:
+        """A file's own entry wins over patterns, and a later pattern over an earlier one."""
+        parts = _plain(str(path.absolute())).split("/")
+        tails = ["/".join(parts[-count:]) for count in range(1, len(parts) + 1)]
+        patterns = [
+            key
+            for key in self._patterns
+            if any(fnmatchcase(tail, key) for tail in tails[:1] + tails[key.count("/") :][:1])
+        ]
+        names = [tail for tail in tails if tail in self._named]
+        found = self._common
+        for key in (*patterns, *names):
+            found = (self._patterns.get(key) or self._named[key]).over(found)
+            self._unused.pop(key, None)
+        if names:  # listing files one by one is how a folder becomes a series
+            return replace(found, series=f"{path.absolute().parent.name} {pixel_in(path.stem)}".strip())
+        return found
+
+    def unmatched(self) -> list[str]:
+        """A line for each listed file that does not exist: most likely a misspelt name."""
+        return [
+            f"line {self._document.line(location)} lists {location[1]}, but there is no such file"
+            for key, location in self._unused.items()
+            if key in self._named and not os.path.exists(self._folder / location[1].replace("\\", "/"))  # noqa: PTH110
+        ]
+
+    def _mapping(self, value: Any, location: Location) -> dict[str, Any]:
+        if value != "" and not isinstance(value, dict):
+            example = "cell.csv: {temperature: 25 C}" if len(location) == 1 else "temperature: 25 C"
+            raise InputError(
+                self._document.describe(location, f"expected keys and values, such as '{example}'")
+            )
+        return value or {}
+
+    def _overrides(self, values: dict[str, Any], location: Location) -> Overrides:
+        parsed, origins = {}, {}
+        for key, value in values.items():
+            name = key.lower().replace("-", "_").replace(" ", "_")
+            name = _ALIASES.get(name, name)
+            try:
+                if name in parsed:
+                    raise ValueError(f"{name} is given twice")
+                parsed[name] = parse_override(name, value)
+            except ValueError as error:
+                raise InputError(self._document.describe((*location, key), str(error))) from None
+            origins[name] = self._document.path.name
+        return Overrides(**parsed, origins=origins)
+
+
+def _plain(name: str) -> str:
+    """Names as Windows compares them."""
+    return name.replace("\\", "/").removeprefix("./").casefold()

@@ -1,0 +1,230 @@
+"""Lines of text as a grid of cells: the delimiter, the decimal mark, and a last line cut short."""
+
+import csv
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from ivbench.storage.reading.limits import MAX_CELLS, MAX_ROWS, ReadError, check_limit
+from ivbench.storage.reading.numbers import find_grouping, to_number
+
+_SPACES = " "
+_TABS = "\t\t"  # tabs that line columns up, so that several count as one
+_DELIMITERS = ("\t", ";", "|", ",", _SPACES)
+_SAMPLE_LINES = 40
+_TOKEN = re.compile(r'"[^"]{0,200}"|\S+')
+_SEVERAL_NUMBERS = re.compile(
+    r"[-+]?[\d.,]{1,40}(?:[eE][-+]?\d+)?(?:[\s;|]+[-+]?[\d.,]{1,40}(?:[eE][-+]?\d+)?)+"
+)
+_SPLIT_DECIMAL = re.compile(r"-0|-?0\d+(?:[eE][-+]?\d+)?")
+_DIGITS = re.compile(r"\d")
+COMMENT = re.compile(r"(?:#(?!N/A|\d+$)|%|!|//|\*|;)[#%!/*;\s]*")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A text file or one sheet. In `numbers`, None stands for text and NaN for a blank or missing value."""
+
+    cells: list[list[str]]
+    numbers: list[list[float | None]]
+    counts: list[int]
+    """How many readings each row holds. Comments hold none."""
+    sheet: str = ""
+    lines: Sequence[str] | None = None
+    """The lines as written, where spaces part the cells and so also the words of a sentence."""
+    cut_row: int | None = None
+
+    def text(self, row: int) -> str:
+        return self.lines[row].strip() if self.lines else "\t".join(self.cells[row]).strip()
+
+    def place(self, row: int) -> str:
+        return f"{self.sheet} row {row + 1}" if self.sheet else f"line {row + 1}"
+
+
+def grid_of_cells(
+    cells: list[list[str]],
+    *,
+    decimal: str | None = None,
+    sheet: str = "",
+    lines: Sequence[str] | None = None,
+    cut_row: int | None = None,
+) -> Grid:
+    if decimal is None:
+        grouping = find_grouping(cell for row in _sample(cells) for cell in _readings(row))
+    else:
+        grouping = "." if decimal == "comma" else ","
+    numbers, counts = [], []
+    for row in cells:
+        values, count = _parse_row(row, grouping)
+        numbers.append(values)
+        counts.append(count)
+    return Grid(cells, numbers, counts, sheet, lines, cut_row)
+
+
+def grid_of_text(text: str, *, decimal: str | None = None, sheet: str = "") -> Grid:
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    check_limit(text.count("\n"), MAX_ROWS, "lines")
+    lines = text.split("\n")
+    if all(line.count('"') == 2 and line[0] == line[-1] == '"' for line in _sample(lines) if line):
+        lines = [line.strip('"') for line in lines]  # a spreadsheet kept each line in one cell
+    delimiter = _find_delimiter(_sample(lines))
+    spaced = delimiter == _SPACES
+    check_limit(_count_cells(text, delimiter), MAX_CELLS, "cells")
+    cells = [_split(line, delimiter) for line in lines]
+    cut_row = len(cells) - 1 if _is_cut(cells) else None
+    if cut_row is not None:
+        cells[-1], lines[-1] = [], ""
+    if spaced:
+        _line_up(cells, lines)
+    elif delimiter == ",":
+        _refuse_split_decimals(_sample(cells))
+    return grid_of_cells(
+        cells, decimal=decimal, sheet=sheet, lines=lines if spaced else None, cut_row=cut_row
+    )
+
+
+def _count_cells(text: str, delimiter: str) -> int:
+    if delimiter == _SPACES:
+        return len(text.split(maxsplit=MAX_CELLS))
+    return text.count(delimiter[0]) + text.count("\n")
+
+
+def _sample(rows: Sequence[str] | Sequence[list[str]]) -> list:  # type: ignore[type-arg]
+    # An odd stride, so that a file with every other line blank is still seen.
+    return list(rows[:: (len(rows) // _SAMPLE_LINES) | 1])
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter == _SPACES:
+        return [token.strip('"') for token in _TOKEN.findall(line)] if '"' in line else line.split()
+    if delimiter == _TABS:
+        return [cell.strip() for cell in line.split("\t") if cell]
+    if '"' in line:
+        try:
+            return [
+                cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+            ]
+        except csv.Error:
+            pass  # an overlong field: no number, however it is split
+    return [cell.strip() for cell in line.split(delimiter)]
+
+
+def _parse_row(row: list[str], grouping: str) -> tuple[list[float | None], int]:
+    joined = "".join(row)
+    # float() would read a name such as 32_14 as a number.
+    if "_" not in joined and grouping not in joined:
+        try:
+            if grouping == ".":
+                return [float(cell.replace(",", ".")) for cell in row], len(row)
+            return list(map(float, row)), len(row)
+        except ValueError:
+            pass
+    values = [_parse_cell(cell, grouping) for cell in row]
+    if row and COMMENT.match(row[0]):
+        return values, 0
+    return values, sum(value is not None and value == value for value in values)
+
+
+def _parse_cell(cell: str, grouping: str) -> float | None:
+    if cell[-1:].isdigit() and "_" not in cell and (not grouping or grouping not in cell):
+        try:
+            return float(cell)
+        except ValueError:
+            pass
+    return _parse_unusual(cell, grouping) if len(cell) < 100 else None
+
+
+_parse_unusual = lru_cache(maxsize=1024)(to_number)
+
+
+def _readings(row: list[str]) -> list[str]:
+    """The cells that are numbers, if there are enough of them for a row of data."""
+    row = row[:_SAMPLE_LINES]
+    values, count = _parse_row(row, ",")
+    if None in values:
+        values = [
+            _parse_cell(cell, ".") if value is None else value
+            for cell, value in zip(row, values, strict=True)
+        ]
+        count = 0 if COMMENT.match(row[0]) else len(row)
+    found = [cell for cell, value in zip(row, values, strict=True) if cell and value is not None]
+    return found if min(count, len(found)) >= 2 else []
+
+
+def _find_delimiter(sample: list[str]) -> str:
+    """The delimiter that leaves the most lines as separate numbers."""
+    sample = [line[:4000] for line in sample]
+    text = "".join(sample)
+    present = [mark for mark in _DELIMITERS if mark in text] or [_SPACES]
+    if len(present) > 1:
+        scores = [sum(_splits_cleanly(_split(line, mark)) for line in sample) for mark in present]
+        present = [mark for mark, score in zip(present, scores, strict=True) if score >= 0.8 * max(scores)]
+    return _TABS if present[0] == "\t" and "\t\t" in text and _tabs_line_up(sample) else present[0]
+
+
+def _splits_cleanly(row: list[str]) -> bool:
+    readings = _readings(row)
+    return bool(readings) and not any(
+        _SEVERAL_NUMBERS.fullmatch(cell) for cell in row if cell not in readings
+    )
+
+
+def _tabs_line_up(sample: list[str]) -> bool:
+    rows = [row for line in sample if _readings(row := _split(line.rstrip(), "\t")) and row[0][-1:].isdigit()]
+    return len({len(row) for row in rows}) > 1 and len({len(row) - row.count("") for row in rows}) == 1
+
+
+def _line_up(cells: list[list[str]], lines: list[str]) -> None:
+    """In fixed-width columns a short row may lack any cell, so place its cells under those above."""
+    full = 0
+    for index, row in enumerate(cells):
+        if len(row) >= len(cells[full]) or not _readings(row) or not _readings(cells[full]):
+            full = index
+            continue
+        owner = {at: n for n, token in enumerate(_TOKEN.finditer(lines[full])) for at in range(*token.span())}
+        places = [owner.get((token.start() + token.end()) // 2) for token in _TOKEN.finditer(lines[index])]
+        if "  " in lines[index] and None not in places and len(set(places)) == len(row):
+            placed = dict(zip(places, row, strict=True))
+            cells[index] = [placed.get(column, "") for column in range(len(cells[full]))]
+        else:
+            full = index
+
+
+def _refuse_split_decimals(sample: list[list[str]]) -> None:
+    rows = [row for row in sample if _readings(row)]
+    cells = [cell for row in rows for cell in row]
+    whole = not any("." in cell or "," in cell for cell in cells)
+    if whole and any(len(row) > 2 for row in rows) and any(map(_SPLIT_DECIMAL.fullmatch, cells)):
+        raise ReadError("commas seem to part both columns and decimals: save it with semicolons or tabs")
+
+
+def _is_cut(cells: list[list[str]]) -> bool:
+    """Whether the text stops within a row of data, judged by the rows before it."""
+    *before, last = cells[-9:]
+    before = [row for row in before if any(row)]
+    if not any(last) or len(before) < 3 or not all(map(_readings, before)):
+        return False
+    if (
+        _parse_cell(last[0], "") is None
+        and last[0] not in "+-"
+        and _parse_cell(before[-1][0], "") is not None
+    ):
+        return False  # a closing remark
+    if len(last) != len(before[-1]) or len({len(row) for row in before}) > 1:
+        return len(last) < min(map(len, before)) and len(last) < len([cell for cell in before[-1] if cell])
+    above = [row[-1].lstrip("+-") for row in before]
+    cell = last[-1].lstrip("+-")
+    if not all(text and _parse_cell(text, "") is not None for text in above):
+        return False
+    if _parse_cell(cell, "") is None or not cell or cell[-1] == "." or last[-1] == "-0":
+        return True
+    tails = {_tail(text) for text in above}
+    if len(tails) == 1 and len(_tail(cell)) < len(tails.pop()):
+        return cell != "0"
+    return cell != "0" and len(cell) + 4 <= min(map(len, above))
+
+
+def _tail(number: str) -> str:
+    """The pattern of a number from its decimal mark on."""
+    return _DIGITS.sub("0", number.lstrip("0123456789")).replace("-", "+")

@@ -1,0 +1,137 @@
+"""Which columns are voltage and current, where no name says so."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ivbench.analysis.curve import Array
+from ivbench.storage.reading.headers import Column
+from ivbench.storage.reading.limits import MIN_POINTS, ReadError
+from ivbench.storage.reading.shape import (
+    finite,
+    flatness,
+    is_even,
+    is_swept,
+    looks_like_curve,
+    outline,
+    ratio,
+)
+
+_SEARCHED = 8
+
+
+def guess_columns(
+    columns: list[Column], voltages: list[Column], currents: list[Column]
+) -> tuple[list[Column], list[Column]]:
+    """Complete the lists of voltage and current columns from the shapes of the unnamed ones."""
+    free = [
+        column
+        for column in columns
+        if column.name.role == "unknown"
+        and column.count >= MIN_POINTS
+        and column not in (*voltages, *currents)
+    ]
+    if voltages:
+        # Beside one working pixel, the others are pixels too, even dead ones.
+        free = [column for column in free if not _counts(column.values) and _varies(column.values)]
+        named = any(column.text for column in free)
+        shaped = [
+            column for column in free if looks_like_curve(_nearest(voltages, column).values, column.values)
+        ]
+        return voltages, [_as(column, "current") for column in (free if shaped and named else shaped)]
+    if len(free) + len(currents) > 2:
+        free = [column for column in free if not _counts(column.values)] or free
+    voltage = _best_voltage(free, currents)
+    if voltage is None:
+        return [], currents
+    voltages = [column for column in free if column is voltage or _resembles(column, voltage)]
+    if not currents:
+        rest = [column for column in free if column not in voltages]
+        currents = [
+            _as(c, "current") for c in rest if looks_like_curve(_nearest(voltages, c).values, c.values)
+        ]
+    return [_as(column, "voltage") for column in voltages], currents
+
+
+def _as(column: Column, role: str) -> Column:
+    name = replace(column.name, role="voltage" if role == "voltage" else "current", qualifier="unnamed")
+    return replace(column, name=name)
+
+
+def _nearest(voltages: list[Column], column: Column) -> Column:
+    return min(voltages, key=lambda voltage: abs(voltage.index + 0.4 - column.index))
+
+
+def _counts(values: Array) -> bool:
+    values = values[values == values]
+    return bool(values[0] in (0, 1) and np.all(np.diff(values) == 1))
+
+
+def _varies(values: Array) -> bool:
+    return bool(np.nanmax(values) - np.nanmin(values) > 0.05 * np.nanmax(np.abs(values))) or not np.nanmax(
+        values
+    )
+
+
+def _best_voltage(free: list[Column], currents: list[Column]) -> Column | None:
+    scored: dict[Column, float] = {}
+    # Among many columns, some two are bound to rise together; only a sweep in order is evidence enough.
+    for x in (column for column in free[:_SEARCHED] if len(free) <= 3 or _is_ordered(column.values)):
+        scores = [_score(x, y) for y in (currents or free)[:_SEARCHED] if y is not x and _could_be(x, y)]
+        if scores:
+            scored[x] = max(scores)
+    ranked = sorted(scored, key=lambda column: -scored[column])
+    rivals = [x for x in ranked[1:] if scored[x] > scored[ranked[0]] - 0.4 and not _resembles(x, ranked[0])]
+    if rivals:
+        raise ReadError(
+            f"{ranked[0]} and {rivals[0]} could each be the voltage: give --voltage-column and --current-column"
+        )
+    return ranked[0] if ranked else None
+
+
+def _is_ordered(values: Array) -> bool:
+    steps = np.abs(np.diff(values[values == values]))
+    return bool(np.median(steps) < 0.15 * (np.nanmax(values) - np.nanmin(values)))
+
+
+def _could_be(x: Column, y: Column) -> bool:
+    if not 0.05 < np.nanmax(np.abs(x.values)) < 5000 or not looks_like_curve(x.values, y.values):
+        return False
+    # Anything that saturates over time looks like a dark curve when its axes are swapped.
+    against_time = y.index < x.index and is_even(y.values) and not is_even(x.values)
+    return not against_time or outline(*finite(x.values, y.values)).generating
+
+
+def _score(x: Column, y: Column) -> float:
+    """Votes for x being the voltage of y. A light curve has a knee either way round, so none decides alone."""
+    flat, swapped = flatness(x.values, y.values), flatness(y.values, x.values)
+    flatter = swapped is None or (flat or 0.0) < 0.5 * swapped
+    return (
+        1.5 * flatter
+        + 1.0 * is_even(x.values)
+        + 0.5 * (x.index < y.index)
+        + 0.5 * (x.index + 1 == y.index)
+        + 1.0 * (0.3 <= np.nanmax(np.abs(x.values)) <= 3)
+        + 0.5 * (np.nanmin(x.values) < 0 < np.nanmax(x.values) and is_even(x.values))
+    )
+
+
+def _resembles(column: Column, voltage: Column) -> bool:
+    """Whether this is the voltage of another curve, or the same voltage read back."""
+    reach = np.nanmax(np.abs(column.values)) / np.nanmax(np.abs(voltage.values))
+    if (
+        not 0.5 < reach < 2
+        or not is_swept(column.values)
+        or np.nanmin(column.values) > np.nanmax(voltage.values)
+    ):
+        return False
+    if ratio(np.sort(voltage.values), np.sort(column.values)) is not None:
+        return True
+    return (
+        abs(column.index - voltage.index) > 1
+        and not looks_like_curve(voltage.values, column.values)
+        and (
+            is_even(column.values) == is_even(voltage.values)
+            and flatness(voltage.values, column.values) is not None
+        )
+    )

@@ -1,0 +1,209 @@
+"""Which current goes with which voltage, and which columns only repeat another."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ivbench.analysis.curve import Notice
+from ivbench.storage.reading.guessing import guess_columns
+from ivbench.storage.reading.headers import Column
+from ivbench.storage.reading.limits import MIN_POINTS, ReadError
+from ivbench.storage.reading.names import Name, Role, describe, fold
+from ivbench.storage.reading.overrides import Overrides
+from ivbench.storage.reading.shape import finite, is_swept, looks_like_curve, ratio
+
+_COMPARED = 4  # how many columns back to look for the one that a column repeats
+
+
+@dataclass(frozen=True, eq=False)
+class Pair:
+    """`twin` holds the same readings as `current` in another form, such as J beside I."""
+
+    voltage: Column
+    current: Column
+    voltage_origin: str
+    current_origin: str
+    twin: Column | None = None
+    warnings: tuple[Notice, ...] = ()
+
+    @property
+    def tag(self) -> str:
+        return f"{self.current.title} {self.current.name.tag or self.voltage.name.tag}".strip()
+
+
+def pair_columns(columns: list[Column], overrides: Overrides, *, guess: bool) -> list[Pair]:
+    """The table's curves. With `guess`, a table that names neither quantity is judged by its shape."""
+    voltages = _chosen(columns, overrides.voltage_column, "voltage") or _named(columns, "voltage")
+    currents = _chosen(columns, overrides.current_column, "current") or _named(columns, "current")
+    if not overrides.voltage_column:
+        voltages = _best_voltages(voltages, [c for c in columns if c.name.role == "time"])
+    taken = {column.index for column in (voltages if overrides.voltage_column else currents)}
+    if overrides.voltage_column:
+        currents = [column for column in currents if column.index not in taken]
+    else:
+        voltages = [column for column in voltages if column.index not in taken]
+    origins = [
+        overrides.origin(key) if getattr(overrides, key) else "header" if found else "guessed from the shape"
+        for key, found in (("voltage_column", voltages), ("current_column", currents))
+    ]
+    guessed = not (voltages and currents)
+    if guessed and (guess or voltages or currents):
+        used = {column.index for column in (*voltages, *currents)}
+        voltages, currents = guess_columns([c for c in columns if c.index not in used], voltages, currents)
+    if not (voltages and currents):
+        return []
+    pairs = [Pair(_voltage_of(current, voltages, currents), current, *origins[:2]) for current in currents]  # type: ignore[arg-type]
+    if not overrides.current_column and len(pairs) > 1:
+        pairs = _without_repeats(_without_secondary(pairs))
+    if len(columns) > 2 and not (overrides.voltage_column and overrides.current_column):
+        warnings = _doubts(columns, voltages, currents, pairs, guessed=origins[0] == "guessed from the shape")
+        pairs = [replace(pair, warnings=warnings) for pair in pairs]
+    return pairs
+
+
+def _chosen(columns: list[Column], wanted: tuple[str, ...] | None, role: Role) -> list[Column]:
+    """The columns that the user asked for, by number or by name."""
+    chosen = []
+    for key in wanted or ():
+        plain = fold(key).casefold()
+        texts = [fold(column.text).casefold() for column in columns]
+        found = [column for column in columns if key == str(column.index + 1)]
+        found = found or [column for column, text in zip(columns, texts, strict=True) if text == plain]
+        found = found or [column for column, text in zip(columns, texts, strict=True) if plain in text]
+        found = [column for column in found if column.count]
+        if not found:
+            names = ", ".join(f"{c.index + 1} {c.text}".strip() for c in columns[:12] if c.count)
+            raise ReadError(f"no column of numbers is {key!r} for the {role}; the columns are: {names}")
+        chosen += found
+    return [c if c.name.role == role else replace(c, name=_renamed(c, role)) for c in chosen]
+
+
+def _renamed(column: Column, role: Role) -> Name:
+    name = describe(f"{role} {column.text[column.text.find('(') :] if '(' in column.text else ''}")
+    unit = column.name.unit if column.name.role == {"voltage": "voc", "current": "isc"}[role] else name.unit
+    return Name(role, unit, "/" in (unit or ""), column.name.tag)
+
+
+def _named(columns: list[Column], role: Role) -> list[Column]:
+    return [column for column in columns if column.name.role == role and column.count]
+
+
+def _best_voltages(voltages: list[Column], times: list[Column]) -> list[Column]:
+    """Those that are swept; of those, the ones measured at the cell."""
+    if len(voltages) > 1:
+        voltages = [column for column in voltages if is_swept(column.values, timed=bool(times))] or voltages
+    for worse in ("derived", "unnamed", "set"):
+        voltages = [column for column in voltages if column.name.qualifier != worse] or voltages
+    return voltages
+
+
+def _voltage_of(current: Column, voltages: list[Column], currents: list[Column]) -> Column:
+    if len(voltages) == 1:
+        return voltages[0]
+    key = (current.title, current.name.tag)
+    same = [column for column in voltages if (column.title, column.name.tag) == key]
+    if len(same) == 1 and any(key):
+        return same[0]
+    voltages = same or voltages
+    if len(voltages) == len(currents) and (
+        voltages[-1].index < currents[0].index or currents[-1].index < voltages[0].index
+    ):
+        return voltages[currents.index(current)]
+    left = [column for column in voltages if column.index < current.index]
+    right = [column for column in voltages if column.index > current.index]
+    if right and (not left or currents[0].index < voltages[0].index):
+        return right[0]
+    while len(left) > 1 and left[-2].index + 1 == left[-1].index and left[-1].name.qualifier != "unnamed":
+        left.pop()
+    return left[-1]
+
+
+def _without_secondary(pairs: list[Pair]) -> list[Pair]:
+    """Leave out averages, fits, set values and a reference cell's current, if anything else remains."""
+    pairs = [
+        pair
+        for pair in pairs
+        if pair.current.name.qualifier != "monitor"
+        or looks_like_curve(pair.voltage.values, pair.current.values)
+    ] or pairs
+    for worse in ("derived", "set"):
+        pairs = [pair for pair in pairs if pair.current.name.qualifier != worse] or pairs
+    return pairs
+
+
+def _without_repeats(pairs: list[Pair]) -> list[Pair]:
+    kept: list[Pair] = []
+    for pair in pairs:
+        siblings = [index for index, other in enumerate(kept) if other.voltage is pair.voltage]
+        tagged = [index for index in siblings if kept[index].tag == pair.tag]
+        nearby = dict.fromkeys([*tagged[:_COMPARED], *siblings[-_COMPARED:]])
+        twin = next((index for index in nearby if _is_twin(kept[index].current, pair.current)), None)
+        if twin is not None:
+            first, second = sorted([kept[twin].current, pair.current], key=_preference)
+            kept[twin] = replace(kept[twin], current=first, twin=second)
+        elif not any(_is_power(kept[index], pair.current) for index in nearby) and not (
+            pair is pairs[-1] and _is_average([kept[index].current for index in siblings], pair.current)
+        ):
+            kept.append(pair)
+    return kept
+
+
+def _preference(column: Column) -> tuple[bool, bool]:
+    return column.name.unit is None, column.name.density
+
+
+def _is_twin(first: Column, second: Column) -> bool:
+    factor = ratio(first.values, second.values)
+    if factor is None:
+        return False
+    if (first.name.unit, first.name.density) != (second.name.unit, second.name.density):
+        return True
+    # Two pixels may be alike, but not a factor of ten or a sign apart to the last digit.
+    x, y = finite(first.values, second.values)
+    return bool(np.any(x * y < 0) and abs(factor - 1) < 1e-3) or (not first.text and not 0.4 < factor < 2.5)
+
+
+def _is_power(pair: Pair, column: Column) -> bool:
+    return (
+        column.name.qualifier == "unnamed"
+        and column.name.unit is None
+        and (ratio(pair.voltage.values * pair.current.values, column.values) is not None)
+    )
+
+
+def _is_average(others: list[Column], column: Column) -> bool:
+    if len(others) < 2:
+        return False
+    values = np.array([other.values for other in others])
+    mean, last = finite(values.mean(axis=0), column.values)
+    first, second = finite(values[0], values[1])
+    return len(mean) >= MIN_POINTS and bool(np.abs(mean - last).max() < 0.01 * np.abs(first - second).max())
+
+
+def _doubts(
+    columns: list[Column], voltages: list[Column], currents: list[Column], pairs: list[Pair], *, guessed: bool
+) -> tuple[Notice, ...]:
+    """Warn where another reading of the table was possible."""
+    flags = "--voltage-column and --current-column choose others"
+    if guessed and sum(column.count >= MIN_POINTS for column in columns) > 2:
+        used = sorted({column.index + 1 for pair in pairs for column in (pair.voltage, pair.current)})
+        message = (
+            f"no header names the columns; {', '.join(map(str, used[:12]))} were chosen by shape; {flags}"
+        )
+        return (Notice("guessed_columns", message),)
+    seen = {column.index for column in (*voltages, *currents)}
+    paired = {pair.voltage.index for pair in pairs}
+    voltage = pairs[0].voltage
+    unused = [
+        column
+        for column in columns
+        if column.name.role == "unknown"
+        and column.index not in seen
+        and column.count > 0.5 * voltage.count
+        and looks_like_curve(voltage.values, column.values)
+        and all(ratio(pair.current.values, column.values) is None for pair in pairs[:_COMPARED])
+    ]
+    unused += [c for c in voltages if c.index not in paired and ratio(voltage.values, c.values) is None]
+    if unused:
+        return (Notice("unused_column", f"{unused[0]} was not used, but may belong to a curve; {flags}"),)
+    return ()

@@ -1,0 +1,168 @@
+"""The units of a curve's columns: stated, worked out, or assumed with a warning."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+from ivbench.analysis.curve import Notice
+from ivbench.analysis.units import ONE_SUN
+from ivbench.storage.reading.conditions import Conditions, Context
+from ivbench.storage.reading.headers import Column
+from ivbench.storage.reading.names import unit_role
+from ivbench.storage.reading.numbers import si_unit
+from ivbench.storage.reading.overrides import Overrides
+from ivbench.storage.reading.shape import Outline, ratio
+
+_CURRENTS = ("A", "mA", "uA", "nA")
+_DENSITIES = ("mA/cm2", "A/m2", "A/cm2", "uA/cm2")
+_TYPICAL_JSC = 250.0  # A/m² at one sun
+_MAX_JSC = 750.0  # A/m² at one sun: every photon of AM1.5G gives about 690
+_MAX_VOLTS = 250.0  # a larger bare number is more likely a cell's millivolts than a string's volts
+
+
+@dataclass(frozen=True)
+class Scale:
+    unit: str
+    origin: str
+    assumed: bool = False
+
+    @property
+    def factor(self) -> float:
+        return _factor(self.unit)
+
+    @property
+    def density(self) -> bool:
+        return "/" in self.unit
+
+
+@lru_cache
+def _factor(unit: str) -> float:
+    return si_unit(unit)[1]
+
+
+def stated_scale(
+    column: Column, role: str, overrides: Overrides, remarks: list[tuple[str, str]]
+) -> Scale | None:
+    if unit := getattr(overrides, f"{role}_unit"):
+        return Scale(unit, overrides.origin(f"{role}_unit"))
+    if column.name.unit:
+        return Scale(column.name.unit, column.unit_origin)
+    fitting = [(unit, place) for unit, place in remarks if unit_role(unit) == role]
+    if role == "current":
+        alike = [(unit, place) for unit, place in fitting if ("/" in unit) == column.name.density]
+        fitting = alike or ([] if column.name.density else fitting)
+    return Scale(fitting[0][0], f"remark at {fitting[0][1]}") if fitting else None
+
+
+def voltage_scale(shape: Outline, context: Context) -> Scale:
+    if shape.generating and (scale := _from_stated_result("voc", abs(shape.v_oc), ("V", "mV"), context)):
+        return scale
+    return Scale("mV" if shape.peak_voltage > _MAX_VOLTS else "V", "assumed", assumed=True)
+
+
+def current_scale(shape: Outline, volts: float, context: Context, conditions: Conditions) -> Scale:
+    """The unit of a current column that states none. `volts` is the factor of the voltage column."""
+    pair = context.trace.pair
+    column = pair.current
+    units = _DENSITIES if column.name.density else (*_CURRENTS, *_DENSITIES)
+    if shape.generating and (scale := _from_stated_result("isc", shape.i_sc, units, context)):
+        return scale
+    if (
+        pair.twin
+        and conditions.file_area
+        and (scale := _from_twin(column, pair.twin, conditions.file_area.value))
+    ):
+        return scale
+    if not shape.generating:
+        size = shape.peak_current
+        unit = "A/m2" if size > 2000 else "mA/cm2" if size > 15 or column.name.density else "A"
+        return Scale(unit, "assumed from the size", assumed=True)
+    at_one_sun = shape.i_sc * ONE_SUN / (conditions.value("irradiance") or ONE_SUN)
+    area, v_oc = conditions.value("area"), abs(shape.v_oc) * volts
+    return Scale(_likely_unit(column, at_one_sun, v_oc, area), "assumed from the size", assumed=True)
+
+
+def _likely_unit(column: Column, i_sc: float, v_oc: float, area: float | None) -> str:
+    if column.name.density:
+        return "A/m2" if i_sc > 0.1 * _MAX_JSC else "A/cm2" if i_sc < 1e-4 * _MAX_JSC else "mA/cm2"
+    if area and v_oc < 3:
+        densities = {unit: i_sc * _factor(unit) / area for unit in _CURRENTS}
+        densities |= {unit: i_sc * _factor(unit) for unit in _DENSITIES[:2]}
+        plausible = [
+            unit for unit, density in densities.items() if 0.2 * _TYPICAL_JSC < density < 0.7 * _MAX_JSC
+        ]
+        if plausible:
+            return plausible[0]
+        return min(_CURRENTS, key=lambda unit: abs(math.log(densities[unit] / _TYPICAL_JSC + 1e-300)))
+    # Silicon wafers and modules give up to 20 A. Cells of higher voltage are small.
+    if i_sc <= (2.0 if 0.8 < v_oc < 2.2 else 20.0):
+        return "A"
+    if i_sc <= 0.1 * _MAX_JSC:
+        return "mA/cm2"
+    return "A/m2" if i_sc <= _MAX_JSC and not column.text else "mA"
+
+
+def _from_stated_result(role: str, size: float, units: tuple[str, ...], context: Context) -> Scale | None:
+    """The unit that makes the readings agree with the Isc, Jsc or Voc that the file states."""
+    stated = [s for each in context.settings for s in each.all(role)[:20] if s.unit]
+    for unit in units:
+        for setting in stated:
+            if setting.unit and ("/" in setting.unit) == ("/" in unit):
+                values = (abs(value) * _factor(setting.unit) for value in setting.values)
+                if any(abs(value - size * _factor(unit)) < 0.05 * value for value in values):
+                    return Scale(unit, f'agrees with "{setting.key}" in the file')
+    return None
+
+
+def _from_twin(column: Column, twin: Column, area: float) -> Scale | None:
+    """The unit of I that the file's J and area imply, taking J in mA/cm² unless it says otherwise."""
+    factor = ratio(column.values, twin.values)
+    if factor is None or column.name.density or not twin.name.density:
+        return None
+    implied = factor * _factor(twin.name.unit or "mA/cm2") * area
+    unit = next((unit for unit in _CURRENTS if abs(_factor(unit) / implied - 1) < 0.02), None)
+    return Scale(unit, f"agrees with {twin} and the area") if unit else None
+
+
+def scale_warnings(
+    shape: Outline, voltage: Scale, current: Scale, conditions: Conditions
+) -> Iterator[Notice]:
+    if voltage.assumed and voltage.unit != "V":
+        yield Notice(
+            "assumed_unit", f"the voltage has no unit; {voltage.unit} is assumed; --voltage-unit sets it"
+        )
+    if current.assumed:
+        yield Notice(
+            "assumed_unit",
+            f"the current has no unit; {current.unit} is assumed. Voc, fill factor and n hold in any unit, but "
+            "currents, power, resistances and efficiency rest on this; --current-unit sets it",
+        )
+    if shape.generating:
+        yield from (
+            Notice("implausible_unit", message)
+            for message in _absurdities(shape, voltage, current, conditions)
+        )
+
+
+def _absurdities(shape: Outline, voltage: Scale, current: Scale, conditions: Conditions) -> Iterator[str]:
+    v_oc, i_sc = abs(shape.v_oc) * voltage.factor, shape.i_sc * current.factor
+    cells = conditions.value("cells")
+    if (v_oc > 6 * cells if cells else v_oc > _MAX_VOLTS) or (v_oc < 0.01 and voltage.unit != "V"):
+        yield f"a voltage in {voltage.unit} makes Voc about {v_oc:.3g} V: check --voltage-unit and --cells"
+    area, irradiance = conditions.value("area"), conditions.value("irradiance")
+    if not current.density and not area:
+        if i_sc > 50:
+            yield f"a current in {current.unit} makes Isc about {i_sc:.3g} A: check --current-unit"
+        return
+    j_sc = i_sc if current.density or not area else i_sc / area
+    # Cells in series share the area, so a module's density is lower by about its voltage.
+    at_one_sun = j_sc * ONE_SUN / (irradiance or ONE_SUN)
+    if at_one_sun > _MAX_JSC * (1.0 if irradiance else 2.0) or (
+        at_one_sun * max(v_oc, 1) < 0.6 and v_oc > 0.3
+    ):
+        light = f"at {irradiance:.4g} W/m²" if irradiance else "unless the light was far from 1 sun"
+        yield (
+            f"a current in {current.unit} makes Jsc about {j_sc / 10:.3g} mA/cm², which is implausible {light}: "
+            "check --current-unit, --area and --irradiance"
+        )

@@ -1,0 +1,217 @@
+"""The named values above, beside and below the readings: area, temperature, light, sample, stated results."""
+
+import re
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from ivbench.storage.reading.grid import COMMENT, Grid
+from ivbench.storage.reading.labels import read_label
+from ivbench.storage.reading.names import UNIT, describe, fold, read_unit, unit_role, words_of
+from ivbench.storage.reading.numbers import to_number
+from ivbench.storage.reading.tables import Table
+
+_NUMERIC = ("temperature", "irradiance", "area", "cells", "isc", "voc")
+_BESIDE_ROWS = 200
+_NUMBER = re.compile(
+    r"(?<![\w.^/\\-])(?<!\d:)(?<!\^[({])([-+]?(?:\d+(?:[.,]\d+)*|\.\d+)(?:[eE][-+]?\d+)?)(?![\d/-]|[.:]\d)"
+)
+_LEADING_UNIT = re.compile(rf"[ \t]*[(\[]?({UNIT}|%|nm|s|min|h)[)\]]?(?![\w/^])(?!\s*[=:])", re.I)
+_ASIDE = re.compile(r"\([^()]{0,30}:[^()]{0,30}\)")
+_WORDY = re.compile(r"([^\t:=]{1,40})[\t:=]+\s*([^\t]{1,100})")
+_SAMPLE_KEYS = {
+    "sample",
+    "device",
+    "cell",
+    "substrate",
+    "module",
+    "dut",
+    "probe",
+    "pixel",
+    "channel",
+    "specimen",
+}
+_LIGHT_KEYS = {"mode", "type", "illumination", "illuminated", "light", "lamp", "shutter", "condition", "dark"}
+_SWITCH = {"1": True, "on": True, "yes": True, "true": True, "open": True}
+_SWITCH |= {"0": False, "off": False, "no": False, "false": False, "closed": False}
+# The lit area sets Jsc, so a mask outranks the size of the cell.
+_PREFERRED = {"aperture", "mask", "illuminated", "exposed", "designated", "measured", "actual"}
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One key's values: several where the file gives one for each curve."""
+
+    role: str
+    row: int
+    key: str
+    values: tuple[float, ...] = ()
+    unit: str | None = None
+    text: str = ""
+
+    @property
+    def rank(self) -> int:
+        return (describe(self.key).qualifier == "set") - bool(_PREFERRED & set(words_of(self.key)))
+
+
+class Settings:
+    """A grid's settings, and which of them hold for the readings in some rows."""
+
+    def __init__(self, grid: Grid, tables: list[Table], headers: set[int], used: set[int]) -> None:
+        self.grid = grid
+        self._data = sorted(row for table in tables for row in table.rows)
+        self._by_role: dict[str, list[Setting]] = defaultdict(list)
+        self._by_gap: dict[tuple[str, int], list[Setting]] = defaultdict(list)
+        self._gaps: dict[str, list[int]] = {}
+        data = set(self._data)
+        found = [
+            setting
+            for row in range(len(grid.cells))
+            if row not in data and None in grid.numbers[row]
+            for setting in _in_row(grid, row, vertical=row not in headers)
+        ]
+        for setting in (*found, *(s for table in tables for s in _beside(table, used))):
+            self._by_role[setting.role].append(setting)
+            self._by_gap[setting.role, bisect_left(self._data, setting.row)].append(setting)
+        for role, gap in sorted(self._by_gap):
+            self._gaps.setdefault(role, []).append(gap)
+
+    def all(self, role: str) -> list[Setting]:
+        return self._by_role.get(role, [])
+
+    def holding(self, role: str, first_row: int) -> list[Setting]:
+        """The settings of this role for readings that start at `first_row`, the best first.
+
+        A file that gives them ahead of its first readings gives them ahead of all; otherwise they follow.
+        """
+        gaps = self._gaps.get(role)
+        if not gaps:
+            return []
+        later = bisect_left(gaps, bisect_left(self._data, first_row) + 1)
+        trailing = gaps[0] > 0 and gaps[-1] == len(self._data)
+        if not trailing and not later:
+            return []
+        gap = gaps[min(later, len(gaps) - 1)] if trailing else gaps[later - 1]
+        return sorted(self._by_gap[role, gap], key=lambda setting: setting.rank)
+
+
+def _in_row(grid: Grid, row: int, *, vertical: bool) -> Iterator[Setting]:
+    text = grid.text(row)[:5000]
+    found = list(_in_text(text, row))
+    yield from found
+    if vertical and not grid.counts[row] and not any(setting.values for setting in found):
+        yield from _below(grid, row)
+
+
+def _in_text(text: str, row: int) -> Iterator[Setting]:
+    text = _ASIDE.sub("", fold(text))
+    mark = COMMENT.match(text)
+    text = text[mark.end() :] if mark else text
+    merged: dict[str, Setting] = {}
+    for setting in _numeric(text, row):
+        earlier = merged.get(setting.key)
+        merged[setting.key] = replace(earlier, values=earlier.values + setting.values) if earlier else setting
+    yield from merged.values()
+    if not merged:
+        yield from _wordy(text, row)
+
+
+def _numeric(text: str, row: int) -> Iterator[Setting]:
+    parts = _NUMBER.split(text)
+    key, before = "", parts[0]
+    for number, after in zip(parts[1::2], parts[2::2], strict=True):
+        segments = [part for part in re.split(r"[\t,;|{}]", before) if re.search(r"[^\W\d]", part)]
+        if segments:
+            key = " ".join(segments[-2:]) if read_unit(segments[-1]) and len(segments) > 1 else segments[-1]
+            key = key.strip(" :=[\"'")
+        match = _LEADING_UNIT.match(after)
+        before = after[match.end() :] if match else after
+        unit = read_unit(match[1]) if match else None
+        name, value = describe(key), to_number(number)
+        role = name.role if name.role in _NUMERIC else _unnamed_role(key, unit)
+        if role is None or value is None or (match and not unit) or re.search(r"%|a\.u", key):
+            continue
+        if unit is None or unit_role(unit) == {"voc": "voltage", "isc": "current"}.get(role, role):
+            yield Setting(role, row, key, (value,), unit or (name.unit if name.role == role else None))
+
+
+def _unnamed_role(key: str, unit: str | None) -> str | None:
+    """A quantity in a remark such as "measured at 25 °C, 1 sun" needs no name: its unit tells."""
+    words = set(words_of(key))
+    plain = {
+        "measured",
+        "measurement",
+        "at",
+        "under",
+        "and",
+        "light",
+        "iv",
+        "jv",
+        "i",
+        "j",
+        "v",
+        "curve",
+        "am",
+        "g",
+    }
+    plain |= {"conditions", "condition", "sweep", "dark", "with", "of", "1.5"}
+    role = unit_role(unit) if unit else None
+    return role if role in ("temperature", "irradiance", "area") and words <= plain else None
+
+
+def _wordy(text: str, row: int) -> Iterator[Setting]:
+    match = _WORDY.match(text.replace(",", "\t", 1) if not re.search(r"[\t:=]", text) else text)
+    if match is None:
+        return
+    words, value = set(words_of(match[1])) - {"is", "meas", "measurement", "state"}, match[2].strip(" \"'")
+    if words - {"name", "id", "now", "number", "no"} in ({key} for key in _SAMPLE_KEYS):
+        yield Setting("sample", row, match[1].strip(), text=value)
+    elif re.fullmatch(r"(?:[ij]sc|suns?)[-_ ]?voc", value, re.I):
+        yield Setting("isc_voc", row, match[1].strip(), text=value)
+    elif words & _LIGHT_KEYS and words <= _LIGHT_KEYS | {"cell", "open", "on", "scan", "test", "sweep"}:
+        switch = None if words & {"mode", "type", "condition"} else _SWITCH.get(value.lower())
+        dark = read_label(value).dark if switch is None else switch == ("dark" in words)
+        if dark is not None:
+            yield Setting("dark", row, match[1].strip(), text="dark" if dark else "light")
+
+
+def _below(grid: Grid, row: int) -> Iterator[Setting]:
+    """Keys in one row with their values underneath, as in a table of results."""
+    if row + 1 >= len(grid.cells) or (grid.lines and len(grid.cells[row]) != len(grid.cells[row + 1])):
+        return
+    start = row + 1 if grid.counts[row + 1] else row + 2
+    for column, cell in enumerate(grid.cells[row][:100]):
+        units = grid.cells[row + 1][column : column + 1] if start > row + 1 else []
+        key = f"{cell} ({units[0]})" if units and units[0] else cell
+        if describe(key).role not in _NUMERIC:
+            continue
+        values = []
+        for below in range(start, len(grid.cells)):
+            value = grid.numbers[below][column] if column < len(grid.numbers[below]) else None
+            if value is None or value != value:
+                break
+            values.append(value)
+        if values:
+            yield Setting(describe(key).role, row, cell, tuple(values), describe(key).unit)
+
+
+def _beside(table: Table, used: set[int]) -> Iterator[Setting]:
+    """Keys in the rows of the readings, with the value to the right or else to the left."""
+    grid = table.grid
+    for row in table.rows[:_BESIDE_ROWS]:
+        if None not in grid.numbers[row]:
+            continue
+        cells = ["" if column in used else cell for column, cell in enumerate(grid.cells[row])]
+        for column, cell in enumerate(cells[:100]):
+            if cell and grid.numbers[row][column] is None:
+                value = "\t".join(cells[column + 1 : column + 3]).rstrip() or "".join(
+                    cells[max(column - 1, 0) : column]
+                )
+                for setting in _in_text(f"{cell}\t{value}", table.rows[0]):
+                    if setting.key and _starts_with(cell, setting.key):
+                        yield replace(setting, values=setting.values[:1])
+
+
+def _starts_with(cell: str, key: str) -> bool:
+    return fold(cell).startswith(key[:4])

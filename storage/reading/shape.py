@@ -1,0 +1,112 @@
+"""Rough looks at readings, to tell what they are. The analysis makes the real measurements."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ivbench.analysis.curve import Array
+from ivbench.storage.reading.limits import MIN_POINTS
+
+
+@dataclass(frozen=True)
+class Outline:
+    """Magnitudes, in the file's units. `v_oc` is signed, and is the end of a sweep that stops short of it."""
+
+    i_sc: float
+    v_oc: float
+    peak_voltage: float
+    peak_current: float
+    generating: bool
+
+
+def outline(voltage: Array, current: Array) -> Outline:
+    order = np.argsort(voltage, kind="stable")
+    v, i = voltage[order], current[order]
+    i_sc = float(np.interp(0.0, v, i))
+    peak_voltage, peak_current = float(max(-v[0], v[-1])), float(np.abs(i).max())
+    # The cell works on the side of zero where the current falls away from Isc.
+    falls_upwards = (i[-1] - i[0]) * i_sc < 0
+    producing = (i * i_sc > 0) & (v > 0 if falls_upwards else v < 0)
+    v_oc = float(v[producing][-1 if falls_upwards else 0]) if producing.any() else 0.0
+    power = float(np.abs(v * i)[producing].max(initial=0.0))
+    generating = (
+        np.count_nonzero(producing) >= 3
+        and abs(v_oc) > 0.05 * peak_voltage
+        and abs(i_sc) > 1e-3 * peak_current
+        and 0.1 < power / (abs(i_sc * v_oc) or np.inf) < 1.2
+    )
+    return Outline(abs(i_sc), v_oc, peak_voltage, peak_current, bool(generating))
+
+
+def finite(x: Array, y: Array) -> tuple[Array, Array]:
+    both = (x == x) & (y == y)
+    return x[both], y[both]
+
+
+def is_swept(voltage: Array, *, timed: bool = False) -> bool:
+    """False for a voltage that is held, or that hovers as in maximum power point tracking."""
+    v = np.sort(voltage[voltage == voltage])
+    if len(v) < 2:
+        return False
+    middle = v[(3 * len(v)) // 4] - v[len(v) // 4]
+    return bool(middle > (0.08 if timed else 0.02) * max(-v[0], v[-1]))
+
+
+def is_even(x: Array) -> bool:
+    """Whether the values lie on an even grid, as those of a source do."""
+    steps = np.diff(np.unique(x[x == x]))
+    steps = steps[steps > 0.1 * steps.mean()] if len(steps) else steps
+    return len(steps) >= MIN_POINTS - 1 and bool(np.mean(np.abs(steps / np.median(steps) - 1) < 0.1) > 0.85)
+
+
+def flatness(voltage: Array, current: Array) -> float | None:
+    """How little the current changes over the first 40 % of the voltage: 0.4 for a line, near 0 for a diode.
+
+    None if the readings can't be a cell's: its current only rises or only falls, from near zero volts.
+    """
+    v, i = finite(voltage, current)
+    if len(v) < MIN_POINTS or not is_swept(v):
+        return None
+    order = np.argsort(v, kind="stable")
+    v, i = v[order], i[order]
+    if max(v[0], -v[-1]) > 0.35 * max(v[-1], -v[0]) or not _is_monotonic(i):
+        return None
+    sides = []
+    for end in (v[0], v[-1]):
+        start = float(np.clip(0.0, v[0], v[-1]))
+        near, part, far = np.interp([start, start + 0.4 * (end - start), end], v, i)
+        sides.append((abs(far - near), abs(part - near)))
+    change, early = max(sides)
+    return float(early / change) if change else None
+
+
+def _is_monotonic(i: Array) -> bool:
+    spread = np.ptp(i)
+    if not spread > 0.05 * np.abs(i).max():
+        return False
+    # Several sweeps in one column interleave when sorted, so judge the trend of medians.
+    trend = np.array([np.median(part) for part in np.array_split(i, min(len(i), 12))])
+    scatter = np.median(np.abs(np.diff(i)))
+    return bool(abs(trend[-1] - trend[0]) > 0.8 * np.abs(np.diff(trend)).sum() and scatter < 0.25 * spread)
+
+
+def looks_like_curve(voltage: Array, current: Array) -> bool:
+    flat = flatness(voltage, current)
+    if flat is None:
+        return False
+    return flat < 0.3 or (flat < 0.6 and _crosses_both_axes(*finite(voltage, current)))
+
+
+def _crosses_both_axes(voltage: Array, current: Array) -> bool:
+    return bool(voltage.min() <= 0 <= voltage.max() and current.min() < 0 < current.max()) and (
+        outline(voltage, current).generating
+    )
+
+
+def ratio(x: Array, y: Array) -> float | None:
+    """|y| / |x|, if that is the same throughout to within rounding."""
+    x, y = map(np.abs, finite(x, y))
+    if len(x) < 3 or not x.max() or not y.max():
+        return None
+    x_scaled, y_scaled = x / x.max(), y / y.max()
+    return float(y.max() / x.max()) if np.abs(x_scaled - y_scaled).max() < 2e-3 else None

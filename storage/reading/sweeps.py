@@ -1,0 +1,169 @@
+"""The separate sweeps in one pair of columns."""
+
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ivbench.analysis.curve import Array
+from ivbench.storage.reading.grid import COMMENT
+from ivbench.storage.reading.headers import Column
+from ivbench.storage.reading.limits import MAX_CURVES, MIN_POINTS, check_limit
+from ivbench.storage.reading.names import names_group
+from ivbench.storage.reading.tables import Table
+
+Index = NDArray[np.intp]
+
+_REVERSAL = 0.1  # of the voltage range: more than noise or a little disorder can turn back
+_RAMP = 0.3  # a leg shorter than this only leads to the start of a sweep, or back from its end
+
+
+def label_columns(table: Table, columns: list[Column]) -> list[tuple[Column, list[str]]]:
+    """Columns that may say which curve a row belongs to, with their cells."""
+    found = []
+    for column in columns:
+        is_condition = column.name.role in ("temperature", "irradiance")
+        if not column.count or is_condition or names_group(column.text):
+            cells = table.cells(column.index)
+            if all(cells) and 1 < len(set(cells)) <= len(cells) / 3:
+                found.append((column, cells))
+    return found
+
+
+def split_sweeps(
+    table: Table, labels: list[tuple[Column, list[str]]], voltage: Array, rows: Index
+) -> list[Index]:
+    """The positions in the table of each sweep, among `rows`."""
+    groups = [rows]
+    for column, cells in labels:
+        groups = [part for group in groups for part in _by_label(column, cells, voltage, group)]
+    sweeps = [part for group in groups for part in _by_voltage(table, voltage, group)]
+    check_limit(len(sweeps), MAX_CURVES, "curves")
+    return sweeps
+
+
+def _by_label(column: Column, cells: list[str], voltage: Array, rows: Index) -> list[Index]:
+    """A label splits the rows if its name says so, or if the same voltages come under each of its values."""
+    found: dict[str, list[int]] = {}
+    for row in rows.tolist():
+        found.setdefault(cells[row], []).append(row)
+    parts = [np.array(part) for part in found.values()]
+    if any(len(part) < MIN_POINTS for part in parts):
+        return [rows]
+    reach = np.ptp(voltage[rows])
+    if names_group(column.text) and all(np.ptp(voltage[part]) > _REVERSAL * reach for part in parts):
+        overlapping = max(voltage[part].min() for part in parts) < min(voltage[part].max() for part in parts)
+        return parts if overlapping else [rows]
+    first = np.sort(voltage[parts[0]])
+    alike = all(
+        len(p) == len(first) and np.abs(np.sort(voltage[p]) - first).max() < 1e-3 * reach for p in parts
+    )
+    return parts if alike else [rows]
+
+
+def _by_voltage(table: Table, voltage: Array, rows: Index) -> list[Index]:
+    v = voltage[rows]
+    steps = v[1:] - v[:-1]
+    if len(v) < 2 * MIN_POINTS - 1 or steps.min() >= 0 or steps.max() <= 0:
+        return [rows]
+    legs = _legs(v)
+    long = [leg for leg in legs if _is_sweep(v[leg])]
+    if sum(map(len, long)) < 0.8 * len(v) or len(long) < 0.5 * len(legs) - 1:
+        return _by_title(table, rows)  # unsorted
+    return [rows[part] for part in _assemble(v, legs)]
+
+
+def _is_sweep(v: Array) -> bool:
+    return len(v) >= MIN_POINTS and bool(np.abs(np.diff(v)).sum() < 1.5 * np.ptp(v))
+
+
+def _turning_points(v: Array) -> list[int]:
+    threshold = _REVERSAL * np.ptp(v)
+    values = v.tolist()
+    turns, low, high, rising = [], 0, 0, None
+    for index, value in enumerate(values):
+        low = index if value < values[low] else low
+        high = index if value > values[high] else high
+        if rising is not False and values[high] - value > threshold:
+            turns += [high] if rising else []
+            rising, low = False, index
+        elif rising is not True and value - values[low] > threshold:
+            turns += [low] if rising is False else []
+            rising, high = True, index
+    return turns
+
+
+def _legs(v: Array) -> list[Index]:
+    """Runs in one direction. Two that meet at one reading share it; a jump back to the start is in neither."""
+    steps = np.abs(np.diff(v))
+    usual = float(np.median(steps[steps > 0]))
+    legs, start = [], 0
+    for turn in _turning_points(v):
+        if turn <= start:
+            continue
+        first, last = turn, turn
+        while first > start and abs(v[first - 1] - v[turn]) < 0.2 * usual:
+            first -= 1
+        while last + 1 < len(v) and abs(v[last + 1] - v[turn]) < 0.2 * usual:
+            last += 1
+        jump = max(4 * usual, 0.5 * _REVERSAL * np.ptp(v[start : turn + 1]))
+        if last + 1 < len(v) and steps[last] > max(jump, 3 * steps[max(first - 1, 0)]):
+            end, following = last + 1, last + 1
+        elif first > 0 and last + 1 < len(v) and steps[first - 1] > max(jump, 3 * steps[last]):
+            end, following = first, first
+        else:
+            end = (first + last) // 2 + 1
+            following = end - (first == last)
+        if end > start:
+            legs.append(np.arange(start, end))
+        start = following
+    return [*legs, np.arange(start, len(v))]
+
+
+def _assemble(v: Array, legs: list[Index]) -> list[Index]:
+    """Join legs that are parts of one curve: ramps, stray readings, and ranges that don't overlap."""
+    reach = np.ptp(v)
+    sweeps: list[Index] = []
+    waiting = np.arange(0)
+    for position, leg in enumerate(legs):
+        beside = [other for other in legs[max(position - 1, 0) : position + 2] if other is not leg]
+        turns_smoothly = any(_meet(v, leg, other) for other in beside)
+        longest = max((np.ptp(v[other]) for other in beside), default=reach)
+        if not _is_sweep(v[leg]) or (turns_smoothly and np.ptp(v[leg]) < _RAMP * longest):
+            if sweeps:
+                sweeps[-1] = np.union1d(sweeps[-1], leg)
+            else:
+                waiting = np.union1d(waiting, leg)
+        elif sweeps and _apart(v[sweeps[-1]], v[leg]):
+            sweeps[-1] = np.union1d(sweeps[-1], leg)
+        else:
+            sweeps.append(leg if sweeps else np.union1d(waiting, leg))
+    if len(sweeps) == 3 and _apart(v[sweeps[0]], v[sweeps[2]]):  # a cycle that starts halfway up
+        return [np.concatenate([sweeps[2], sweeps[0]]), sweeps[1]]
+    return sweeps or [waiting]
+
+
+def _meet(v: Array, leg: Index, other: Index) -> bool:
+    earlier, later = (leg, other) if leg[0] < other[0] else (other, leg)
+    return bool(abs(v[earlier[-1]] - v[later[0]]) <= 2 * np.ptp(v[leg]) / len(leg))
+
+
+def _apart(first: Array, second: Array) -> bool:
+    overlap = min(first.max(), second.max()) - max(first.min(), second.min())
+    return bool(overlap < _REVERSAL * min(np.ptp(first), np.ptp(second)))
+
+
+def _by_title(table: Table, rows: Index) -> list[Index]:
+    """Unsorted readings are parted only by a title or a repeated header."""
+    grid, lines = table.grid, [table.rows[row] for row in rows.tolist()]
+    cuts = [
+        position
+        for position, (before, after) in enumerate(pairwise(lines), 1)
+        if after - before < 100
+        and any(
+            not grid.counts[row] and (text := grid.text(row)) and not COMMENT.match(text)
+            for row in range(before + 1, after)
+        )
+    ]
+    parts = np.split(rows, cuts)
+    return parts if all(len(part) >= MIN_POINTS for part in parts) else [rows]

@@ -1,0 +1,155 @@
+"""The blocks of readings in a grid."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+
+from ivbench.analysis.curve import Array
+from ivbench.storage.reading.grid import COMMENT, Grid
+from ivbench.storage.reading.limits import MAX_CELLS, MAX_COLUMNS, check_limit
+from ivbench.storage.reading.names import describe
+
+_MIN_ROWS = 3
+_OVERFLOW = 9e37  # SCPI instruments send 9.9e37 and 9.91e37 for no reading
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Rows of readings under one header. Blank lines, remarks and titles may lie between them."""
+
+    grid: Grid
+    rows: list[int]
+    above: range
+    """The rows between the previous table and this one."""
+    values: Array
+    """A row for each of `rows`; NaN where there is no number."""
+
+    def cells(self, column: int) -> list[str]:
+        rows = (self.grid.cells[row] for row in self.rows)
+        return [row[column] if column < len(row) else "" for row in rows]
+
+
+def find_tables(grid: Grid) -> list[Table]:
+    blocks: list[tuple[range, list[int]]] = []
+    end = 0
+    for run in _runs(grid):
+        gap = range(end, run[0])
+        if blocks and _continues(grid, *blocks[-1], gap, run[0]):
+            blocks[-1][1].extend(run)
+        else:
+            # A stray row or two of numbers belongs to the text above the next table.
+            start = blocks.pop()[0].start if blocks and _is_stray(*blocks[-1]) else end
+            blocks.append((range(start, run[0]), run))
+        end = run[-1] + 1
+    return [Table(grid, rows, above, _values(grid, rows)) for above, rows in blocks]
+
+
+def _is_stray(above: range, rows: list[int]) -> bool:
+    return len(rows) < _MIN_ROWS and len(above) < 1000
+
+
+def _values(grid: Grid, rows: list[int]) -> Array:
+    numbers = [grid.numbers[row] for row in rows]
+    width = max(map(len, numbers))
+    check_limit(width, MAX_COLUMNS, "columns")
+    check_limit(width * len(rows), MAX_CELLS, "cells")
+    values = np.array(
+        [row if len(row) == width else row + [None] * (width - len(row)) for row in numbers], float
+    )
+    values[np.abs(values) >= _OVERFLOW] = np.nan
+    return values
+
+
+def _runs(grid: Grid) -> Iterator[list[int]]:
+    """Unbroken runs of rows of readings."""
+    run: list[int] = []
+    for row, count in enumerate(grid.counts):
+        numbers = grid.numbers[row]
+        if count >= 2:
+            is_data = None not in numbers or not _titled_by_numbers(grid, row)
+        else:
+            is_data = count == 1 and bool(run) and _first_cell(grid, row)[1]
+        if is_data:
+            run.append(row)
+        elif run:
+            yield from _without_labelled_rows(grid, run)
+            run = []
+    if run:
+        yield from _without_labelled_rows(grid, run)
+
+
+def _first_cell(grid: Grid, row: int) -> tuple[int, bool]:
+    """The column of the first cell that holds anything, and whether that is a number."""
+    column = next((column for column, cell in enumerate(grid.cells[row]) if cell), 0)
+    return column, grid.numbers[row][column] is not None
+
+
+def _titled_by_numbers(grid: Grid, row: int) -> bool:
+    """A header such as "Voltage, 1, 2, 3", or one with numeric settings beside it."""
+    below = grid.numbers[row + 1] if row + 1 < len(grid.cells) else []
+    within_data = row > 0 and grid.counts[row - 1] >= 2 and _first_cell(grid, row)[1]
+    return not within_data and any(
+        value is None and under is not None and under == under and describe(cell).role == "voltage"
+        for cell, value, under in zip(grid.cells[row], grid.numbers[row], below, strict=False)
+    )
+
+
+def _without_labelled_rows(grid: Grid, run: list[int]) -> Iterator[list[int]]:
+    """Leave out rows such as "Jsc, 21.9, 22.1" that touch the readings, with a label in a column of numbers."""
+    if not any(None in grid.numbers[row] for row in run):
+        yield run
+        return
+    firsts = [_first_cell(grid, row) for row in run]
+    numeric = [column for column, is_number in firsts if is_number]
+    leading = min(numeric, default=-1) if len(numeric) >= _MIN_ROWS else -1
+    for labelled, group in groupby(
+        zip(run, firsts, strict=True), key=lambda item: item[1] == (leading, False)
+    ):
+        if not labelled:
+            yield [row for row, _ in group]
+
+
+def numeric_columns(grid: Grid, row: int) -> set[int]:
+    return {
+        column
+        for column, value in enumerate(grid.numbers[row])
+        if value is not None and grid.cells[row][column]
+    }
+
+
+def _continues(grid: Grid, above: range, rows: list[int], gap: range, first: int) -> bool:
+    """Whether the readings after a gap are more of the table before it."""
+    remarks = [row for row in gap if any(grid.cells[row])]
+    before, after = numeric_columns(grid, rows[-1]), numeric_columns(grid, first)
+    if not remarks:
+        nested = before <= after or after <= before
+        return nested and (
+            before == after or len(rows) >= _MIN_ROWS or _names_columns_above(grid, above, before)
+        )
+    if before != after and numeric_columns(grid, rows[0]) != after:
+        return False
+    headers = [row for row in remarks if _names_columns(grid, row, after)]
+    if headers:  # the same header again, as on a new page
+        known = [grid.cells[row] for row in above[-4:]]
+        return all(grid.cells[row] in known for row in remarks)
+    return len(rows) >= _MIN_ROWS or _names_columns_above(grid, above, before)
+
+
+def _names_columns_above(grid: Grid, above: range, columns: set[int]) -> bool:
+    return any(_names_columns(grid, row, columns) for row in above[-4:])
+
+
+def _names_columns(grid: Grid, row: int, columns: set[int]) -> bool:
+    cells = [cell for cell in grid.cells[row] if cell]
+    if not cells:
+        return False
+    roles = {describe(cell).role for cell in cells[:50]}
+    if {"voltage", "current"} <= roles or {"voc", "isc"} <= roles:
+        return True
+    if COMMENT.match(cells[0]) or cells[0].endswith((":", "=")) or len(cells) < len(columns):
+        return False
+    return "voltage" in roles or (
+        grid.counts[row] == 0 and bool(roles & {"time", "other", "current", "result"})
+    )
