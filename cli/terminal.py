@@ -1,9 +1,13 @@
 """The two output streams: results go to stdout, progress and messages to stderr."""
 
 import codecs
+import contextlib
 import io
+import os
 import re
+import signal
 import sys
+import time
 from typing import TYPE_CHECKING, NoReturn
 
 if TYPE_CHECKING:
@@ -46,7 +50,53 @@ def console(*, stderr: bool = False) -> "Console":
 
 
 def say(message: str) -> None:
-    print(printable(message), file=sys.stderr, flush=True)
+    with contextlib.suppress(OSError):
+        print(printable(message), file=sys.stderr, flush=True)
+
+
+def interactive() -> bool:
+    """Whether someone can be asked a question."""
+    return sys.stdin is not None and sys.stdin.isatty()
+
+
+def duration(seconds: float) -> str:
+    if seconds < 9.95:
+        return f"{seconds:.1f} s"
+    minutes, rest = divmod(round(seconds), 60)
+    if minutes >= 60:
+        return f"{minutes // 60} h {minutes % 60:02d} min"
+    return f"{minutes} min {rest:02d} s" if minutes else f"{rest} s"
+
+
+def show_page(url: str, *, browser: bool = True) -> None:
+    say(f"Live page: {url}")
+    # With no desktop, `webbrowser` would start a text browser in this very terminal.
+    desktop = sys.platform in ("win32", "darwin") or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()
+    if browser and desktop and interactive():
+        import threading
+        import webbrowser
+
+        threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
+
+
+def wait_for_stop() -> int:
+    """Wait for Ctrl-C or SIGTERM, and return the exit status that goes with it."""
+    received: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda number, _frame: received.append(number))
+    while not received:
+        time.sleep(0.1)
+    return 128 + received[0]
+
+
+def leave(status: int) -> NoReturn:
+    """Exit with `status`, even though Python would change it for a closed terminal's unflushed output."""
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    raise SystemExit(status)
 
 
 def fail(message: str, status: int = BAD_INPUT) -> NoReturn:

@@ -81,7 +81,8 @@ class Measurement:
     @classmethod
     def from_event(cls, event: Mapping[str, Any]) -> "Measurement":
         known = {key: value for key, value in event.items() if key in cls.__dataclass_fields__}
-        return cls(**known | {"warnings": tuple(known.get("warnings", ()))})
+        known["warnings"] = tuple(known.get("warnings", ()))
+        return cls(**known)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -55,12 +55,12 @@ class RunWriter:
     def __init__(self, folder: Path, now: Callable[[], float] | None = None) -> None:
         self.folder = folder
         self._now = now
-        self._lock = FileLock(folder / ".lock", timeout=0)
+        self._lock = FileLock(folder / ".lock", timeout=1)
         try:
             self._lock.acquire()
         except Timeout:
             raise InputError(f"{folder} is being measured by another ivbench process") from None
-        self._manifest: dict[str, Any] = {}
+        self.manifest: dict[str, Any] = {}
         self._events = LineLog(folder / run_format.EVENTS)
         self._stage: LineLog | None = None
         self._points: LineLog | None = None
@@ -85,7 +85,7 @@ class RunWriter:
             replace_file(folder / name, content)
         steps = ",\n".join(json.dumps(step) for step in plan)
         replace_file(folder / run_format.PLAN, f"[\n{steps}\n]\n".encode())
-        writer._manifest = {
+        writer.manifest = {
             "format": "ivbench-run",
             "format_version": run_format.FORMAT_VERSION,
             "ivbench_version": installed_version(),
@@ -97,7 +97,7 @@ class RunWriter:
     @classmethod
     def reopen(cls, folder: Path, now: Callable[[], float] | None = None) -> Self:
         writer = cls(folder, now)
-        writer._manifest = json.loads((folder / run_format.MANIFEST).read_bytes())
+        writer.manifest = json.loads((folder / run_format.MANIFEST).read_bytes())
         (folder / run_format.DATA).mkdir(exist_ok=True)
         numbers = (path.name.partition("_")[0] for path in (folder / run_format.DATA).iterdir())
         writer._files = max((int(number) for number in numbers if number.isdecimal()), default=0)
@@ -110,7 +110,8 @@ class RunWriter:
         self._update(status="running", exit_status=None, reason="", unsafe=[], ended=None, **changes)
         self.log(event, ivbench_version=installed_version(), **changes)
         # Given back at the end, so that a full disk still has room for how the run ended.
-        (self.folder / _RESERVE).write_bytes(os.urandom(_RESERVE_BYTES))
+        with contextlib.suppress(OSError):
+            (self.folder / _RESERVE).write_bytes(os.urandom(_RESERVE_BYTES))
 
     def _beat(self) -> None:
         while not self._closed.wait(_HEARTBEAT_SECONDS):
@@ -118,20 +119,23 @@ class RunWriter:
                 os.utime(self.folder / run_format.HEARTBEAT)
 
     def _update(self, **changes: Any) -> None:
-        self._manifest |= changes
-        replace_file(self.folder / run_format.MANIFEST, json.dumps(self._manifest, indent=2).encode())
+        self.manifest |= changes
+        replace_file(self.folder / run_format.MANIFEST, json.dumps(self.manifest, indent=2).encode())
         sync_folder(self.folder)
 
-    def log(self, event: str, **details: Any) -> dict[str, Any]:
-        elapsed = None if self._now is None else round(self._now(), 4)
+    def elapsed(self) -> float:
+        assert self._now is not None
+        return round(self._now(), 4)
+
+    def log(self, event: str, **details: Any) -> None:
+        elapsed = None if self._now is None else self.elapsed()
         record = {"event": event, "time": _timestamp(), "elapsed": elapsed, **details}
         self._events.append(json.dumps(record))
-        return record
 
-    def log_temperature(self, elapsed: float, target: float | None, temperature: float) -> None:
+    def log_temperature(self, target: float | None, temperature: float) -> None:
         if self._stage is None:
             self._stage = LineLog(self.folder / run_format.STAGE_LOG, run_format.STAGE_HEADER)
-        self._stage.append(_cells(round(elapsed, 3), target, temperature))
+        self._stage.append(_cells(self.elapsed(), target, temperature))
 
     def next_file(self, description: str) -> str:
         self._files += 1
@@ -143,16 +147,15 @@ class RunWriter:
 
     def add(self, point: Point) -> None:
         assert self._points is not None
-        flags = f"{point.compliance:d},{point.overflow:d},{self._manifest['simulated']:d}"
+        flags = f"{point.compliance:d},{point.overflow:d},{self.manifest['simulated']:d}"
         self._points.append(f"{_cells(round(point.time, 6), *point[1:6])},{flags}")
 
-    def finish_measurement(self, measurement: Measurement) -> dict[str, Any]:
+    def finish_measurement(self, measurement: Measurement) -> None:
         """The readings reach the disk before the record that calls them complete."""
         self._close_points()
         sync_folder(self.folder / run_format.DATA)
-        record = self.log("measurement_finished", **asdict(measurement))
+        self.log("measurement_finished", **asdict(measurement))
         self._events.sync()
-        return record
 
     def abandon_measurement(self, file: str, reason: str) -> None:
         self._close_points()
@@ -164,9 +167,12 @@ class RunWriter:
             with contextlib.closing(points):
                 points.sync()
 
+    def release_reserve(self) -> None:
+        (self.folder / _RESERVE).unlink(missing_ok=True)
+
     def end(self, ending: Ending) -> None:
         """Record the ending in both places, even if one of them can't be written."""
-        (self.folder / _RESERVE).unlink(missing_ok=True)
+        self.release_reserve()
         try:
             self._update(ended=_timestamp(), **asdict(ending))
         finally:

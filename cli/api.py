@@ -1,0 +1,180 @@
+"""The Python function behind each command, for notebooks and scripts.
+
+Bad input raises `InputError`. An instrument that fails before a run has begun raises `InstrumentError`.
+"""
+
+import contextlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+from ivbench.configs import shipped_path
+from ivbench.instruments.errors import InstrumentError
+from ivbench.instruments.simulated import SimulatedBench
+from ivbench.procedures import running
+from ivbench.procedures.bench_file import AnyPath, load_bench
+from ivbench.procedures.calibration import calibrate_lamp
+from ivbench.procedures.campaign import check
+from ivbench.procedures.observer import Observer, Progress
+from ivbench.procedures.rig import Access, Prompt
+from ivbench.procedures.scaffold import write_starter_files
+from ivbench.procedures.service import Probed, probe_bench, switch_off
+from ivbench.procedures.serving import serve_twins
+from ivbench.procedures.signals import StopSignals
+from ivbench.report import write_report
+from ivbench.storage import Analysis, analyze, open_run
+from ivbench.storage.errors import InputError
+from ivbench.storage.run_format import Ending, Status
+from ivbench.storage.run_index import write_index
+from ivbench.storage.summary import write_summary
+
+__all__ = [
+    "InputError",
+    "InstrumentError",
+    "Observer",
+    "Outcome",
+    "Progress",
+    "calibrate",
+    "check",
+    "demo",
+    "init",
+    "off",
+    "probe",
+    "resume",
+    "run",
+    "simulate",
+]
+
+
+_T = TypeVar("_T")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """How a run ended, and the analysis of what it stored.
+
+    `unsafe` names each instrument that could not be confirmed safe. `problems` names each derived
+    file that could not be made: the readings are then still in the folder.
+    """
+
+    folder: Path
+    status: Status
+    exit_status: int
+    reason: str
+    unsafe: tuple[str, ...]
+    analysis: Analysis | None
+    report: Path | None
+    problems: tuple[str, ...]
+
+
+def _conclude(folder: Path, ending: Ending) -> Outcome:
+    problems = []
+
+    def attempt(what: str, work: Callable[[], _T]) -> _T | None:
+        try:
+            return work()
+        except Exception as error:  # noqa: BLE001  How the run ended must reach the user regardless.
+            problems.append(f"{what} could not be made: {error}")
+            return None
+
+    attempt("the list of measurements", lambda: write_index(open_run(folder)))
+    analysis = attempt("the analysis", lambda: analyze(folder))
+    report = None
+    if analysis is not None:
+        attempt("the summary", lambda: write_summary(analysis, folder, workbook=False))
+        report = attempt(
+            "the report", lambda: write_report(analysis, folder / "report.html", run=open_run(folder))
+        )
+    return Outcome(
+        folder=folder,
+        status=ending.status,
+        exit_status=ending.exit_status or 0,
+        reason=ending.reason,
+        unsafe=ending.unsafe,
+        analysis=analysis,
+        report=report,
+        problems=tuple(problems),
+    )
+
+
+def run(
+    procedure: AnyPath,
+    bench: AnyPath,
+    *,
+    out: AnyPath | None = None,
+    simulate: bool = False,
+    speed: float | None = None,
+    trace: AnyPath | None = None,
+    observer: Observer | None = None,
+    prompt: Prompt | None = None,
+) -> Outcome:
+    """Measure. Once the folder exists, a fault or Ctrl-C ends the run safely and shows in the outcome.
+
+    `prompt` takes the questions of manual devices, for example `input` in a notebook.
+    """
+    with StopSignals() as signals:
+        access = Access(simulate=simulate, speed=speed, trace=trace, prompt=prompt)
+        campaign = check(procedure, bench)
+        folder = running.default_folder(campaign) if out is None else Path(out)
+        return _conclude(folder, running.start_run(campaign, folder, access, observer or Observer(), signals))
+
+
+def demo(
+    *, out: AnyPath | None = None, speed: float | None = None, observer: Observer | None = None
+) -> Outcome:
+    """The shipped campaign, on the simulated bench."""
+    procedure, bench = shipped_path("procedures", "demo"), shipped_path("benches", "starter")
+    return run(procedure, bench, out=out, simulate=True, speed=speed, observer=observer)
+
+
+def resume(
+    folder: AnyPath,
+    *,
+    bench: AnyPath | None = None,
+    trace: AnyPath | None = None,
+    observer: Observer | None = None,
+    prompt: Prompt | None = None,
+) -> Outcome:
+    """Go on with a run that ended early. `bench` gives the same instruments' new addresses."""
+    with StopSignals() as signals:
+        stored = open_run(folder)
+        if stored.status == "finished":
+            return _conclude(
+                stored.folder, Ending(status="finished", exit_status=0, reason="nothing was left to do")
+            )
+        twins = bool(stored.manifest["own_twins"])
+        speed = stored.manifest["clock_speed"] if twins else None
+        access = Access(simulate=twins, speed=speed, trace=trace, prompt=prompt)
+        campaign = running.load_stored_campaign(stored, bench)
+        ending = running.resume_run(stored, campaign, access, observer or Observer(), signals)
+        return _conclude(stored.folder, ending)
+
+
+def init(folder: AnyPath = ".", *, procedure: str = "starter") -> list[Path]:
+    """Write a bench and one of the shipped procedures to edit, with their JSON Schemas."""
+    return write_starter_files(Path(folder), procedure)
+
+
+def probe(bench: AnyPath, *, simulate: bool = False, trace: AnyPath | None = None) -> list[Probed]:
+    """Identify and check each instrument, with the SMU and the light off."""
+    return probe_bench(load_bench(bench), Access(simulate=simulate, trace=trace))
+
+
+def off(bench: AnyPath) -> tuple[str, ...]:
+    """Make the bench safe, stopping any run on it. Returns a line for each instrument that may not be."""
+    return switch_off(load_bench(bench))
+
+
+def calibrate(
+    bench: AnyPath, *, out: AnyPath | None = None, settings: Sequence[str] = (), simulate: bool = False
+) -> Path:
+    """Measure the table from lamp setting to irradiance, and return the file that holds it."""
+    return calibrate_lamp(load_bench(bench), Access(simulate=simulate), Path(out) if out else None, settings)
+
+
+def simulate(
+    bench: AnyPath, write: AnyPath, *, speed: float = 1.0
+) -> contextlib.AbstractContextManager[SimulatedBench]:
+    """Serve the bench's twins for the length of a `with` block, and write a bench file for them."""
+    return serve_twins(load_bench(bench), Path(write), speed)

@@ -1,0 +1,105 @@
+"""The commands around a run: init, check, probe, off, calibrate and simulate."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ivbench.cli import terminal
+from ivbench.cli.bench_options import BenchOption, ProcedureArgument, SimulateOption, TraceOption
+from ivbench.configs import shipped_names
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write.")] = Path(),
+    procedure: Annotated[
+        str, typer.Option(metavar="NAME", help=f"One of: {', '.join(shipped_names('procedures'))}.")
+    ] = "starter",
+) -> None:
+    """Write a commented bench and procedure to edit."""
+    from ivbench.cli import api
+
+    for path in api.init(folder, procedure=procedure):
+        print(path)
+    terminal.say(
+        f"Try them: ivbench run {folder / 'procedure.yaml'} --bench {folder / 'bench.yaml'} --simulate"
+    )
+
+
+def check(procedure: ProcedureArgument, bench: BenchOption) -> None:
+    """Validate a procedure, list its steps and estimate its time."""
+    from ivbench.procedures.campaign import check
+
+    campaign = check(procedure, bench)
+    print(f"{'Step':>5}  {'Condition':<22}  {'Measurement':<54}  {'Time':>11}")
+    for step in campaign.steps:
+        print(
+            f"{step.number:>5}  {step.condition:<22}  {step.description:<54}  "
+            f"{terminal.duration(step.seconds):>11}"
+        )
+    limits, steps = campaign.procedure.limits, len(campaign.steps)
+    print(f"Limits: {limits.lowest_voltage + 0.0:g} V to {limits.voltage:g} V, {limits.current:g} A")
+    print(f"{steps} step{'s' * (steps > 1)}. Estimated time: {terminal.duration(campaign.seconds)}")
+    stage = campaign.bench.settings.stage
+    if stage is not None and stage.limits is None and stage.driver != "manual":
+        terminal.say(
+            "warning: the stage has no 'limits' in the bench file, so a mistyped temperature would be set"
+        )
+
+
+def probe(bench: BenchOption, simulate: SimulateOption = False, trace: TraceOption = None) -> None:
+    """Identify and check each instrument, with outputs off."""
+    from ivbench.cli import api
+
+    found = api.probe(bench, simulate=simulate, trace=trace)
+    for each in found:
+        who = each.driver if each.identity is None else each.identity.text or each.identity.model
+        verdict = f"FAILED  {who}: {each.problem}" if each.problem else f"ok      {who} ({each.state})"
+        print(terminal.printable(f"{each.role:<10}{verdict}"))
+    if failed := [each.role for each in found if each.problem]:
+        terminal.fail(f"not ready: {', '.join(failed)}", terminal.FAILURE)
+
+
+def off(bench: BenchOption) -> None:
+    """Make the bench safe, stopping any run on it."""
+    from ivbench.procedures.bench_file import load_bench
+    from ivbench.procedures.service import switch_off
+    from ivbench.procedures.shutdown import unsafe_alarm
+
+    if unsafe := switch_off(load_bench(bench)):
+        terminal.say(unsafe_alarm(unsafe))
+        raise SystemExit(terminal.FAILURE)
+    print("The bench is safe: outputs off, and any stage in its safe state. Manual devices are up to you.")
+
+
+def calibrate(
+    bench: BenchOption,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="A new file for the table.")] = None,
+    setting: Annotated[
+        list[str] | None,
+        typer.Option(metavar="VALUE", help="A lamp setting, such as 200mA; repeatable [default: its range]."),
+    ] = None,
+    simulate: SimulateOption = False,
+) -> None:
+    """Measure the lamp with the reference cell, setting by setting."""
+    from ivbench.cli import api
+
+    path = api.calibrate(bench, out=out, settings=setting or (), simulate=simulate)
+    print(path.read_text(encoding="utf-8"), end="")
+    terminal.say(f"Wrote {path}. To use it, name it as 'calibration' under 'light' in {bench}.")
+
+
+def simulate(
+    bench: Annotated[Path, typer.Argument(metavar="BENCH", help="The bench file.")],
+    write: Annotated[Path, typer.Option(metavar="FILE", help="Where to write the bench file for the twins.")],
+    speed: Annotated[float, typer.Option(metavar="N", help="Run the twins at N times real time.")] = 1.0,
+) -> None:
+    """Serve the bench's twins on this computer until stopped."""
+    from ivbench.cli import api
+
+    with api.simulate(bench, write, speed=speed) as twins:
+        for spec in twins.specs:
+            print(f"{spec.role:<10}{spec.resource or 'manual'}", flush=True)
+        terminal.say(f"Serving simulated instruments until Ctrl-C. Use them with --bench {write}")
+        status = terminal.wait_for_stop()
+    raise SystemExit(status)

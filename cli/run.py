@@ -1,0 +1,133 @@
+"""The commands that measure: demo, run and resume."""
+
+import contextlib
+import signal
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ivbench.cli import terminal
+from ivbench.cli.bench_options import BenchOption, ProcedureArgument, SimulateOption, TraceOption
+
+if TYPE_CHECKING:
+    from ivbench.cli.api import Outcome
+    from ivbench.cli.progress import RunDisplay
+
+_WATCHABLE_SPEED = 20.0
+
+_Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="A new folder for the run [default: in runs/].")
+]
+_Watch = Annotated[bool, typer.Option("--watch", help="Follow the run on a live page in the browser.")]
+_Speed = Annotated[
+    float | None, typer.Option(metavar="N", help="Simulate at N times real time [default: flat out].")
+]
+
+
+def demo(out: _Out = None, watch: _Watch = False, speed: _Speed = None) -> None:
+    """Measure the shipped campaign on the simulated bench."""
+    from ivbench.cli import api
+
+    pace = _WATCHABLE_SPEED if watch and speed is None else speed
+    _measure(lambda display: api.demo(out=out, speed=pace, observer=display), watch)
+
+
+def run(
+    procedure: ProcedureArgument,
+    bench: BenchOption,
+    out: _Out = None,
+    simulate: SimulateOption = False,
+    speed: _Speed = None,
+    watch: _Watch = False,
+    trace: TraceOption = None,
+) -> None:
+    """Measure a procedure on a bench."""
+    from ivbench.cli import api
+
+    pace = _WATCHABLE_SPEED if watch and simulate and speed is None else speed
+    _measure(
+        lambda display: api.run(
+            procedure,
+            bench,
+            out=out,
+            simulate=simulate,
+            speed=pace,
+            trace=trace,
+            observer=display,
+            prompt=display.ask if terminal.interactive() else None,
+        ),
+        watch,
+    )
+
+
+def resume(
+    folder: Annotated[Path, typer.Argument(metavar="RUN", help="The run folder.")],
+    bench: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A bench file with the same instruments' new addresses."),
+    ] = None,
+    watch: _Watch = False,
+    trace: TraceOption = None,
+) -> None:
+    """Go on with a run that ended early."""
+    from ivbench.cli import api
+
+    _measure(
+        lambda display: api.resume(
+            folder,
+            bench=bench,
+            trace=trace,
+            observer=display,
+            prompt=display.ask if terminal.interactive() else None,
+        ),
+        watch,
+    )
+
+
+def _measure(work: Callable[["RunDisplay"], "Outcome"], watch: bool) -> None:
+    from ivbench.cli.progress import RunDisplay
+    from ivbench.procedures.signals import exit_status_of
+
+    with RunDisplay(watch=watch) as display:
+        # The run handles these itself. After it, more of them must not change the recorded exit status.
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_IGN)
+        try:
+            outcome = work(display)
+        except KeyboardInterrupt as interruption:
+            terminal.say("Stopped before anything was switched on.")
+            terminal.leave(exit_status_of(interruption))
+        display.clear_bar()
+        with contextlib.suppress(OSError):
+            _show(outcome)
+        if display.page_url and outcome.status != "interrupted" and terminal.interactive():
+            terminal.say(f"The live page stays at {display.page_url} until Ctrl-C.")
+            terminal.wait_for_stop()
+    terminal.leave(outcome.exit_status)
+
+
+def _show(outcome: "Outcome") -> None:
+    from ivbench.cli.tables import print_results, print_series
+    from ivbench.procedures.shutdown import unsafe_alarm
+
+    if outcome.analysis is not None and outcome.analysis.curves:
+        console = terminal.console()
+        console.print()
+        print_results(console, outcome.analysis.curves)
+        print_series(console, outcome.analysis.series)
+        sys.stdout.flush()
+    for problem in outcome.problems:
+        terminal.say(f"warning: {problem}")
+    if outcome.status == "finished":
+        terminal.say(
+            f"Finished{': ' + outcome.reason if outcome.reason else ''}. The run is in {outcome.folder}"
+        )
+    else:
+        terminal.say(f"{'error' if outcome.status == 'failed' else 'Interrupted'}: {outcome.reason}")
+        terminal.say(unsafe_alarm(outcome.unsafe) if outcome.unsafe else "The bench is safe.")
+        terminal.say(f'Every reading is kept. To go on: ivbench resume "{outcome.folder}"')
+    if outcome.report is not None:
+        terminal.say(f"Report: {outcome.report}")

@@ -1,0 +1,114 @@
+"""Taking the readings of each kind of step."""
+
+import contextlib
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from statistics import fmean
+
+import numpy as np
+
+from ivbench.analysis.curve import Notice
+from ivbench.procedures import sweep_shape
+from ivbench.procedures.actions import Isc, Mpp, Soak, Sweep, Voc
+from ivbench.procedures.meter import Meter
+from ivbench.procedures.recorder import Recorder
+from ivbench.procedures.sweep_shape import Timing, smu_settings
+from ivbench.procedures.tracking import track
+
+Result = dict[str, float]
+
+_RATE_TOLERANCE = 0.1
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A step that is ready to take. `turn` is the length of a there-and-back sweep's first leg."""
+
+    take: Callable[[Recorder], Result]
+    turn: int | None = None
+
+
+def prepare(action: Sweep | Voc | Isc | Mpp | Soak, meter: Meter, *, dark: bool) -> Prepared:
+    settings = smu_settings(meter.limits, action)
+    match action:
+        case Sweep():
+            return _prepare_sweep(action, meter, dark)
+        case Mpp():
+            return Prepared(partial(track, settings=settings, duration=action.duration))
+        case Soak(at="mpp"):
+            return Prepared(partial(track, settings=settings, duration=action.duration, every=action.every))
+        case Soak():
+            return Prepared(partial(_soak, action))
+        case _:
+            return Prepared(partial(_average, action))
+
+
+def _prepare_sweep(sweep: Sweep, meter: Meter, dark: bool) -> Prepared:
+    needs_top = sweep.voltages is None and "voc" in (sweep.start, sweep.end)
+    top = meter.find_top(dark=dark) if needs_top else meter.limits.voltage
+    leg = sweep_shape.even_voltages(sweep, top)
+    if sweep.spacing == "curve":
+        survey = np.linspace(leg[0], leg[-1], sweep_shape.SURVEY_POINTS).tolist()
+        currents = [reading.current for _, reading in meter.spots(survey, "survey")]
+        leg = sweep_shape.along_curve(survey, currents, sweep.points)
+    voltages = [meter.allowed(voltage) for voltage in sweep_shape.directed(sweep, leg)]
+    timing = sweep_shape.timing(meter.smu, meter.limits, sweep, top)
+    return Prepared(partial(_sweep, sweep, voltages, timing), len(leg) if sweep.direction == "both" else None)
+
+
+def _sweep(sweep: Sweep, voltages: list[float], timing: Timing, recorder: Recorder) -> Result:
+    smu = recorder.meter.smu
+    smu.source_voltage(timing.settings, voltages[0])
+    start = recorder.elapsed
+    times: list[float] = []
+    if timing.timed:
+        with contextlib.closing(smu.timed_sweep(voltages)) as readings:
+            for index, (voltage, reading) in enumerate(zip(voltages, readings, strict=True)):
+                times.append(
+                    start + (index * timing.interval if reading.elapsed is None else reading.elapsed)
+                )
+                recorder.add(reading, voltage, times[-1])
+    else:
+        for index, voltage in enumerate(voltages):
+            if sweep.rate is not None:
+                recorder.wait_until(start + index * timing.interval)
+            recorder.take_at(voltage)
+            times.append(recorder.elapsed)
+    rate = float(np.abs(np.diff(voltages)).sum()) / max(times[-1] - times[0], 1e-9)
+    if sweep.rate is not None and abs(rate / sweep.rate - 1) > _RATE_TOLERANCE:
+        message = f"The scan rate was {rate:.3g} V/s, not the {sweep.rate:g} V/s that was asked for."
+        recorder.warnings.append(Notice("scan_rate", message))
+    return {"scan_rate": rate}
+
+
+def _hold(action: Voc | Isc | Soak, voltage: float | None, recorder: Recorder) -> Callable[[], float]:
+    """Hold `voltage`, or open circuit for None. Each call then gives the quantity that is left free."""
+    meter = recorder.meter
+    settings = smu_settings(meter.limits, action)
+    if voltage is None:
+        meter.smu.source_open_circuit(settings)
+        return lambda: recorder.take_open_circuit().voltage
+    meter.smu.source_voltage(settings, meter.allowed(voltage))
+    return lambda: recorder.take_at(voltage).current
+
+
+def _average(action: Voc | Isc, recorder: Recorder) -> Result:
+    name, voltage = ("v_oc", None) if isinstance(action, Voc) else ("i_sc", 0.0)
+    read = _hold(action, voltage, recorder)
+    mean = fmean(read() for _ in range(action.readings))
+    if recorder.flagged or not math.isfinite(mean):
+        message = f"The {action.kind} readings ran into the SMU's limit or range, so no value is given."
+        recorder.warnings.append(Notice("reading_limited", message))
+        return {}
+    return {name: mean}
+
+
+def _soak(soak: Soak, recorder: Recorder) -> Result:
+    read = _hold(soak, soak.at if isinstance(soak.at, float) else None, recorder)
+    start = recorder.elapsed
+    while (began := recorder.elapsed) < start + soak.duration - 1e-9:
+        read()
+        recorder.wait_until(min(began + soak.every, start + soak.duration))
+    return {}

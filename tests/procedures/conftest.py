@@ -1,0 +1,76 @@
+import contextlib
+import itertools
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+from ivbench.procedures import rig
+from ivbench.procedures.campaign import check
+from ivbench.procedures.observer import Observer
+from ivbench.procedures.running import load_stored_campaign, resume_run, start_run
+from ivbench.procedures.signals import StopSignals
+from ivbench.storage import open_run
+
+LIMITS = "limits: {voltage: 0.8 V, current: 300 mA}\n"
+SWEEP = "measure:\n  - sweep: {from: -0.1 V, to: voc, points: 41}\n"
+SMU = "smu: {driver: keithley2400, resource: unused-smu, timeout: 1 s}\n"
+STAGE = "stage: {driver: lakeshore336, resource: unused-stage, limits: [10 C, 90 C], timeout: 1 s}\n"
+LIGHT = "light: {driver: verasol, resource: unused-light, timeout: 1 s}\n"
+BENCH = SMU + STAGE + LIGHT
+
+
+@dataclass
+class Lab:
+    """Runs procedures on twins, and remembers how each run left them."""
+
+    folder: Path
+    state: dict | None = None
+    twins: object = None
+    count = itertools.count()
+
+    def files(self, procedure, bench=BENCH):
+        paths = self.folder / "procedure.yaml", self.folder / "bench.yaml"
+        for path, text in zip(paths, (procedure, bench), strict=True):
+            path.write_text(text, encoding="utf-8")
+        return paths
+
+    def check(self, procedure, bench=BENCH):
+        return check(*self.files(procedure, bench))
+
+    def run(self, procedure, bench=BENCH, observer=None):
+        out = self.folder / f"run-{next(self.count)}"
+        with StopSignals() as signals:
+            start_run(
+                self.check(procedure, bench), out, rig.Access(simulate=True), observer or Observer(), signals
+            )
+        return open_run(out)
+
+    def resume(self, run, bench=BENCH):
+        campaign = load_stored_campaign(run, self.files("", bench)[1])
+        with StopSignals() as signals:
+            resume_run(run, campaign, rig.Access(simulate=True), Observer(), signals)
+        return open_run(run.folder)
+
+    def assert_safe(self):
+        assert self.state["smu"] == {"output": False, "relay_open": True}
+        assert not self.state["stage"]["regulating"]
+        assert not self.state["light"]["on"] or "light" not in {spec.role for spec in self.twins.specs}
+
+
+@pytest.fixture
+def lab(tmp_path, monkeypatch):
+    from ivbench.instruments import simulated
+
+    lab, real = Lab(tmp_path), simulated.SimulatedBench
+
+    @contextlib.contextmanager
+    def watched(*arguments):
+        with real(*arguments) as lab.twins:
+            try:
+                yield lab.twins
+            finally:
+                lab.state = lab.twins.state()
+
+    monkeypatch.setattr(simulated, "SimulatedBench", watched)
+    return lab

@@ -1,0 +1,175 @@
+"""What goes wrong in the night, on twins in this process."""
+
+import errno
+import json
+
+import pytest
+
+from ivbench.instruments.errors import InstrumentError
+from ivbench.procedures import runner
+from ivbench.procedures.awake import keep_awake
+from ivbench.storage.errors import InputError
+from ivbench.storage.files import LineLog
+from tests.procedures.conftest import BENCH, LIGHT, LIMITS, SMU, STAGE, SWEEP
+
+NIGHT = LIMITS + "temperatures: [25 C, 40 C]\nintensities: [1 sun, dark]\nsettle: {timeout: 10 min}\n" + SWEEP
+DARK = LIMITS + "intensities: [dark]\n" + SWEEP
+
+
+def faulty(fault, bench=BENCH):
+    return bench + f"simulation: {{faults: [{{{fault}}}]}}"
+
+
+def completeness(run):
+    return [(measurement.step, measurement.complete) for measurement in run.measurements]
+
+
+@pytest.mark.parametrize("procedure", [NIGHT, DARK], ids=["lit", "dark"])
+@pytest.mark.parametrize(
+    "bench", [BENCH, BENCH.replace("keithley2400", "keysight_b2900, wires: 2")], ids=["4", "2"]
+)
+@pytest.mark.parametrize("wiring", ["open", "short", "reversed"])
+def test_bad_wiring_is_named_before_the_first_sweep(lab, procedure, bench, wiring):
+    run = lab.run(procedure, bench + f"simulation: {{wiring: {wiring}}}")
+    assert (run.status, run.measurements) == ("failed", [])
+    assert run.manifest["reason"].startswith(wiring)
+    lab.assert_safe()
+
+
+@pytest.mark.parametrize("cell", ["blue", "grey", "plastic", "lossy"])
+def test_a_dead_lamp_is_told_from_a_cell_that_is_meant_to_be_dark(lab, cell):
+    bench = BENCH + f"simulation: {{cell: {cell}, faults: [{{kind: dead_lamp}}]}}"
+    assert lab.run(NIGHT, bench).manifest["reason"].startswith("no light")
+    assert lab.run(DARK, bench).status == "finished"
+
+
+def test_the_checks_can_be_turned_off_for_a_dummy_sample(lab):
+    assert lab.run(DARK + "checks: false", BENCH + "simulation: {wiring: short}").status == "finished"
+
+
+@pytest.mark.parametrize(
+    ("fault", "words", "finished"),
+    [
+        ("kind: dead_lamp, reading: 20", "photocurrent vanished", 0),
+        ("kind: lost_contact, reading: 20", "photocurrent vanished", 0),
+        ("kind: lost_contact, reading: 60", "contact is lost", 1),
+        ("kind: lost_contact, reading: 90", "contact is lost", 1),
+        ("kind: open_sensor, reading: 20", "sensor", 0),
+        ("kind: stuck_heater, at: 10 s", "runaway", 0),
+        ("kind: dead_heater", "did not settle at 40 °C", 2),
+    ],
+)
+def test_a_fault_stops_the_run_safely_and_it_can_be_resumed(lab, fault, words, finished):
+    run = lab.run(NIGHT, faulty(fault))
+    assert (run.status, run.manifest["exit_status"]) == ("failed", 1)
+    assert words in run.manifest["reason"]
+    assert len(run.curves()) == finished
+    lab.assert_safe()
+    kept = {path: path.read_bytes() for path in (run.folder / "data").iterdir()}
+    resumed = lab.resume(run)
+    assert resumed.status == "finished"
+    assert [step for step, complete in completeness(resumed) if complete] == [1, 2, 3, 4]
+    assert all(path.read_bytes() == content for path, content in kept.items())
+
+
+def test_over_temperature_stops_the_run_and_overrides_a_safe_state_that_heats(lab):
+    bench = faulty(
+        "kind: stuck_heater, at: 10 s",
+        BENCH.replace("limits: [10 C, 90 C]", "limits: [10 C, 43 C], safe: 25 C"),
+    )
+    run = lab.run(NIGHT.replace("timeout: 10 min", "runaway: 50 K"), bench)
+    assert "limit" in run.manifest["reason"]
+    assert lab.state["extremes"]["temperature"][1] < 273.15 + 44
+    lab.assert_safe()
+
+
+@pytest.mark.parametrize(("safe", "target"), [("hold", 313.15), ("20 C", 293.15), ("off", None)])
+def test_the_stage_is_left_in_the_chosen_safe_state(lab, safe, target):
+    assert lab.run(NIGHT, BENCH.replace("limits:", f"safe: {safe}, limits:")).status == "finished"
+    assert lab.state["stage"]["target"] == (target and pytest.approx(target))
+
+
+@pytest.mark.parametrize("driver", ["lakeshore336", "keithley2510", "meerstetter", "linkam_t95"])
+def test_targets_at_the_limits_and_a_cold_start_do_not_trip(lab, driver):
+    bench = BENCH.replace("[10 C, 90 C]", "[30 C, 60 C]").replace("lakeshore336", driver)
+    assert lab.run(LIMITS + "temperatures: [30 C, 60 C]\nmeasure: [voc]", bench).status == "finished"
+
+
+def test_a_stage_that_wanders_during_a_sweep_leaves_a_warning(lab):
+    run = lab.run(NIGHT, faulty("kind: stuck_heater, reading: 6, duration: 5 s"))
+    assert run.status == "finished"
+    assert [notice.code for notice in run.curves()[0].warnings] == ["temperature_drift"]
+    assert run.curves()[1].temperature == pytest.approx(298.15, abs=0.2)
+
+
+@pytest.mark.parametrize("role", ["smu", "stage", "light"])
+@pytest.mark.parametrize("kind", ["late_reply", "cut_reply", "garbled_reply", "dropped_link", "power_cycle"])
+def test_a_link_fault_costs_one_sweep_which_is_kept_and_taken_again(lab, kind, role):
+    run = lab.run(NIGHT, faulty(f"kind: {kind}, instrument: {role}, reading: 20"))
+    assert run.status == "finished"
+    assert completeness(run) == [(1, False), (1, True), (2, True), (3, True), (4, True)]
+    assert (len(run.curves()), len(run.curves(include_incomplete=True))) == (4, 5)
+    assert run.curves()[0].current[0] == pytest.approx(0.1024, abs=1e-4)
+    lab.assert_safe()
+
+
+def test_retries_are_bounded_and_an_unreachable_instrument_is_named_loudly(lab, capsys):
+    bench = faulty("kind: no_reply, reading: 20", BENCH.replace("1 s", "0.1 s", 1) + "retries: 1\n")
+    run = lab.run(NIGHT, bench)
+    assert run.status == "failed"
+    assert [event["event"] for event in run.events].count("retry") == 1
+    assert [line.split(":")[0] for line in run.manifest["unsafe"]] == ["smu"]
+    assert "NOT CONFIRMED SAFE" in capsys.readouterr().err
+    assert not lab.state["light"]["on"]
+    assert not lab.state["stage"]["regulating"]
+
+
+def test_a_full_disk_stops_the_run_safely_and_is_recorded(lab, monkeypatch):
+    append, lines = LineLog.append, []
+
+    def fill_up(log, line):
+        lines.append(line)
+        if len(lines) > 120 and any(lab.folder.glob("*/.reserve")):
+            raise OSError(errno.ENOSPC, "No space left on device")
+        append(log, line)
+
+    monkeypatch.setattr(LineLog, "append", fill_up)
+    run = lab.run(NIGHT)
+    assert (run.status, completeness(run)) == ("failed", [(1, True), (2, False)])
+    assert "No space left" in json.loads((run.folder / "manifest.json").read_text())["reason"]
+    lab.assert_safe()
+
+
+def test_a_bug_of_ours_still_ends_safely_with_its_traceback_in_the_log(lab, monkeypatch):
+    monkeypatch.setattr(runner.Recorder, "add", lambda *_: 1 / 0)
+    run = lab.run(NIGHT)
+    assert "ZeroDivisionError" in run.manifest["reason"]
+    assert "Traceback" in (run.folder / "events.jsonl").read_text()
+    lab.assert_safe()
+
+
+def test_resume_refuses_another_instrument_or_another_plan(lab):
+    run = lab.run(NIGHT, faulty("kind: dead_lamp, reading: 20"))
+    with pytest.raises(InstrumentError, match=r"the smu is now 2450.*began with 2400"):
+        lab.resume(run, BENCH.replace("keithley2400", "keithley2450"))
+    (run.folder / "procedure.yaml").write_text(NIGHT.replace("40 C", "45 C"))
+    with pytest.raises(InputError, match="no longer gives this run's steps"):
+        lab.resume(run)
+
+
+def test_limits_past_the_model_that_answers_are_refused_before_any_output(lab):
+    with pytest.raises(InputError, match=r"procedure\.yaml:1: limits"):
+        lab.run(NIGHT.replace("300 mA", "3 A"), SMU + STAGE + LIGHT)
+    assert lab.state["readings_taken"] == 0
+
+
+def test_a_computer_that_cant_be_kept_awake_is_reported(monkeypatch):
+    from wakepy import keep
+
+    def refuse(**_):
+        raise RuntimeError
+
+    warnings = []
+    monkeypatch.setattr(keep, "running", refuse)
+    with keep_awake(warnings.append):
+        assert "awake" in warnings[0]
