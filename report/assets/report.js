@@ -1,0 +1,3 @@
+"use strict";
+
+figures.mount(document, JSON.parse(document.getElementById("data").textContent));

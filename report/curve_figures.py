@@ -1,0 +1,254 @@
+"""One curve: its readings with the fit, the residuals, the tangent line, and the top of the power peak."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ivbench.analysis import tangent_points
+from ivbench.analysis.curve import Array
+from ivbench.analysis.results import CurveResult
+from ivbench.report.figure import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PURPLE,
+    VERMILION,
+    Axes,
+    Figure,
+    Spec,
+    axis,
+    dots,
+    line,
+    thinned,
+)
+from ivbench.report.quantities import PERCENT, PLAIN, VOLT, Unit, current_unit, resistance_unit
+from ivbench.report.sample import Units
+
+_MOST_POINTS = 300
+_MODEL_POINTS = 120
+
+FORMULAS = {
+    "warashina": ("Warashina", ORANGE, "square"),
+    "sanchez": ("Sanchez Garcia", GREEN, "diamond"),
+    "ding": ("Ding", PURPLE, "triangle-up"),
+}
+"""Each prediction's name, colour and marker."""
+
+
+def readings(result: CurveResult, limit: int = _MOST_POINTS) -> tuple[Array, Array]:
+    """The voltages and currents that counted, or all of them where none did."""
+    rows = np.flatnonzero(result.used) if result.used.any() else np.arange(len(result.used))
+    rows = rows[thinned(result.curve.current[rows], limit)]
+    return result.curve.voltage[rows], result.curve.current[rows]
+
+
+def quadrant_axes(results: Sequence[CurveResult], units: Units, *, power: bool = False) -> Axes:
+    """Axes that frame the power quadrant, which a sweep far into forward bias would shrink to nothing."""
+    y = units.power.title("Power") if power else units.current.title(units.current_name)
+    lit = [each for each in results if each.state == "light"]
+    voltage, current = (np.concatenate([[0.0], *(readings(each)[part] for each in lit)]) for part in (0, 1))
+    inside = (voltage > 0) & (current > 0)
+    if not inside.any():
+        return {"x": axis(VOLT.title("Voltage")), "y": axis(y)}
+    right = max(voltage[inside].max(), *(each.measured.v_oc or 0.0 for each in lit))
+    top = (units.power.of(voltage * current) if power else units.current.of(current))[inside].max()
+    left = 0 if power else max(np.nanmin(voltage) - 0.02 * right, -0.4 * right)
+    return {
+        "x": axis(VOLT.title("Voltage"), span=[left, 1.08 * right]),
+        "y": axis(y, span=[0 if power else -0.2 * top, 1.12 * top]),
+    }
+
+
+def peak_markers(
+    results: Sequence[CurveResult], units: Units, *, power: bool, predicted: bool = True
+) -> list[Spec]:
+    """The measured maximum power points, and those predictions that are inside their range."""
+
+    def trace(
+        points: Sequence[tuple[float | None, float | None]], name: str, colour: str, symbol: str, size: int
+    ) -> Spec | None:
+        v_mp, p_mp = np.array([point for point in points if all(point)], dtype=np.float64).reshape(-1, 2).T
+        y = units.power.of(p_mp) if power else units.current.of(p_mp / v_mp)
+        return dots(v_mp, y, name, colour, symbol, size) if len(v_mp) else None
+
+    traces = []
+    for key, (name, colour, symbol) in FORMULAS.items() if predicted else ():
+        valid = [
+            each.predictions[key]
+            for each in results
+            if key in each.predictions and each.predictions[key].valid
+        ]
+        traces.append(trace([(each.v_mp, each.p_mp) for each in valid], name, colour, f"{symbol}-open", 10))
+    measured = [(each.measured.v_mp, each.measured.p_mp) for each in results]
+    traces.append(trace(measured, "measured MPP", INK, "circle", 5 if predicted else 3))
+    return [each for each in traces if each]
+
+
+def load_lines(results: Sequence[CurveResult], units: Units) -> list[Spec]:
+    ends = [
+        (each.measured.v_mp, each.measured.i_mp)
+        for each in results
+        if each.measured.v_mp and each.measured.i_mp
+    ]
+    if not ends:
+        return []
+    voltage, current = (np.outer(values, [0, 1, np.nan]).ravel() for values in zip(*ends, strict=True))
+    return [line(voltage, units.current.of(current), "load line", GREY, "dot", hoverinfo="skip")]
+
+
+def model_curve(
+    result: CurveResult, low: float = -np.inf, high: float = np.inf
+) -> tuple[Array, Array] | None:
+    """The fitted diode over the voltages that were measured."""
+    diode, voltage = result.fit.diode, result.curve.voltage[result.used]
+    if diode is None or not len(voltage):
+        return None
+    grid = np.linspace(max(voltage.min(), low), min(voltage.max(), high), _MODEL_POINTS)
+    return grid, diode.current(grid)
+
+
+def log_current_axis(units: Units, currents: Array, basis_unit: Unit) -> Spec:
+    """Spans the readings only: a fitted curve runs to zero, which is infinitely far down."""
+    shown = np.log10(basis_unit.of(np.abs(currents[np.isfinite(currents) & (currents != 0)])))
+    span = [shown.min() - 0.3, shown.max() + 0.3] if len(shown) else None
+    return axis(basis_unit.title(f"|{units.current_name}|"), log=True, span=span, minexponent=0, dtick=1)
+
+
+def plain_current(result: CurveResult) -> Unit:
+    """A or A/cm² with no prefix, for a log axis."""
+    return current_unit(result.curve.basis, None)
+
+
+def _current_figure(result: CurveResult, units: Units) -> Figure:
+    curve, on_log = result.curve, result.state in ("dark", "isc_voc")
+    unit = plain_current(result) if on_log else units.current
+
+    def y(current: Array) -> Array:
+        return unit.of(np.abs(current) if on_log else current)
+
+    voltage, current = readings(result)
+    traces = [dots(voltage, y(current), "readings", BLUE, size=3.5)]
+    if result.used.any() and len(
+        dropped := np.flatnonzero(~result.used & np.isfinite(curve.voltage + curve.current))
+    ):
+        dropped = dropped[thinned(curve.current[dropped], _MOST_POINTS)]
+        traces.append(dots(curve.voltage[dropped], y(curve.current[dropped]), "left out", GREY, "x-thin", 5))
+    if model := model_curve(result):
+        traces.insert(0, line(model[0], y(model[1]), "single-diode fit", VERMILION))
+    if on_log:
+        x = axis(VOLT.title("Voltage" if result.state == "dark" else "Voc"))
+        title = "Dark I-V curve" if result.state == "dark" else "Isc against Voc"
+        return Figure(title=title, traces=traces, x=x, y=log_current_axis(units, current, unit))
+    traces += load_lines([result], units) + peak_markers([result], units, power=False, predicted=False)
+    return Figure(title="I-V curve", traces=traces, **quadrant_axes([result], units))
+
+
+def _power_traces(result: CurveResult, units: Units, low: float, high: float) -> list[Spec]:
+    voltage, current = readings(result)
+    traces = [dots(voltage, units.power.of(voltage * current), "readings", BLUE, size=3.5)]
+    if model := model_curve(result, low, high):
+        traces.insert(0, line(model[0], units.power.of(model[0] * model[1]), "single-diode fit", VERMILION))
+    return traces + peak_markers([result], units, power=True)
+
+
+def _power_figure(result: CurveResult, units: Units) -> Figure | None:
+    if result.state != "light":
+        return None
+    traces = _power_traces(result, units, 0, 1.1 * (result.measured.v_oc or np.inf))
+    return Figure(title="P-V curve", traces=traces, **quadrant_axes([result], units, power=True))
+
+
+def peak_figure(result: CurveResult, units: Units) -> Figure | None:
+    v_mp, p_mp = result.measured.v_mp, result.measured.p_mp
+    if not (v_mp and p_mp):
+        return None
+    points = [each for each in result.predictions.values() if each.valid]
+    voltages = [v_mp, *(each.v_mp or v_mp for each in points)]
+    powers = [p_mp, *(each.p_mp or p_mp for each in points)]
+    low, high = min(voltages) - 0.08 * v_mp, max(voltages) + 0.08 * v_mp
+    traces = _power_traces(result, units, low, high)
+    if tracked := result.curve.tracked:
+        traces.append(dots(tracked.v_mp, units.power.of(tracked.p_mp), "tracked", INK, "cross-thin", 10))
+        powers.append(tracked.p_mp)
+    return Figure(
+        title="The top of the power peak",
+        caption="The measured point comes from a local fit to the readings, never from the diode model. "
+        "A prediction that is outside its range is not drawn.",
+        traces=traces,
+        x=axis(VOLT.title("Voltage"), span=[low, high]),
+        y=axis(
+            units.power.title("Power"),
+            span=units.power.of([min(powers) - 0.04 * p_mp, max(powers) + 0.012 * p_mp]),
+        ),
+    )
+
+
+def _residual_figure(result: CurveResult) -> Figure | None:
+    diode = result.fit.diode
+    if diode is None or not result.used.any():
+        return None
+    voltage, current = result.curve.voltage[result.used], result.curve.current[result.used]
+    model = diode.current(voltage)
+    if result.state == "dark":
+        with np.errstate(all="ignore"):
+            residual = np.where(np.abs(model) > 0, current / model - 1, np.nan)
+        # Near 0 V the current is all noise, and its ratio to the fit would set the scale.
+        reach = 200 * np.quantile(np.abs(np.nan_to_num(residual)), 0.9)
+        y = axis(PERCENT.title("Measured / fit − 1"), span=[-reach, reach] if reach else None)
+        unit = PERCENT
+    else:
+        residual = current - model
+        unit = current_unit(result.curve.basis, float(np.abs(residual).max()))
+        y = axis(unit.title("Measured − fit"))
+    kept = thinned(residual, _MOST_POINTS)
+    rmse = current_unit(result.curve.basis, result.fit.rmse).text(result.fit.rmse, 3)
+    return Figure(
+        title="Residuals of the fit",
+        caption=f"RMSE {rmse}. Noise scatters about zero; a wave means that one diode does not describe the cell.",
+        traces=[dots(voltage[kept], unit.of(residual[kept]), None, BLUE, size=4)],
+        x=axis(VOLT.title("Voltage")),
+        y=y,
+    )
+
+
+def _tangent_figure(result: CurveResult, units: Units) -> Figure | None:
+    tangent, (x, y, used) = result.tangent, tangent_points(result)
+    if tangent.nNsVth is None or not used.any():
+        return None
+    ends = np.array([0.0, 1.3 * x[used].max()])
+    across, ohms = units.current.inverse(), resistance_unit(result.curve.basis, float(y[used].max()))
+    if across.symbol == "1/mA":
+        across = Unit("1/A")
+    fitted = ohms.of((tangent.resistance_series or 0.0) + tangent.nNsVth * ends)
+    traces = [line(across.of(ends), fitted, "tangent line", VERMILION)]
+    for rows, name, colour, symbol in (
+        (used, "used", BLUE, "circle"),
+        (~used, "not used", GREY, "circle-open"),
+    ):
+        if (rows := rows & (x > 0) & (x < ends[1])).any():
+            traces.append(dots(across.of(x[rows]), ohms.of(y[rows]), name, colour, symbol, 5))
+    series = units.series.estimate(tangent.resistance_series, tangent.interval.get("resistance_series"))
+    n = PLAIN.estimate(tangent.n, tangent.interval.get("n"))
+    name = f"1/({units.isc_name} − {units.isc_name[0]})"
+    return Figure(
+        title="Tangent method",
+        caption=f"The intercept is Rs: {series or 'not determined'}. The slope gives n: {n or 'not determined'}.",
+        traces=traces,
+        x=axis(
+            across.title(name if tangent.method == "published" else f"{name}, shunt removed"),
+            span=across.of(ends),
+        ),
+        y=axis(ohms.title("−dV/dI"), span=[0, 1.1 * fitted[1]]),
+    )
+
+
+def curve_figures(result: CurveResult) -> list[Figure | None]:
+    units = Units.fitting([result])
+    return [
+        _current_figure(result, units),
+        _power_figure(result, units),
+        _residual_figure(result),
+        _tangent_figure(result, units),
+    ]

@@ -1,0 +1,174 @@
+"""Families of curves: I-V and P-V by light and by temperature, and the dark curves on a log scale."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ivbench.analysis.curve import Array
+from ivbench.analysis.results import CurveResult
+from ivbench.report.curve_figures import (
+    load_lines,
+    log_current_axis,
+    model_curve,
+    peak_markers,
+    plain_current,
+    quadrant_axes,
+    readings,
+)
+from ivbench.report.figure import (
+    BLUE,
+    HEAT_SCALE,
+    INK,
+    LIGHT_SCALE,
+    Figure,
+    Spec,
+    axis,
+    categories,
+    line,
+    literal,
+    shades,
+)
+from ivbench.report.quantities import VOLT, count_text
+from ivbench.report.sample import Level, Sample, Units, by_light, by_temperature, distinct_names, place_of
+from ivbench.report.section import Panel, View, gallery
+
+_LONGEST_LEGEND = 20
+_MOST_MARKED = 24
+_MOST_LOAD_LINES = 8
+_POINT_BUDGET = 8000
+_GAP = np.array([np.nan])
+
+
+def _level_traces(
+    levels: Sequence[Level], colours: Sequence[str], y: Callable[[Array, Array], Array]
+) -> list[Spec]:
+    """A trace for each level and not for each curve, which is what keeps a thousand curves quick."""
+    count = sum(len(level.results) for level in levels)
+    limit = min(max(_POINT_BUDGET // count, 40), 300)
+    traces = []
+    for level, colour in zip(levels, colours, strict=True):
+        dashed = [each for each in level.results if _is_forward_half(each)]
+        solid = [each for each in level.results if not _is_forward_half(each)]
+        for members, dash in ((solid, "solid"), (dashed, "dash")):
+            if not members:
+                continue
+            curves = [readings(each, limit) for each in members]
+            voltage, current = (
+                np.concatenate([part for curve in curves for part in (curve[i], _GAP)]) for i in (0, 1)
+            )
+            trace = line(voltage, y(voltage, current), literal(level.name), colour, dash, legendgroup=colour)
+            trace["showlegend"] = 1 < len(levels) <= _LONGEST_LEGEND and (dash == "solid" or not solid)
+            trace["line"]["width"] = 1.8 if count <= _MOST_MARKED else 0.7
+            traces.append(trace)
+    return traces
+
+
+def _is_forward_half(result: CurveResult) -> bool:
+    return result.curve.scan is not None and result.direction == "forward"
+
+
+def _caption(levels: Sequence[Level]) -> str:
+    results = [each for level in levels for each in level.results]
+    parts = [f"{count_text(len(results), 'curve')}."] if len(results) > len(levels) else []
+    if len(levels) > _LONGEST_LEGEND:
+        parts.append(f"Colour runs from dark for {levels[0].name} to light for {levels[-1].name}.")
+    if any(map(_is_forward_half, results)):
+        parts.append("Forward sweeps are dashed.")
+    return " ".join(parts)
+
+
+def family(
+    levels: Sequence[Level], colours: Sequence[str], units: Units, subject: str
+) -> list[Figure | None]:
+    """The I-V figure and the P-V figure of one family."""
+    results = [each for level in levels for each in level.results]
+    few = len(results) <= _MOST_MARKED
+    loads = load_lines(results, units) if len(results) <= _MOST_LOAD_LINES else []
+    current = _level_traces(levels, colours, lambda _, amperes: units.current.of(amperes))
+    power = _level_traces(levels, colours, lambda volts, amperes: units.power.of(volts * amperes))
+    iv = Figure(
+        title=f"I-V curves {subject}",
+        caption=_caption(levels),
+        traces=[*current, *loads, *peak_markers(results, units, power=False, predicted=False)],
+        **quadrant_axes(results, units),
+    )
+    pv = Figure(
+        title=f"P-V curves {subject}",
+        caption="Open markers are the predicted maximum power points that are within their range."
+        if few
+        else "",
+        traces=[*power, *peak_markers(results, units, power=True, predicted=few)],
+        **quadrant_axes(results, units, power=True),
+    )
+    return [iv, pv if any(each.state == "light" for each in results) else None]
+
+
+def each_curve(results: Sequence[CurveResult], names: Sequence[str]) -> tuple[list[Level], list[str]]:
+    """Levels and colours for curves that no known condition tells apart."""
+    if len(results) > _LONGEST_LEGEND:
+        return [Level("curves", list(results))], [BLUE]
+    return [Level(name, [each]) for name, each in zip(names, results, strict=True)], categories(len(results))
+
+
+def _panel(
+    sample: Sample,
+    outer: Sequence[Level],
+    inner: Sequence[Level],
+    scale: Sequence[str],
+    prompt: str,
+    varied: str,
+) -> Panel | None:
+    """A view for each `outer` level. An `inner` level keeps its colour from one view to the next."""
+    views, richest = [], 0
+    for level in outer:
+        members = set(level.results)
+        parts = [
+            (Level(each.name, shared), colour)
+            for each, colour in zip(inner, shades(scale, len(inner)), strict=True)
+            if (shared := [result for result in each.results if result in members])
+        ]
+        levels, colours = zip(*parts, strict=True)
+        richest = max(richest, len(levels))
+        where = "" if level.name.startswith("unknown") else f" at {level.name}"
+        views.append(View(level.name, family(levels, colours, sample.units, f"by {varied}{where}")))
+    return Panel(views, prompt, place_of(sample.reference, outer)) if richest > 1 else None
+
+
+def _dark_figure(sample: Sample) -> Figure | None:
+    dark = [each for each in sample.results if each.state == "dark"]
+    if not dark:
+        return None
+    levels, unit = by_temperature(dark, sample.units.temperature), plain_current(dark[0])
+    colours = shades(HEAT_SCALE, len(levels))
+    if len(levels) == 1:
+        levels, colours = each_curve(dark, distinct_names(dark))
+    traces = _level_traces(levels, colours, lambda _, amperes: unit.of(np.abs(amperes)))
+    models = [model for each in dark if len(dark) <= _MOST_LOAD_LINES and (model := model_curve(each))]
+    for place, (voltage, current) in enumerate(models):
+        fit = line(voltage, unit.of(np.abs(current)), "single-diode fit", INK, "dot", legendgroup="fit")
+        traces.append(fit | {"showlegend": place == 0})
+    return Figure(
+        title="Dark curves",
+        caption=_caption(levels),
+        traces=traces,
+        x=axis(VOLT.title("Voltage")),
+        y=log_current_axis(sample.units, np.concatenate([readings(each)[1] for each in dark]), unit),
+    )
+
+
+def family_panels(sample: Sample) -> list[Panel | None]:
+    if len(sample.results) < 2:
+        return []
+    lit = [each for each in sample.results if each.state in ("light", "dead")]
+    temperatures, lights = by_temperature(lit, sample.units.temperature), by_light(lit)
+    panels = [
+        _panel(sample, temperatures, lights, LIGHT_SCALE, "Temperature", "intensity")
+        if len(lights) > 1
+        else None,
+        _panel(sample, lights, temperatures, HEAT_SCALE, "Intensity", "temperature")
+        if len(temperatures) > 1
+        else None,
+    ]
+    if len(lit) > 1 and not any(panels):
+        panels = [gallery(family(*each_curve(lit, distinct_names(lit)), sample.units, "under light"))]
+    return [*panels, gallery([_dark_figure(sample)])]

@@ -1,0 +1,82 @@
+"""The top of the live page: what the run is doing, the time left, and the matrix as it fills."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+from ivbench.analysis.results import CurveResult
+from ivbench.report.markup import Html, card, cards, join, note, tag
+from ivbench.report.provenance import plan_of
+from ivbench.report.quantities import PERCENT, duration_text, light_text, power_unit, temperature_text
+from ivbench.storage.run_reader import Run
+
+Condition = tuple[float | None, float | None]
+
+
+def _time_left(run: Run) -> str | None:
+    """The runner's estimate at the start of this step, less what the step has used of its own share."""
+    remaining = run.activity.get("remaining")
+    if remaining is None:
+        return None
+    speed = run.manifest.get("clock_speed", 1)
+    if not speed:
+        return f"{duration_text(remaining)} of simulated time"
+    spent = (datetime.now(UTC) - datetime.fromisoformat(run.activity["time"])).total_seconds() * speed
+    share = next((step["seconds"] for step in plan_of(run) if step["step"] == run.activity.get("step")), 0)
+    return f"about {duration_text(max(remaining - min(max(spent, 0), share), 0) / speed)}"
+
+
+def activity(run: Run) -> Html:
+    steps, done = len(plan_of(run)), len(run.steps_done)
+    items = [card("Steps done", f"{done} of {steps}"), card("Bench time", duration_text(run.elapsed))]
+    if run.status == "running":
+        items.insert(0, card("Now", str(run.activity.get("doing") or "Starting")))
+        items.append(card("Time left", _time_left(run) or "not known yet"))
+    total = max(steps, 1)
+    bar = tag("progress", value=str(total if run.status == "finished" else done), max=str(total))
+    return join([cards(*items), bar])
+
+
+def _headline(result: CurveResult) -> str | None:
+    measured = result.measured
+    watts = power_unit(result.curve.basis, measured.p_mp)
+    return PERCENT.text(measured.efficiency) or watts.text(measured.p_mp)
+
+
+def _cell(run: Run, steps: Sequence[int], value: str | None) -> Html:
+    if not steps:
+        return tag("td", class_="unplanned")
+    done = sum(step in run.steps_done for step in steps)
+    if done == len(steps):
+        return tag("td", value or "done", class_="done")
+    if run.status == "running" and run.activity.get("step") in steps:
+        return tag("td", "measuring", class_="current")
+    return tag("td", f"{done} of {len(steps)} steps" if done else "·")
+
+
+def matrix(run: Run, results: Sequence[CurveResult]) -> Html:
+    """A cell for each planned condition, with its latest efficiency, or Pmp, once it is done."""
+    steps: dict[Condition, list[int]] = defaultdict(list)
+    step: Mapping[str, Any]
+    for step in plan_of(run):
+        steps[step["temperature"], step["irradiance"]].append(step["step"])
+    if len(steps) < 2:
+        return Html()
+    values = {
+        (each.curve.nominal_temperature, each.curve.nominal_irradiance): _headline(each) for each in results
+    }
+    temperatures, lights = (list(dict.fromkeys(levels)) for levels in zip(*steps, strict=True))
+    header = tag(
+        "tr", tag("th"), *(tag("th", "" if light is None else light_text(light)) for light in lights)
+    )
+    rows = [
+        tag(
+            "tr",
+            tag("th", "" if temperature is None else temperature_text(temperature)),
+            *(_cell(run, steps[temperature, light], values.get((temperature, light))) for light in lights),
+        )
+        for temperature in temperatures
+    ]
+    legend = note("A finished cell shows its efficiency, or else its maximum power.")
+    return tag("div", tag("table", header, *rows), legend, class_="table matrix")

@@ -1,0 +1,149 @@
+"""Where the data came from: the run and how it ended, the files, and what was taken to be true of them."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+from ivbench.analysis.results import CurveResult
+from ivbench.report.markup import Html, banner, facts, folded, join, table, tag
+from ivbench.report.quantities import count_text, duration_text
+from ivbench.report.section import Section
+from ivbench.storage import run_format
+from ivbench.storage.errors import InputError
+from ivbench.storage.run_reader import Run
+from ivbench.storage.run_writer import installed_version
+
+_ENDINGS = {
+    "running": "The run is still going.",
+    "finished": "The run finished.",
+    "interrupted": "The run was interrupted.",
+    "failed": "The run failed.",
+    "killed": "The run has died.",
+}
+_UNCONFIRMED = (
+    "Its process stopped without recording an end, so nothing confirms that the outputs are off. "
+    "Check the bench, or run 'ivbench off'."
+)
+_ROLES = {"smu": "Source-measure unit", "stage": "Stage", "light": "Light", "reference": "Reference cell"}
+_COPIES = (run_format.PROCEDURE, run_format.BENCH, run_format.CALIBRATION)
+_MOST_VALUES = 4
+
+
+def time_text(timestamp: str | None) -> str | None:
+    """In the time zone of the machine that writes the page, which is named."""
+    try:
+        return f"{datetime.fromisoformat(timestamp or '').astimezone():%Y-%m-%d %H:%M:%S UTC%z}".removesuffix(
+            "+0000"
+        )
+    except (TypeError, ValueError):
+        return None
+
+
+def ending_banners(run: Run) -> Html:
+    """What a reader must know of a run that is over and did not end well."""
+    status, parts = run.status, []
+    if unsafe := run.manifest.get("unsafe"):
+        parts.append(banner("danger", "Not confirmed safe:", "; ".join(map(str, unsafe))))
+    if status not in ("running", "finished"):
+        cause = _UNCONFIRMED if status == "killed" else _sentence(str(run.manifest.get("reason") or ""))
+        done = (
+            f" It took {len(run.steps_done)} of {count_text(len(plan_of(run)), 'step')}."
+            if plan_of(run)
+            else ""
+        )
+        parts.append(banner("danger" if status != "interrupted" else "caution", _ending(run), cause, done))
+    return join(parts)
+
+
+def plan_of(run: Run) -> list[dict[str, Any]]:
+    try:
+        return run.plan
+    except InputError:
+        return []
+
+
+def _ending(run: Run) -> str:
+    return _ENDINGS.get(run.status, f"The run's status is {run.status}.")
+
+
+def _sentence(text: str) -> str:
+    return text and f"{text[0].upper()}{text[1:].rstrip('.')}."
+
+
+def _run_facts(run: Run) -> Iterator[tuple[str, str | None]]:
+    manifest = run.manifest
+    yield "Procedure", manifest.get("name")
+    yield "Run folder", run.folder.resolve().name
+    yield "Notes", manifest.get("notes")
+    yield "Started", time_text(manifest.get("started"))
+    yield "Ended", time_text(manifest.get("ended"))
+    yield (
+        "Bench time",
+        duration_text(run.elapsed) + (" on a simulated clock" if manifest.get("simulated") else ""),
+    )
+    yield "Outcome", f"{_ending(run)} {_sentence(str(manifest.get('reason') or ''))}"
+    yield "Measured with", f"ivbench {manifest.get('ivbench_version', '')}"
+
+
+def _instruments(instruments: Mapping[str, Mapping[str, Any]]) -> Html:
+    keys = ("driver", "text", "resource")
+    rows = [
+        [_ROLES.get(role, role), *(str(each.get(key) or "") for key in keys)]
+        for role, each in instruments.items()
+    ]
+    return table(["Instrument", "Driver", "Identity", "Resource"], rows, text=range(4))
+
+
+def events_table(run: Run) -> Html:
+    """Warnings, retries, broken measurements and restarts, in the order they came."""
+    rows = [
+        [
+            duration_text(event.get("elapsed") or 0),
+            event["event"].replace("_", " "),
+            str(event.get("message") or event.get("reason") or ""),
+        ]
+        for event in run.events
+        if event["event"] not in ("started", "ended") or event.get("status", "finished") != "finished"
+    ]
+    return table(["Bench time", "Event", "Detail"], rows, text=range(3))
+
+
+def _copies(run: Run) -> Iterator[Html]:
+    for name in _COPIES:
+        try:
+            yield folded(name, tag("pre", run.text(name)))
+        except (OSError, ValueError):
+            continue
+
+
+def _origins(results: Sequence[CurveResult]) -> Html:
+    """One row for each thing that was read, given or assumed, with the curves that it holds for."""
+    values: dict[tuple[str, str], list[str]] = defaultdict(list)
+    for result in results:
+        for each in result.curve.origins:
+            values[each.name, each.origin].append(each.value)
+    rows = []
+    for (name, origin), seen in sorted(values.items(), key=lambda item: -len(item[1]))[:30]:
+        distinct = list(dict.fromkeys(seen))
+        shown = ", ".join(distinct) if len(distinct) <= _MOST_VALUES else f"{distinct[0]} … {distinct[-1]}"
+        rows.append([name.replace("_", " "), shown, origin, str(len(seen))])
+    return table(["Quantity", "Value", "From", "Curves"], sorted(rows), text=range(3))
+
+
+def provenance_section(results: Sequence[CurveResult], run: Run | None) -> Section:
+    written = (
+        "Analysed with",
+        f"ivbench {installed_version()} on {time_text(datetime.now(UTC).isoformat())}",
+    )
+    if run is not None:
+        blocks = [facts([*_run_facts(run), written]), _instruments(run.manifest.get("instruments", {}))]
+        return Section("Provenance", [*blocks, _origins(results), events_table(run), *_copies(run)])
+    sources = list(dict.fromkeys(result.curve.source for result in results if result.curve.source))
+    listing = "\n".join(sources)
+    if len(sources) <= _MOST_VALUES:
+        return Section("Provenance", [facts([("Read from", listing), written]), _origins(results)])
+    return Section(
+        "Provenance",
+        [facts([written]), _origins(results), folded(count_text(len(sources), "file"), tag("pre", listing))],
+    )

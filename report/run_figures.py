@@ -1,0 +1,149 @@
+"""Figures of a run's readings against time, and of the measurement that is being taken."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ivbench.analysis.curve import Array
+from ivbench.report.figure import BLUE, GREY, VERMILION, Figure, Spec, axis, dots, line, thinned
+from ivbench.report.quantities import CELSIUS, VOLT, Unit, current_unit, power_unit, time_unit
+from ivbench.report.sample import distance_from_standard
+from ivbench.report.section import Panel, View, gallery
+from ivbench.storage.errors import InputError
+from ivbench.storage.run_format import Measurement
+from ivbench.storage.run_reader import Run
+
+_MOST_POINTS = 600
+_MOST_TRACES = 200
+_SETTLING_WINDOW = 1800.0
+
+
+def _largest(values: Array) -> float:
+    return float(np.abs(values[np.isfinite(values)]).max(initial=0.0))
+
+
+def _against_time(
+    title: str, time: Array, values: Array, y: Spec, caption: str = "", level: Spec | None = None
+) -> Figure:
+    clock = time_unit(_largest(time))
+    kept = thinned(values, _MOST_POINTS)
+    trace = dots(
+        clock.of(time[kept]), values[kept], "measured" if level else None, BLUE, size=3, mode="lines+markers"
+    )
+    return Figure(
+        title=title,
+        caption=caption,
+        traces=[trace] if level is None else [trace, level],
+        x=axis(clock.title("Time")),
+        y=y,
+    )
+
+
+def stage_figure(run: Run, *, recent: bool = False) -> Figure | None:
+    """The whole run, or with `recent` only its last half hour."""
+    log = run.stage_log()
+    if not len(log["time"]):
+        return None
+    rows = np.flatnonzero(log["time"] >= (log["time"][-1] - _SETTLING_WINDOW if recent else 0))
+    clock = time_unit(_largest(log["time"]))
+
+    def trace(column: str, name: str, colour: str, dash: str) -> Spec:
+        kept = rows[thinned(log[column][rows], _MOST_POINTS)]
+        return line(clock.of(log["time"][kept]), CELSIUS.of(log[column][kept]), name, colour, dash)
+
+    target = trace("set_temperature", "set", GREY, "dash")
+    target["line"]["shape"] = "hv"
+    return Figure(
+        title="Stage temperature",
+        caption=f"Last reading: {CELSIUS.of(log['temperature'][-1]):.2f} °C." if recent else "",
+        traces=[trace("temperature", "read at the stage", VERMILION, "solid"), target],
+        x=axis(clock.title("Time since the run began")),
+        y=axis(CELSIUS.title("Temperature")),
+    )
+
+
+def _tracking_figures(measurement: Measurement, points: Mapping[str, Array]) -> list[Figure]:
+    time, power = points["time"] - points["time"][0], points["voltage"] * points["current"]
+    watts = power_unit("current", _largest(power))
+
+    def figure(name: str, key: str, values: Array, unit: Unit) -> Figure:
+        value = measurement.result.get(key)
+        ends = time_unit(_largest(time)).of(time[[0, -1]])
+        level = line(ends, unit.of([value, value]), f"result, {unit.text(value)}", VERMILION, "dash")
+        title = f"{name} while tracking: {measurement.label}"
+        return _against_time(
+            title, time, unit.of(values), axis(unit.title(name)), level=level if value else None
+        )
+
+    return [figure("Power", "p_mp", power, watts), figure("Voltage", "v_mp", points["voltage"], VOLT)]
+
+
+def _sweep_figure(measurement: Measurement, points: Mapping[str, Array]) -> Figure:
+    amperes = current_unit("current", _largest(points["current"]))
+    voltage, current = points["voltage"], amperes.of(points["current"])
+    clipped = (points["compliance"] != 0) | (points["overflow"] != 0)
+    kept = thinned(current, _MOST_POINTS)
+    traces = [dots(voltage[kept], current[kept], None, BLUE, size=4, mode="lines+markers")]
+    if clipped.any():
+        traces.append(
+            dots(voltage[clipped], current[clipped], "at the instrument's limit", VERMILION, "x-thin")
+        )
+    return Figure(
+        title=f"Sweep: {measurement.label}",
+        caption=f"{len(voltage)} readings{'' if measurement.complete else ' so far'}.",
+        traces=traces,
+        x=axis(VOLT.title("Voltage")),
+        y=axis(amperes.title("Current"), rangemode="tozero"),
+    )
+
+
+def _readings(run: Run, measurement: Measurement) -> Mapping[str, Array] | None:
+    try:
+        points = run.points(measurement)
+    except InputError as error:
+        if str(error) not in run.problems:
+            run.problems.append(str(error))
+        return None
+    return points if len(points["time"]) else None
+
+
+def _figures_of(run: Run, measurement: Measurement) -> list[Figure]:
+    points = _readings(run, measurement)
+    if points is None:
+        return []
+    if measurement.kind == "sweep":
+        return [_sweep_figure(measurement, points)]
+    if measurement.kind == "mpp":
+        return _tracking_figures(measurement, points)
+    time = points["time"] - points["time"][0]
+    amperes = current_unit("current", _largest(points["current"]))
+    return [
+        _against_time(
+            f"{name}: {measurement.label}", time, unit.of(points[name.lower()]), axis(unit.title(name))
+        )
+        for name, unit in (("Voltage", VOLT), ("Current", amperes))
+    ]
+
+
+def latest_figure(run: Run) -> Figure | None:
+    """The sweep, tracking or soak that is being taken, or else the one before."""
+    plotted = (each for each in reversed(run.measurements) if each.kind in ("sweep", "mpp", "soak"))
+    return next((figures[0] for each in plotted if (figures := _figures_of(run, each))), None)
+
+
+def _panel(run: Run, prompt: str, measurements: list[Measurement]) -> Panel:
+    views = [
+        View(f"{each.step}: {each.label}", _figures_of(run, each)) for each in measurements[:_MOST_TRACES]
+    ]
+    distances = [
+        distance_from_standard(each.nominal_temperature, each.nominal_irradiance)
+        for each in measurements[:_MOST_TRACES]
+    ]
+    return Panel(views, prompt, int(np.argmin(distances)) if views else 0)
+
+
+def run_panels(run: Run) -> list[Panel]:
+    tracking, soaks = ([each for each in run.measurements if each.kind == kind] for kind in ("mpp", "soak"))
+    broken = [each for each in run.measurements if each.kind == "sweep" and not each.complete]
+    panels = [_panel(run, "Tracking", tracking), _panel(run, "Soak", soaks), gallery([stage_figure(run)])]
+    return panels if run.status == "running" else [*panels, _panel(run, "Sweep that was broken off", broken)]

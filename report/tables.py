@@ -1,0 +1,190 @@
+"""The report's tables of numbers."""
+
+from collections.abc import Sequence
+
+from ivbench.analysis.curve import Basis
+from ivbench.analysis.results import CurveResult, Fit, Prediction, Tangent
+from ivbench.analysis.series_results import TranslatedPower
+from ivbench.report.curve_figures import FORMULAS
+from ivbench.report.markup import Html, facts, join, note, subsection, table, tag
+from ivbench.report.quantities import (
+    PERCENT,
+    PLAIN,
+    VOLT,
+    Unit,
+    current_unit,
+    light_text,
+    signed_percent,
+    supported_digits,
+    temperature_text,
+)
+from ivbench.report.sample import Sample, Units
+from ivbench.report.series_figures import quantities
+
+_MOST_ROWS = 2000
+
+
+def _with_interval(part: Fit | Tangent, key: str, unit: Unit) -> str | None:
+    value, interval = getattr(part, key), part.interval.get(key)
+    number = None if value is None else unit.number(value, supported_digits(value, interval))
+    return join([number or "–", tag("small", unit.span(interval))]) if interval else number
+
+
+def _error(prediction: Prediction) -> str | None:
+    if prediction.p_mp and not prediction.valid:
+        return tag("span", "out of range", class_="doubt")
+    return signed_percent(prediction.error.get("p_mp"))
+
+
+def _row(name: str, result: CurveResult, units: Units) -> list[str | None]:
+    curve, measured = result.curve, result.measured
+    codes = ", ".join(dict.fromkeys(warning.code for warning in result.warnings))
+    light = None if curve.irradiance is None else f"{curve.irradiance:.4g}"
+    return [
+        join([name, codes and tag("small", codes, class_="doubt")]),
+        None
+        if curve.temperature is None
+        else f"{units.temperature.of(curve.temperature):.1f}".replace("-", "−"),
+        f"{light}*" if curve.irradiance and not curve.irradiance_measured else light,
+        units.current.number(measured.i_sc),
+        VOLT.number(measured.v_oc),
+        PERCENT.number(measured.ff, 3),
+        units.power.number(measured.p_mp),
+        PERCENT.number(measured.efficiency),
+        *(_with_interval(part, "resistance_series", units.series) for part in (result.fit, result.tangent)),
+        *(_with_interval(part, "n", PLAIN) for part in (result.fit, result.tangent)),
+        *(_error(result.predictions.get(key, Prediction())) for key in FORMULAS),
+    ]
+
+
+def curve_table(results: Sequence[CurveResult], names: Sequence[str], first_column: str = "Curve") -> Html:
+    """A row for each curve. Currents and current densities go in separate tables."""
+    parts = []
+    basis: Basis
+    for basis in ("current", "density"):
+        named = [(name, each) for name, each in zip(names, results, strict=True) if each.curve.basis == basis]
+        if not named:
+            continue
+        units = Units.fitting([each for _, each in named])
+        header = [
+            first_column,
+            units.temperature.title("T"),
+            "Light (W/m²)",
+            units.current.title(units.isc_name),
+            "Voc (V)",
+            "FF (%)",
+            units.power.title("Pmp"),
+            "Eff. (%)",
+            units.series.title("Rs, fit"),
+            units.series.title("Rs, tangent"),
+            "n, fit",
+            "n, tangent",
+            *(name for name, *_ in FORMULAS.values()),
+        ]
+        parts.append(table(header, [_row(name, each, units) for name, each in named[:_MOST_ROWS]]))
+        if len(named) > _MOST_ROWS:
+            parts.append(
+                note(
+                    f"The first {_MOST_ROWS:,} of {len(named):,} curves. 'ivbench analyze --out' saves them all."
+                )
+            )
+    key = ["Small ranges are 95 % intervals."]
+    if any(each.state == "light" for each in results):
+        key.append("Under each formula's name stands its error in Pmp.")
+    if any(each.curve.irradiance and not each.curve.irradiance_measured for each in results):
+        key.append("* Nominal irradiance, not measured.")
+    return tag("div", *parts, note(" ".join(key)), class_="long")
+
+
+def fit_facts(fit: Fit, basis: Basis, units: Units) -> list[tuple[str, str | None]]:
+    def estimate(key: str, unit: Unit) -> str | None:
+        return unit.estimate(getattr(fit, key), fit.interval.get(key))
+
+    return [
+        ("Photocurrent", estimate("photocurrent", units.current) if fit.photocurrent else None),
+        ("Saturation current", estimate("saturation_current", current_unit(basis, fit.saturation_current))),
+        ("Rs", estimate("resistance_series", units.series)),
+        ("Rsh", estimate("resistance_shunt", units.shunt)),
+        ("n", estimate("n", PLAIN)),
+        ("n·Ns·kT/q", estimate("nNsVth", VOLT)),
+    ]
+
+
+def curve_facts(result: CurveResult) -> Html:
+    """The fitted parameters of one curve, where its conditions came from, and its own warnings."""
+    curve = result.curve
+    fitted = "; ".join(
+        f"{name} {value}"
+        for name, value in fit_facts(result.fit, curve.basis, Units.fitting([result]))
+        if value
+    )
+    emission = result.predictions.get("sanchez", Prediction()).details.get("radiative_efficiency")
+    return facts(
+        [
+            ("File", curve.source),
+            (
+                "Conditions",
+                "; ".join(
+                    f"{each.name.replace('_', ' ')} {each.value} ({each.origin})" for each in curve.origins
+                ),
+            ),
+            ("Fit (95 % intervals)", fitted),
+            ("Radiative efficiency", PERCENT.text(emission, 3)),
+            ("Hysteresis index", PERCENT.text(result.hysteresis_index, 2)),
+            ("Warnings", "\n".join(warning.message for warning in result.warnings)),
+        ]
+    )
+
+
+def coefficient_table(sample: Sample) -> Html:
+    if sample.series is None:
+        return Html()
+    rows = []
+    for key, quantity in quantities(sample.units).items():
+        each = sample.series.temperature_coefficients.get(key)
+        if each is None or each.slope.value is None:
+            continue
+        per_kelvin = (
+            Unit("mV/K", 1e3) if key == "v_oc" else Unit(f"{quantity.unit.symbol}/K", quantity.unit.factor)
+        )
+        rows.append(
+            [
+                quantity.name,
+                quantity.unit.text(each.at_25c),
+                per_kelvin.estimate(each.slope.value, each.slope.interval),
+                Unit("%/K", 100).text(each.relative, 3),
+                (each.irradiance and light_text(each.irradiance)) or None,
+            ]
+        )
+    energy = sample.series.activation_energy
+    return join(
+        [
+            table(["Quantity", "On the line at 25 °C", "Slope (95 % interval)", "Relative", "Light"], rows),
+            facts(
+                [("Activation energy, from Voc at 0 K", Unit("eV").estimate(energy.value, energy.interval))]
+            )
+            if energy.value
+            else None,
+        ]
+    )
+
+
+def translation_table(sample: Sample) -> Html:
+    if sample.series is None:
+        return Html()
+    translation = sample.series.translation
+    procedures: dict[str, TranslatedPower] = {"1": translation.procedure_1, "2": translation.procedure_2}
+    rows = [
+        [
+            number,
+            str(sum(value is not None for value in each.p_mp)),
+            sample.units.power.text(each.median),
+            PERCENT.text(each.spread, 2),
+        ]
+        for number, each in procedures.items()
+        if each.median is not None
+    ]
+    target = f"{temperature_text(translation.temperature)} and {light_text(translation.irradiance)}"
+    return subsection(
+        f"Pmp translated to {target}", table(["IEC 60891 procedure", "Curves", "Median", "Spread"], rows)
+    )

@@ -1,0 +1,89 @@
+"""The report: one HTML file that opens with no network."""
+
+from os import PathLike
+from pathlib import Path
+
+from ivbench.report.content import heading, result_sections
+from ivbench.report.markup import Html, banner, facts, folded, join, note, tag
+from ivbench.report.page import GENERATOR, document
+from ivbench.report.provenance import ending_banners, provenance_section
+from ivbench.report.quantities import count_text
+from ivbench.report.sample import Units
+from ivbench.report.section import Section, render
+from ivbench.report.tables import fit_facts
+from ivbench.storage import Analysis
+from ivbench.storage.errors import InputError
+from ivbench.storage.files import replace_file
+from ivbench.storage.run_reader import Run
+
+_HEAD_BYTES = 300
+_MOST_LISTED = 5
+
+
+def require_replaceable(path: Path) -> None:
+    """Refuse a path that holds anything but an earlier report, since it may be someone's data."""
+    if not path.exists():
+        return
+    if path.is_file():
+        with path.open("rb") as stream:
+            head = stream.read(_HEAD_BYTES)
+        if not head or GENERATOR.encode() in head:
+            return
+    raise InputError(f"{path} is not a report of ivbench's and is never overwritten: choose another name")
+
+
+def _unread(analysis: Analysis, run: Run | None) -> Html:
+    lines = [
+        each.message if each.source in each.message else f"{each.source}: {each.message}"
+        for each in analysis.errors
+    ]
+    lines += [
+        problem for problem in (run.problems if run else ()) if not any(problem in line for line in lines)
+    ]
+    if not lines:
+        return Html()
+    listing = tag("ul", *(tag("li", line) for line in lines))
+    shown = listing if len(lines) <= _MOST_LISTED else folded("Show them", listing)
+    return banner("caution", f"{count_text(len(lines), 'input')} could not be read and left out:", shown)
+
+
+def _pooled(analysis: Analysis) -> Section:
+    if analysis.pooled is None:
+        return Section("Pooled fit", [])
+    parameters = fit_facts(analysis.pooled, analysis.curves[0].curve.basis, Units.fitting(analysis.curves))
+    return Section(
+        "Pooled fit", [note("One fit to all the repeats, with 95 % intervals."), facts(parameters)]
+    )
+
+
+def write_report(analysis: Analysis, path: str | PathLike[str], *, run: Run | None = None) -> Path:
+    """Write the report of `analysis` to `path`, and return where it went.
+
+    That is beside `path` if another program holds it open. A file that is not an earlier report raises
+    InputError.
+
+    Parameters
+    ----------
+    run
+        The run that the curves came from, for its provenance, its ending and its readings against time.
+    """
+    target = Path(path)
+    require_replaceable(target)
+    results = analysis.curves
+    sections = [
+        _pooled(analysis),
+        *result_sections(results, analysis.series, run),
+        provenance_section(results, run),
+    ]
+    body, panels, contents = render(sections)
+    title, header = heading(results, run)
+    notices = [ending_banners(run) if run else None, _unread(analysis, run)]
+    if run is not None and run.status == "running":
+        notices.append(banner("caution", "The run was still going", "when this report was written."))
+    if not results:
+        notices.append(banner("calm", "No finished sweep,", "so there is nothing to analyse."))
+    page = join([header, tag("nav", contents), *notices, tag("main", body)])
+    target.parent.mkdir(parents=True, exist_ok=True)
+    return replace_file(
+        target, document(title=f"{title} · ivbench report", body=page, data=panels, script="report.js")
+    )
