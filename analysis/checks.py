@@ -1,54 +1,61 @@
 """Warnings about how much of the curve a sweep covers, and how far its parameters can be trusted."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ivbench.analysis.columns import column
 from ivbench.analysis.curve import Curve, Notice
 from ivbench.analysis.fitting import ASSUMED_TEMPERATURE
-from ivbench.analysis.readings import Readings
 from ivbench.analysis.results import Fit, Measured, Tangent
 from ivbench.analysis.screening import resistance_unit
+from ivbench.analysis.shape import HIGHEST_JUNCTION_VOLTAGE
+from ivbench.analysis.stack import Stack, pick
 
 _FEWEST_AT_KNEE = 5
 _TYPICAL_N = 1.3
 _LOWEST_N, _HIGHEST_N = 0.75, 4.0
-_HIGHEST_JUNCTION_VOLTAGE = 2.0
 
 
-def coverage_warnings(readings: Readings, measured: Measured) -> Iterator[Notice]:
-    """Whether a light sweep reaches both axes and resolves the knee."""
-    voltage = readings.node_voltage
-    first, last = float(voltage[0]), float(voltage[-1])
+def coverage_warnings(stack: Stack, measured: Sequence[Measured]) -> list[list[Notice]]:
+    """Whether each light sweep reaches both axes and resolves the knee."""
+    voltage = stack.node_voltage
+    v_oc, v_mp = column(measured, "v_oc"), column(measured, "v_mp")
+    v_mp = np.where(np.isnan(v_mp), 0.8 * v_oc, v_mp)
+    width = v_oc - v_mp
+    start, peak, end = (
+        (stack.node_valid & (voltage < edge[:, None])).sum(axis=1)
+        for edge in (v_mp - 0.5 * width, v_mp, v_oc + 0.1 * width)
+    )
+    gap = pick(voltage, np.minimum(peak, voltage.shape[1] - 1)) - pick(voltage, np.maximum(peak - 1, 0))
+    sparse = np.isfinite(v_oc) & ((end - start < _FEWEST_AT_KNEE) | (gap > 0.6 * width))
+    short = stack.node_current.min(axis=1) > np.maximum(4 * stack.noise, 0.002 * stack.scale)
+    short &= v_oc > 1.0005 * voltage[:, -1]
+    ends = zip(measured, voltage[:, 0].tolist(), voltage[:, -1].tolist(), short.tolist(), strict=True)
+    warnings = [list(_axis_warnings(*each)) for each in ends]
+    for row in np.flatnonzero(sparse):
+        text = (
+            f"The knee, from {(v_mp - 0.5 * width)[row]:.3g} V to Voc, has a gap or too few readings "
+            f"({end[row] - start[row]}), so the maximum power point, Rs and n are uncertain."
+        )
+        warnings[row].append(Notice("few_points_at_knee", text))
+    return warnings
+
+
+def _axis_warnings(measured: Measured, first: float, last: float, short: bool) -> Iterator[Notice]:
     if measured.i_sc is None:
         text = f"The usable readings run from {first:.4g} V to {last:.4g} V, too far from zero to give Isc."
         yield Notice("isc_not_reached", text)
-    elif first > 0.01 * (measured.v_oc or last):
-        yield Notice(
-            "isc_extrapolated", f"The usable readings start at {first:.4g} V, so Isc is extrapolated."
-        )
+    elif first > 0.03 * (measured.v_oc or last):
+        yield Notice("isc_extrapolated", f"The usable readings start at {first:.4g} V: Isc is extrapolated.")
     if measured.v_oc is None:
         lost = "Voc or fill factor" if measured.p_mp else "Voc, fill factor or maximum power point"
         text = f"The sweep ends at {last:.4g} V, well short of open circuit, so it gives no {lost}."
         yield Notice("voc_not_reached", text)
-    elif measured.v_oc > 1.001 * last and readings.node_current[-1] > 4 * readings.noise:
+    elif short:
         text = f"The sweep ends at {last:.4g} V, so Voc ({measured.v_oc:.4g} V) is extrapolated."
         yield Notice("voc_extrapolated", text)
-    if measured.v_oc is not None:
-        yield from _knee_warning(readings, measured.v_mp or 0.8 * measured.v_oc, measured.v_oc)
-
-
-def _knee_warning(readings: Readings, v_mp: float, v_oc: float) -> Iterator[Notice]:
-    voltage, width = readings.node_voltage, v_oc - v_mp
-    start, peak, end = np.searchsorted(voltage, (v_mp - 0.5 * width, v_mp, v_oc + 0.1 * width)).tolist()
-    gap = voltage[peak] - voltage[peak - 1] if 0 < peak < len(voltage) else math.inf
-    if end - start < _FEWEST_AT_KNEE or gap > 0.6 * width:
-        text = (
-            f"The knee, from {v_mp - 0.5 * width:.3g} V to Voc, has too few readings ({end - start}) or a gap, "
-            "so the maximum power point, Rs and n are uncertain."
-        )
-        yield Notice("few_points_at_knee", text)
 
 
 def assumption_warnings(curve: Curve) -> Iterator[Notice]:
@@ -61,26 +68,22 @@ def assumption_warnings(curve: Curve) -> Iterator[Notice]:
 def mismatch_warning(size: float, *, dark: bool) -> Notice:
     text = (
         f"The residuals ({100 * size:.2g} % of {'the current' if dark else 'Isc'}) follow a pattern that one "
-        "diode does not explain. The intervals cover noise only, and Rs and n may be further off."
+        "diode does not explain. Rs and n may be further off than their intervals say."
     )
     return Notice("model_mismatch", text)
 
 
-def parameter_warnings(curve: Curve, readings: Readings, fit: Fit) -> Iterator[Notice]:
+def parameter_warnings(curve: Curve, fit: Fit) -> Iterator[Notice]:
     """Where the curve does not fix Rs or n."""
-    unmeasurable = 1e-6 * float(readings.node_voltage[-1]) / readings.scale
     low, high = fit.interval.get("resistance_series", (0.0, 0.0))
-    if high > max(3 * low, unmeasurable):
-        bound = (
-            f"only that it is below {high:.2g}"
-            if low == 0
-            else f"only that it lies from {low:.2g} to {high:.2g}"
-        )
-        detail = f": it shows {bound} {resistance_unit(curve)}" if math.isfinite(high) else ""
+    # Exact readings of a cell with no Rs do fix it, at zero.
+    if high > 3 * low and high * (fit.photocurrent or 1.0) > 1e-6 * (fit.nNsVth or 0.0):
+        bound = f"below {high:.2g}" if low == 0 else f"from {low:.2g} to {high:.2g}"
+        detail = f": it may be anything {bound} {resistance_unit(curve)}" if math.isfinite(high) else ""
         yield Notice("rs_undetermined", f"The curve does not fix Rs{detail}.")
     low, high = fit.interval.get("n", (0.0, 0.0))
     if high > 1.5 * low:
-        detail = f": it may be anywhere from {low:.2g} to {high:.2g}" if math.isfinite(high) else ""
+        detail = f": it may be anything from {low:.2g} to {high:.2g}" if math.isfinite(high) else ""
         yield Notice("n_undetermined", f"The curve does not fix n{detail}.")
 
 
@@ -92,18 +95,21 @@ def tangent_warnings(tangent: Tangent) -> Iterator[Notice]:
         yield Notice("tangent_failed", text)
     elif tangent.resistance_series is None:
         cause = "a shunt, which this form ignores," if tangent.method == "published" else "a second diode"
-        text = f"The tangent line meets the axis below zero, as {cause} can make it. It gives no Rs, and a doubtful n."
+        text = (
+            f"The tangent line meets the axis below zero, as {cause} can make it. "
+            "It gives no Rs, and a doubtful n."
+        )
         yield Notice("tangent_negative_rs", text)
 
 
 def cell_count_warnings(curve: Curve, measured: Measured, fit: Fit, *, distorted: bool) -> Iterator[Notice]:
-    """An n that no junction has. A distorted curve has any n, so there the voltage must be too high as well."""
+    """An n that no junction has. A distorted curve can have any n, so there only the voltage tells."""
     if fit.n is None or "n" not in fit.interval:
         return
     cells, (low, high) = curve.cells or 1, fit.interval["n"]
     # Tunnelling keeps nkT from falling with the temperature, so n rises in the cold.
     highest = _HIGHEST_N * max(1.0, ASSUMED_TEMPERATURE / (curve.temperature or ASSUMED_TEMPERATURE))
-    too_many_volts = (measured.v_oc or 0.0) > _HIGHEST_JUNCTION_VOLTAGE * cells
+    too_many_volts = (measured.v_oc or 0.0) > HIGHEST_JUNCTION_VOLTAGE * cells
     if (too_many_volts and fit.n > 2) or (not distorted and (low > highest or high < _LOWEST_N)):
         likely = max(1, round(fit.n * cells / _TYPICAL_N))
         hint = "" if distorted or likely == cells else f" About {likely} would give a usual n."

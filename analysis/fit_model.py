@@ -8,8 +8,7 @@ import numpy as np
 from ivbench.analysis.curve import Array, Mask
 from ivbench.analysis.diode import junction_exponent
 from ivbench.analysis.least_squares import minimise
-from ivbench.analysis.readings import Index
-from ivbench.analysis.stack import Stack
+from ivbench.analysis.stack import Index, Stack
 
 PHOTOCURRENT, SERIES, CONDUCTANCE, LOG_SATURATION, STEEPNESS = range(5)
 """The order of the parameters. Steepness is 1/nNsVth. A second diode repeats the last two."""
@@ -74,7 +73,7 @@ class Problem:
     def of(cls, stack: Stack, *, dark: bool) -> Self:
         highest = stack.voltage[:, -1]
         volt = np.where(highest > 0, highest, -stack.voltage[:, 0])
-        ampere = np.abs(stack.current).max(axis=1)
+        ampere = stack.scale
         floor = None
         if dark:
             # Below the floor, noise or an offset is more than 1 % of the reading.

@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from ivbench.analysis.algebra import combine, invert, products, project
 from ivbench.analysis.columns import finite
 from ivbench.analysis.curve import Array, Curve, Mask
 from ivbench.analysis.diode import Diode, thermal_voltage
@@ -21,7 +22,7 @@ from ivbench.analysis.fit_model import (
 )
 from ivbench.analysis.intervals import Noise, estimate_noise, series_and_ideality
 from ivbench.analysis.results import Fit
-from ivbench.analysis.stack import Stack, combine, invert, pick, products, project
+from ivbench.analysis.stack import Stack, pick
 
 ASSUMED_TEMPERATURE = 298.15
 
@@ -146,9 +147,7 @@ def fit_margins(fitted: Fitted) -> Array:
     """The half-width of each scaled parameter's 95 % interval."""
     gain = fitted.problem.compare(fitted.solution.current, fitted.problem.rows)[1][:, None]
     jacobian = fitted.solution.jacobian * gain * fitted.free[:, :, None]
-    margins = fitted.noise.margins(combine(invert(products(jacobian, jacobian)), jacobian * gain))
-    # A parameter that has no effect at all on the curve is not known exactly: it is not known.
-    return np.where(fitted.free & (margins == 0), np.inf, margins)
+    return fitted.noise.margins(combine(invert(products(jacobian, jacobian)), jacobian * gain))
 
 
 def describe_fits(fitted: Fitted, margins: Array, ideal: Array, fixed: Mapping[str, float]) -> list[Fit]:

@@ -1,25 +1,56 @@
-"""The difference between the forward and reverse halves of a there-and-back sweep."""
+"""The direction of a sweep, and the difference between the halves of one that goes there and back."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ivbench.analysis.curve import Mask, Notice
+from ivbench.analysis.curve import Curve, Mask, Notice
 from ivbench.analysis.measured import measure_light
-from ivbench.analysis.readings import FEWEST_VOLTAGES, Readings, sort_readings
-from ivbench.analysis.results import CurveResult
-from ivbench.analysis.stack import Stack
+from ivbench.analysis.results import CurveResult, Direction
+from ivbench.analysis.stack import FEWEST_VOLTAGES, Stack, along, padded_readings, readable
 
 _NOTABLE_INDEX = 0.02
+_MOST_STEPS = 400
+
+
+def sweep_directions(curves: Sequence[Curve]) -> list[tuple[Direction, Mask | None]]:
+    """Each sweep's direction. For one that goes there and back, also the readings taken going forward."""
+    voltage, current = padded_readings(curves)
+    kept = readable(voltage, current)
+    taken = along(np.where(kept, voltage, np.nan), np.argsort(~kept, axis=1, kind="stable"))
+    stride = taken.shape[1] // _MOST_STEPS + 1
+    steps = np.nan_to_num(np.diff(taken[:, ::stride], axis=1))
+    # A source that dwells, or is stuck at a limit, takes steps that are only noise.
+    least = 0.05 * np.abs(steps).sum(axis=1, keepdims=True) / steps.shape[1]
+    up, down = steps > least, steps < -least
+    found: list[tuple[Direction, Mask | None]] = []
+    for row, (ups, downs) in enumerate(zip(up.sum(axis=1).tolist(), down.sum(axis=1).tolist(), strict=True)):
+        if max(ups, downs) > 9 * min(ups, downs):
+            found.append(("forward" if ups > downs else "reverse", None))
+        else:
+            found.append(
+                ("mixed", _rising(up[row], down[row], stride, kept[row, : len(curves[row].voltage)]))
+            )
+    return found
+
+
+def _rising(up: Mask, down: Mask, stride: int, kept: Mask) -> Mask | None:
+    moving = np.flatnonzero(up | down)
+    rising = up[moving]
+    if not 0 < np.count_nonzero(rising[1:] != rising[:-1]) <= len(moving) / 8:
+        return None
+    arriving_step = np.searchsorted((moving + 1) * stride, kept.cumsum() - 1)
+    return rising[np.minimum(arriving_step, len(moving) - 1)]
 
 
 def compare_own_halves(result: CurveResult, rising: Mask) -> CurveResult:
     """Add the hysteresis of a light curve that holds both directions."""
-    halves = [sort_readings(result.curve, result.used & half) for half in (rising, ~rising)]
-    if min(len(half.node_voltage) for half in halves) < FEWEST_VOLTAGES:
+    halves = Stack.of_curves([result.curve] * 2, [result.used & rising, result.used & ~rising])
+    if halves.node_count.min() < FEWEST_VOLTAGES:
         return result
-    forward, reverse = (float(measure_light(Stack.of([half]))["p_mp"][0]) for half in halves)
+    forward, reverse = measure_light(halves)["p_mp"].tolist()
     if np.isnan(forward + reverse):
         return result
     return _with_index(result, forward, reverse, halves, " The values given lie between the two.")
@@ -33,19 +64,20 @@ def compare_paired_halves(results: list[CurveResult]) -> list[CurveResult]:
             scans[result.curve.source, result.curve.scan][result.direction].append(place)
     compared = list(results)
     for scan in scans.values():
-        for pair in zip(scan["forward"], scan["reverse"], strict=False):
-            halves = [sort_readings(results[place].curve, results[place].used) for place in pair]
-            forward, reverse = (results[place].measured.p_mp or 0.0 for place in pair)
-            for place in pair:
+        for places in zip(scan["forward"], scan["reverse"], strict=False):
+            pair = [results[place] for place in places]
+            halves = Stack.of_curves([half.curve for half in pair], [half.used for half in pair])
+            forward, reverse = (half.measured.p_mp or 0.0 for half in pair)
+            for place in places:
                 compared[place] = _with_index(results[place], forward, reverse, halves, "")
     return compared
 
 
 def _with_index(
-    result: CurveResult, forward: float, reverse: float, halves: list[Readings], remark: str
+    result: CurveResult, forward: float, reverse: float, halves: Stack, remark: str
 ) -> CurveResult:
     index = (reverse - forward) / reverse
-    noise = max(half.noise / half.node_current.max() for half in halves)
+    noise = float((halves.noise / halves.node_current.max(axis=1)).max())
     warnings = result.warnings
     if abs(index) > max(_NOTABLE_INDEX, min(3 * noise, 0.1)):
         text = (

@@ -10,10 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
+from ivbench.analysis.algebra import combine, invert, products, project
 from ivbench.analysis.curve import Array, Mask
 from ivbench.analysis.fit_model import Problem, Solution
 from ivbench.analysis.results import Interval
-from ivbench.analysis.stack import Stack, combine, invert, products, project
+from ivbench.analysis.stack import Stack
 
 SIGNIFICANT_PATTERN = 3.3
 """The value of `Noise.pattern` that noise alone exceeds less than once in 1,000 curves."""
@@ -61,7 +62,8 @@ class Noise:
         # Residuals that follow one another are fewer independent readings than they seem.
         correlation = np.where(self.pattern > SIGNIFICANT_PATTERN, np.clip(self.correlation, 0, 0.9), 0.0)
         margins *= np.sqrt((1 + correlation) / (1 - correlation))[:, None]
-        return np.where(np.isnan(margins), np.inf, margins)
+        # An estimate that no reading has any effect on is not known exactly: it is not known.
+        return np.where(margins > 0, margins, np.inf)
 
 
 def _student(freedom: Array) -> Array:
@@ -147,7 +149,7 @@ def noise_from_parts(stack: Stack, jacobian: Array, residual: Array, parts: Arra
 
 
 def _pattern(stack: Stack, standardised: Array) -> tuple[Array, Array]:
-    """Each residual against the sum of those just before it, normalised so that uneven noise can't mislead."""
+    """Each residual against the sum of those just before it, scaled so that uneven noise can't mislead."""
     nodes = stack.node_sums(standardised) / np.sqrt(
         np.maximum(stack.node_sums(np.ones_like(standardised)), 1)
     )

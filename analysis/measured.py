@@ -9,16 +9,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ivbench.analysis.curve import Array
-from ivbench.analysis.readings import MEDIAN_TO_SIGMA, Index
-from ivbench.analysis.stack import Stack, invert, pick, products, project
+from ivbench.analysis.algebra import invert, products, project
+from ivbench.analysis.curve import Array, Mask
+from ivbench.analysis.stack import MEDIAN_TO_SIGMA, Index, Stack, masked_median, pick
 
 # Each window's half-width, as a share of Voc or of the knee's width, and its polynomial's degree.
 _SHORT_CIRCUIT_WINDOWS = ((0.01, 2), (0.1, 2), (0.25, 2), (0.25, 1))
 _KNEE_WINDOWS = ((0.05, 3), (0.2, 3), (0.4, 3), (0.8, 3))
 _AGREEMENT = 2.5
 
-_FURTHEST_FROM_ZERO = 0.2  # of Voc
+_FURTHEST_FROM_ZERO = 0.3  # of Voc
 _FURTHEST_TO_VOC = 0.03  # of Voc
 _HIGHEST_LAST_CURRENT = 0.3  # of Isc
 
@@ -54,7 +54,7 @@ class _Local:
 def measure_light(stack: Stack) -> dict[str, Array]:
     """The fields of `Measured` but efficiency, for oriented light curves. NaN where the data can't say."""
     voltage, current = stack.node_voltage, stack.node_current
-    last = stack.node_valid.sum(axis=1) - 1
+    last = stack.node_count - 1
     past_zero = np.clip((stack.node_valid & (current > 0)).sum(axis=1), 1, last)
     rough_v_oc = _rough_zero(stack, past_zero)
     i_sc, r_sc = _short_circuit(stack, rough_v_oc)
@@ -116,15 +116,23 @@ def _short_circuit(stack: Stack, v_oc: Array) -> tuple[Array, Array]:
 
 
 def _open_circuit(stack: Stack, local: _Local, ceiling: Array, highest: Array) -> tuple[Array, Array]:
-    last_voltage, last_current = stack.node_voltage[:, -1], stack.node_current[:, -1]
-    high = np.where(local.high < last_voltage, local.high, last_voltage * (1 + _FURTHEST_TO_VOC))
+    def shortfall(voltage: Array) -> Array:
+        return np.log(ceiling) - local.value(voltage)
+
+    last = stack.node_voltage[:, -1]
+    # Past the data a cubic may turn back, so stay near where its tangent crosses.
+    step = np.maximum(shortfall(local.high) / local.slope(local.high), 0.0)
+    inside = shortfall(local.high) <= 0
+    v_oc = _falling_root(
+        shortfall, np.where(inside, local.low, local.high), local.high + 1.5 * step * ~inside
+    )
+    v_oc = np.where(np.isnan(v_oc) & (step > 0), local.high + step, v_oc)
     crossed = stack.node_current.min(axis=1) <= 0
-    # Past the data the cubic may turn back, so look there only if the crossing is not inside.
-    inside = local.value(local.high) >= np.log(ceiling)
-    low, high = np.where(inside, local.low, local.high), np.where(inside, local.high, high)
-    v_oc = _falling_root(lambda voltage: np.log(ceiling) - local.value(voltage), low, high)
-    v_oc = np.where(crossed & np.isnan(v_oc), local.centre, v_oc)
-    v_oc = np.where((crossed | (last_current <= _HIGHEST_LAST_CURRENT * highest)) & (v_oc > 0), v_oc, np.nan)
+    near = (stack.node_current[:, -1] <= _HIGHEST_LAST_CURRENT * highest) & (
+        v_oc <= last * (1 + _FURTHEST_TO_VOC)
+    )
+    v_oc = np.where(crossed & ~(np.abs(v_oc - local.centre) <= local.high - local.low), local.centre, v_oc)
+    v_oc = np.where((crossed | near) & (v_oc > 0), v_oc, np.nan)
     return v_oc, local.resistance(v_oc, ceiling)
 
 
@@ -170,7 +178,7 @@ def _fit_locally(
     """Fit `values` around `centre`. Every window also holds the nodes on both sides of node `after`."""
     x = (stack.node_voltage - centre[:, None]) / width[:, None]
     powers = np.stack([np.ones_like(x), x, x * x, x * x * x], axis=1)
-    places, count = np.arange(x.shape[1]), stack.node_valid.sum(axis=1)
+    places, count = np.arange(x.shape[1]), stack.node_count
     noise = _local_noise(stack, stack.node_valid & (np.abs(x) <= windows[-1][0]))
     chosen = np.zeros((len(x), 7))
     lowest, highest = np.full((len(x), 2), -np.inf), np.full((len(x), 2), np.inf)
@@ -197,8 +205,7 @@ def _fit_locally(
     return _Local(chosen[:, :4], centre, width, chosen[:, 4], chosen[:, 5], chosen[:, 6])
 
 
-def _local_noise(stack: Stack, window: Array) -> Array:
+def _local_noise(stack: Stack, window: Mask) -> Array:
     """The noise within a window that has nodes enough to show it: voltage noise grows with the slope."""
-    count = window.sum(axis=1)
-    middle = pick(np.sort(np.where(window, stack.scatter, np.inf), axis=1), count // 2)
-    return np.where(count >= 10, np.maximum(MEDIAN_TO_SIGMA * middle, stack.noise), stack.noise)
+    local = np.maximum(MEDIAN_TO_SIGMA * masked_median(stack.scatter, window), stack.noise)
+    return np.where(window.sum(axis=1) >= 10, local, stack.noise)

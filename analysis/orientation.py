@@ -1,11 +1,15 @@
 """Find a curve's two signs, so that the cell works at positive voltage and generates positive current."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ivbench.analysis.curve import Array, Curve, Origin
-from ivbench.analysis.readings import Readings, is_straight, median, readable, sort_readings
+from ivbench.analysis.stack import Stack, masked_median, padded_readings
+
+STRAIGHT = 0.06
+"""The `Stack.bend` below which a curve has no knee."""
 
 
 def orient(curve: Curve) -> Curve:
@@ -13,103 +17,121 @@ def orient(curve: Curve) -> Curve:
 
     An `Origin` named "sign" records what was found. A curve that is already oriented is returned as it is.
     """
-    if curve.oriented:
-        return curve
-    kept = readable(curve)
-    folded = False
-    if curve.kind == "isc_voc":
-        voltage_sign, current_sign = _sign(median(curve.voltage[kept])), _sign(median(curve.current[kept]))
-    else:
-        readings = sort_readings(curve, kept)
-        if (restored := _restore_lost_sign(curve, readings)) is not None:
-            curve, folded = replace(curve, current=restored), True
-            readings = sort_readings(curve, kept)
-        voltage_sign, current_sign = _signs(readings, dark=curve.irradiance == 0)
+    with np.errstate(all="ignore"):
+        return orient_group([curve])[0]
+
+
+def orient_group(curves: Sequence[Curve]) -> list[Curve]:
+    """`orient` for curves that can share a stack."""
+    if all(curve.oriented for curve in curves):
+        return list(curves)
+    voltage, current = padded_readings(curves)
+    stack = Stack.of(voltage, current)
+    table = np.array([curve.kind == "isc_voc" for curve in curves])
+    crossing = _folds(stack)
+    folded = np.isfinite(crossing) & ~table
+    if folded.any():
+        current = np.where(folded[:, None] & (voltage > crossing[:, None]), -current, current)
+        stack = Stack.of(voltage, current)
+    voltage_sign, current_sign = _signs(stack, dark=np.array([curve.irradiance == 0 for curve in curves]))
+    if table.any():
+        voltage_sign[table] = _sign(masked_median(stack.voltage, stack.valid))[table]
+        current_sign[table] = _sign(masked_median(stack.current, stack.valid))[table]
+    # Adding zero turns −0.0 into 0.0.
+    voltage, current = voltage * voltage_sign[:, None] + 0.0, current * current_sign[:, None] + 0.0
+    origins = map(_origin, voltage_sign.tolist(), current_sign.tolist(), folded.tolist())
+    return [
+        curve
+        if curve.oriented
+        else replace(
+            curve,
+            voltage=voltage[row, : len(curve.voltage)],
+            current=current[row, : len(curve.voltage)],
+            oriented=True,
+            origins=(*curve.origins, origin),
+        )
+        for row, (curve, origin) in enumerate(zip(curves, origins, strict=True))
+    ]
+
+
+def _origin(voltage_sign: float, current_sign: float, folded: bool) -> Origin:
     found = f"generated current is {'positive' if current_sign > 0 else 'negative'}"
     if folded:
         found = "current is given without its sign"
     if voltage_sign < 0:
         found += ", and forward bias is negative (leads reversed)"
-    return replace(
-        curve,
-        voltage=voltage_sign * curve.voltage + 0.0,
-        current=current_sign * curve.current + 0.0,
-        oriented=True,
-        origins=(*curve.origins, Origin("sign", found, "the shape of the curve")),
-    )
+    return Origin("sign", found, "the shape of the curve")
 
 
-def _sign(value: float) -> float:
-    return -1.0 if value < 0 else 1.0
+def _sign(values: Array) -> Array:
+    return np.where(values < 0, -1.0, 1.0)
 
 
-def _signs(readings: Readings, *, dark: bool) -> tuple[float, float]:
+def _signs(stack: Stack, *, dark: Array) -> tuple[Array, Array]:
     """An oriented curve falls as voltage rises, which leaves only the forward side to find."""
-    voltage, current = readings.node_voltage, _without_spikes(readings.node_current)
-    if len(voltage) < 2:
-        return 1.0, 1.0
-    longer_side = _sign(voltage[0] + 1.05 * voltage[-1])
-    if np.ptp(current) < 0.1 * np.abs(current).min():
-        # All on the flat part, where drift may outweigh the slope.
-        return longer_side, _sign(current[0])
-    falling = -_sign(float(((voltage - voltage.sum() / len(voltage)) * (current - current[0])).sum()))
-    current = falling * current
-    lopsided = abs(voltage[0] + voltage[-1]) > 0.2 * (voltage[-1] - voltage[0])
-    if lopsided and is_straight(readings):
-        side = longer_side
-    else:
-        generating = None if dark else _generating_side(voltage, current)
-        side = generating or _conducting_side(voltage, current, readings.noise) or longer_side
-    return side, side * falling
+    stack = replace(stack, node_current=_without_spikes(stack.node_current))
+    voltage, current = stack.node_voltage, stack.node_current
+    first, last = voltage[:, 0], voltage[:, -1]
+    centred = voltage - ((voltage * stack.node_valid).sum(axis=1) / stack.node_count)[:, None]
+    falling = _sign(-(centred * (current - current[:, :1]) * stack.node_valid).sum(axis=1))
+    # On the flat part alone, drift may outweigh the slope.
+    flat = np.ptp(current, axis=1) < 0.1 * np.abs(current).min(axis=1)
+    lopsided = np.abs(first + last) > 0.2 * (last - first)
+    side = np.where(dark, 0.0, _generating_side(stack, falling))
+    side = np.where(side == 0, _conducting_side(stack), side)
+    side = np.where(
+        (side == 0) | flat | (lopsided & (stack.bend < STRAIGHT)), _sign(first + 1.05 * last), side
+    )
+    return side, np.where(flat, _sign(current[:, 0]), side * falling)
 
 
 def _without_spikes(current: Array) -> Array:
     """A running median of three, which leaves a monotonic curve as it is."""
-    before, here, after = current[:-2], current[1:-1], current[2:]
+    before, here, after = current[:, :-2], current[:, 1:-1], current[:, 2:]
     smooth = current.copy()
-    smooth[1:-1] = np.minimum(np.maximum(here, np.minimum(before, after)), np.maximum(before, after))
+    smooth[:, 1:-1] = np.clip(here, np.minimum(before, after), np.maximum(before, after))
     return smooth
 
 
-def _generating_side(voltage: Array, current: Array) -> float | None:
-    """The side of zero volts on which a falling curve delivers power, if it clearly does."""
-    at_zero = float(np.interp(0.0, voltage, current))
-    if abs(at_zero) < 0.02 * np.abs(current).max():
-        return None
-    delivering = voltage * current > 0
-    far_enough = np.abs(voltage[delivering]).max(initial=0.0) > 0.02 * (voltage[-1] - voltage[0])
-    return _sign(at_zero) if far_enough else None
+def _generating_side(stack: Stack, falling: Array) -> Array:
+    """The side of zero volts on which the cell clearly delivers power, or 0."""
+    voltage, at_zero = stack.node_voltage, falling * stack.current_at_zero
+    delivering = voltage * stack.node_current * falling[:, None] > 0
+    far_enough = (np.abs(voltage) * delivering).max(axis=1) > 0.02 * (voltage[:, -1] - voltage[:, 0])
+    large_enough = np.abs(at_zero) >= 0.02 * np.abs(stack.node_current).max(axis=1)
+    return np.where(far_enough & large_enough, _sign(at_zero), 0.0)
 
 
-def _conducting_side(voltage: Array, current: Array, noise: float) -> float | None:
-    """The side of zero volts that clearly conducts better, if the sweep covers both."""
-    if min(-voltage[0], voltage[-1]) < 0.03 * (voltage[-1] - voltage[0]):
-        return None
-    change = np.abs(current[[0, -1]] - np.interp(0.0, voltage, current))
-    reach = np.abs(voltage[[0, -1]])
-    least, most = (change - 5 * noise) / reach, (change + 5 * noise) / reach
-    if least[1] > 1.2 * most[0]:
-        return 1.0
-    return -1.0 if least[0] > 1.2 * most[1] else None
+def _conducting_side(stack: Stack) -> Array:
+    """The side of zero volts that clearly conducts better, or 0. The sweep must cover both."""
+    reach = np.stack([-stack.node_voltage[:, 0], stack.node_voltage[:, -1]])
+    change = np.abs(np.stack([stack.node_current[:, 0], stack.node_current[:, -1]]) - stack.current_at_zero)
+    least, most = (change - 5 * stack.noise) / reach, (change + 5 * stack.noise) / reach
+    side = np.where(least[1] > 1.2 * most[0], 1.0, np.where(least[0] > 1.2 * most[1], -1.0, 0.0))
+    return np.where(reach.min(axis=0) >= 0.03 * reach.sum(axis=0), side, 0.0)
 
 
-def _restore_lost_sign(curve: Curve, readings: Readings) -> Array | None:
-    """Signed currents for a curve saved as |I|, which falls to zero and rises again."""
-    voltage, size = readings.node_voltage, readings.node_current
-    if len(size) < 8 or readings.current.min() < 0:
-        return None
+def _folds(stack: Stack) -> Array:
+    """Where a curve that was saved as |I| falls to zero and rises again. NaN for any other curve."""
+    size = stack.node_current
+    ends = np.stack([size[:, 0], size[:, -1]])
+    valley = (ends.min(axis=0) > 2 * size.min(axis=1)) & (ends.max(axis=0) > 20 * stack.noise)
+    crossing = np.full(len(stack), np.nan)
+    for row in np.flatnonzero(valley & (stack.current.min(axis=1) >= 0) & (stack.node_count >= 8)):
+        crossing[row] = _fold(*stack.nodes(row), float(stack.noise[row]))
+    return crossing
+
+
+def _fold(voltage: Array, size: Array, noise: float) -> float:
     lowest = int(size.argmin())
-    if not 0 < lowest < len(size) - 1:
-        return None
     left, right = size[:lowest], size[lowest + 1 :]
-    if min(left[0], right[-1]) <= 2 * size[lowest] or max(left[0], right[-1]) < 20 * readings.noise:
-        return None
-    touches_zero = size[lowest] <= 1.5 * max(left[-1], right[0]) - 1.5 * size[lowest]
-    steady = all(np.abs(np.diff(side)).sum() <= 3 * side.max() + 2 * len(side) * readings.noise
-                 for side in (left, right))  # fmt: skip
+    touches_zero = size[lowest] <= 1.5 * (max(left[-1], right[0]) - size[lowest])
+    # Readings that wander about, or stay at zero, are no valley.
+    steady = all(
+        np.abs(np.diff(side)).sum() <= 3 * side.max() + 2 * len(side) * noise for side in (left, right)
+    )
     if not (touches_zero and steady):
-        return None
+        return np.nan
     # The lowest reading is on the side of its larger neighbour.
     beyond = lowest + 1 if left[-1] > right[0] else lowest
-    crossing = (voltage[beyond - 1] + voltage[beyond]) / 2
-    return np.where(curve.voltage < crossing, curve.current, -curve.current)
+    return float(voltage[beyond - 1] + voltage[beyond]) / 2

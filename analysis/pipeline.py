@@ -1,57 +1,25 @@
 """The whole analysis of one curve, run on many at once."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
 from typing import get_args
 
 import numpy as np
 
 from ivbench.analysis import checks
 from ivbench.analysis.columns import column, rows
-from ivbench.analysis.curve import Array, Curve, Notice
-from ivbench.analysis.fit_model import Problem
-from ivbench.analysis.fitting import (
-    Fitted,
-    check_fixed,
-    describe_fits,
-    fit_margins,
-    fit_stack,
-    held_parameters,
-    ideal_voltage,
-)
-from ivbench.analysis.hysteresis import compare_own_halves, compare_paired_halves
+from ivbench.analysis.curve import Curve, Notice
+from ivbench.analysis.extraction import FEWEST_TO_FIT, Extraction, Options, extract
+from ivbench.analysis.fitting import check_fixed
+from ivbench.analysis.hysteresis import compare_own_halves, compare_paired_halves, sweep_directions
 from ivbench.analysis.measured import measure_dark, measure_light
-from ivbench.analysis.orientation import orient
+from ivbench.analysis.orientation import orient_group
 from ivbench.analysis.predictions import compare_predictions
-from ivbench.analysis.readings import readable, sweep_direction
-from ivbench.analysis.results import CurveResult, Fit, Measured, Tangent, TangentMethod, TwoDiodeFit
-from ivbench.analysis.screening import Screened, screen
-from ivbench.analysis.shape import dent_warning, misfit
+from ivbench.analysis.results import CurveResult, Fit, Measured, Tangent, TangentMethod
+from ivbench.analysis.screening import Verdict, screen
+from ivbench.analysis.shape import dent_warning
 from ivbench.analysis.stack import Stack, stackable
-from ivbench.analysis.tangent import describe_tangents, published_lines, shunt_removed_lines
-from ivbench.analysis.two_diode import fit_two_diodes
 
-_FEWEST_TO_FIT = 6
 _SMALLEST_DENTED_MISFIT = 0.002
-_DEEP_REVERSE_BIAS = 0.4  # of the highest forward voltage
-
-
-@dataclass(frozen=True)
-class _Options:
-    fixed: Mapping[str, float]
-    two_diode: bool
-    tangent: TangentMethod
-
-
-@dataclass(frozen=True)
-class _Extraction:
-    """What the diode model makes of one curve. `misfit` is its relative RMS residual."""
-
-    fit: Fit
-    tangent: Tangent
-    two_diode: TwoDiodeFit | None = None
-    misfit: float = 0.0
-    rejected: bool = False
 
 
 def analyze_curve(
@@ -95,141 +63,84 @@ def analyze_curves(
     """
     if tangent not in get_args(TangentMethod):
         raise ValueError(f"the tangent method is {' or '.join(get_args(TangentMethod))}, not {tangent!r}")
-    options = _Options(check_fixed(fixed), two_diode, tangent)
+    options = Options(check_fixed(fixed), two_diode, tangent)
+    results: dict[int, CurveResult] = {}
     # Whatever can't be computed becomes NaN, and from there None.
     with np.errstate(all="ignore"):
-        screened = [screen(orient(curve)) for curve in curves]
-        measured = _measure(screened)
-        extracted = _extract(screened, measured, options)
-        _leave_out_breakdown(screened, measured, extracted, options)
-        results = [_assemble(*each) for each in zip(screened, measured, extracted, strict=True)]
-        return compare_predictions(compare_paired_halves(results))
+        for places in stackable(curves):
+            group = orient_group([curves[place] for place in places])
+            results.update(zip(places, _analyze_group(group, options), strict=True))
+        return compare_predictions(compare_paired_halves([results[place] for place in sorted(results)]))
 
 
-def _stacks(screened: Sequence[Screened], wanted: Sequence[bool]) -> Iterator[tuple[list[int], Stack, bool]]:
-    """The places of curves that can be worked on together, their stack, and whether they are dark."""
-    for state in ("light", "dark"):
-        places = [place for place, each in enumerate(screened) if wanted[place] and each.state == state]
-        for group in stackable([screened[place].readings for place in places]):
-            chosen = [places[member] for member in group]
-            yield chosen, Stack.of([screened[place].readings for place in chosen]), state == "dark"
+def _analyze_group(curves: list[Curve], options: Options) -> Iterator[CurveResult]:
+    stack, verdicts = screen(curves)
+    measured = _measure(curves, stack, verdicts)
+    extractions = _extract(curves, stack, verdicts, measured, options)
+    coverage = checks.coverage_warnings(stack, measured)
+    for row, (direction, rising) in enumerate(sweep_directions(curves)):
+        curve, verdict, extraction = curves[row], verdicts[row], extractions[row]
+        light = verdict.state == "light"
+        warnings = [
+            *curve.warnings,
+            *verdict.warnings,
+            *(coverage[row] if light else ()),
+            *extraction.warnings,
+        ]
+        if verdict.bends:
+            dented = light and not 0 < extraction.misfit < _SMALLEST_DENTED_MISFIT
+            dent = dent_warning(stack, row, curve, measured[row]) if dented else None
+            warnings += _model_warnings(curve, measured[row], extraction, dent, light=light)
+        result = CurveResult(
+            curve=curve,
+            used=extraction.used[: len(curve.voltage)].copy(),
+            state=verdict.state,
+            direction=direction,
+            measured=measured[row],
+            tangent=extraction.tangent,
+            fit=extraction.fit,
+            two_diode=extraction.two_diode,
+            warnings=tuple(warnings),
+        )
+        yield compare_own_halves(result, rising) if light and rising is not None else result
 
 
-def _measure(screened: Sequence[Screened]) -> list[Measured]:
-    measured = [Measured()] * len(screened)
-    for places, stack, dark in _stacks(screened, [True] * len(screened)):
-        values = measure_dark(stack) if dark else measure_light(stack)
-        if not dark:
-            curves = [screened[place].curve for place in places]
-            area = np.where([curve.basis == "density" for curve in curves], 1.0, column(curves, "area"))
-            incident = column(curves, "irradiance") * area
-            values["efficiency"] = np.where(incident > 0, values["p_mp"] / incident, np.nan)
-        for place, row in zip(places, rows(values), strict=True):
-            measured[place] = Measured(**row)
+def _measure(curves: list[Curve], stack: Stack, verdicts: list[Verdict]) -> list[Measured]:
+    measured = [Measured()] * len(curves)
+    area = np.where([curve.basis == "density" for curve in curves], 1.0, column(curves, "area"))
+    incident = column(curves, "irradiance") * area
+    for state, measure in (("light", measure_light), ("dark", measure_dark)):
+        places = np.flatnonzero([verdict.state == state for verdict in verdicts])
+        if len(places):
+            values = measure(stack.select(places))
+            values["efficiency"] = (
+                values.get("p_mp", np.nan) / np.where(incident > 0, incident, np.nan)[places]
+            )
+            for place, row in zip(places.tolist(), rows(values), strict=True):
+                measured[place] = Measured(**row)
     return measured
 
 
 def _extract(
-    screened: Sequence[Screened], measured: Sequence[Measured], options: _Options
-) -> list[_Extraction]:
-    extracted = [_Extraction(Fit(), Tangent(method=options.tangent))] * len(screened)
-    wanted = [each.bends and len(each.readings.node_voltage) >= _FEWEST_TO_FIT for each in screened]
-    for places, stack, dark in _stacks(screened, wanted):
-        group = [screened[place] for place in places]
-        i_sc = column((measured[place] for place in places), "i_sc")
-        found = _extract_stack(group, stack, Problem.of(stack, dark=dark), i_sc, options)
-        for place, extraction in zip(places, found, strict=True):
-            extracted[place] = extraction
-    return extracted
+    curves: list[Curve], stack: Stack, verdicts: list[Verdict], measured: list[Measured], options: Options
+) -> list[Extraction]:
+    found: dict[int, Extraction] = {}
+    i_sc = column(measured, "i_sc")
+    for state in ("light", "dark"):
+        wanted = np.array([verdict.state == state and verdict.bends for verdict in verdicts])
+        places = np.flatnonzero(wanted & (stack.node_count >= FEWEST_TO_FIT))
+        if len(places):
+            chosen = [curves[place] for place in places]
+            extracted = extract(chosen, stack.select(places), i_sc[places], options, dark=state == "dark")
+            found.update(zip(places.tolist(), extracted, strict=True))
+    nothing = (Fit(), Tangent(method=options.tangent))
+    return [found.get(row) or Extraction(used, *nothing) for row, used in enumerate(stack.used())]
 
 
-def _extract_stack(
-    group: list[Screened], stack: Stack, problem: Problem, i_sc: Array, options: _Options
-) -> list[_Extraction]:
-    ideal = np.array([ideal_voltage(each.curve) for each in group])
-    held = held_parameters(problem, options.fixed, ideal)
-    fitted = fit_stack(stack, problem, held)
-    # What the user holds fixed must not leak into the tangent method.
-    unheld = fit_stack(stack, problem, held_parameters(problem, {}, ideal)) if options.fixed else fitted
-    sizes, rejected = misfit(stack, fitted)
-    return [
-        _Extraction(*each)
-        for each in zip(
-            describe_fits(fitted, fit_margins(fitted), ideal, options.fixed),
-            _tangents(group, stack, unheld, i_sc, ideal, options.tangent),
-            fit_two_diodes(unheld, held, ideal) if options.two_diode else [None] * len(group),
-            sizes.tolist(),
-            rejected.tolist(),
-            strict=True,
-        )
-    ]
-
-
-def _tangents(
-    group: list[Screened], stack: Stack, fitted: Fitted, i_sc: Array, ideal: Array, method: TangentMethod
-) -> list[Tangent]:
-    if group[0].state == "dark":
-        return [Tangent(method=method)] * len(group)
-    if method == "published":
-        lines = published_lines(stack, fitted, [each.readings for each in group], i_sc)
-    else:
-        lines = shunt_removed_lines(stack, fitted)
-    return describe_tangents(stack, fitted, lines, ideal, method)
-
-
-def _leave_out_breakdown(
-    screened: list[Screened], measured: list[Measured], extracted: list[_Extraction], options: _Options
-) -> None:
-    """Refit rejected curves without their deep reverse bias, and keep the refit where that was the cause."""
-    trimmed = {}
-    for place, each in enumerate(screened):
-        if extracted[place].rejected:
-            limit = -_DEEP_REVERSE_BIAS * float(each.readings.voltage[-1])
-            if each.readings.voltage[0] < limit < 0:
-                text = (
-                    f"Left out the readings below {limit:.3g} V, where the reverse current is not a shunt's."
-                )
-                trimmed[place] = replace(
-                    each,
-                    readings=each.readings.without(each.readings.voltage < limit),
-                    warnings=(*each.warnings, Notice("reverse_bias_left_out", text)),
-                )
-    refits = _extract(list(trimmed.values()), [measured[place] for place in trimmed], options)
-    for (place, each), refit in zip(trimmed.items(), refits, strict=True):
-        if refit.fit.rmse is not None and refit.misfit < 0.7 * extracted[place].misfit:
-            screened[place], extracted[place] = each, refit
-
-
-def _assemble(screened: Screened, measured: Measured, extraction: _Extraction) -> CurveResult:
-    curve = screened.curve
-    kept = readable(curve)
-    direction, rising = sweep_direction(curve.voltage[kept])
-    result = CurveResult(
-        curve=curve,
-        used=screened.used,
-        state=screened.state,
-        direction=direction,
-        measured=measured,
-        tangent=extraction.tangent,
-        fit=extraction.fit,
-        two_diode=extraction.two_diode,
-        warnings=(*curve.warnings, *screened.warnings, *_warnings(screened, measured, extraction)),
-    )
-    if rising is None or screened.state != "light":
-        return result
-    kept[kept] = rising
-    return compare_own_halves(result, kept)
-
-
-def _warnings(screened: Screened, measured: Measured, extraction: _Extraction) -> Iterator[Notice]:
-    light, fit = screened.state == "light", extraction.fit
-    if light:
-        yield from checks.coverage_warnings(screened.readings, measured)
-    if not screened.bends:
-        return
-    dent = None
-    if light and (fit.rmse is None or extraction.misfit > _SMALLEST_DENTED_MISFIT):
-        dent = dent_warning(screened, measured)
+def _model_warnings(
+    curve: Curve, measured: Measured, extraction: Extraction, dent: Notice | None, *, light: bool
+) -> Iterator[Notice]:
+    fit = extraction.fit
     if dent is not None:
         yield dent
     if fit.rmse is None:
@@ -237,8 +148,9 @@ def _warnings(screened: Screened, measured: Measured, extraction: _Extraction) -
         return
     if extraction.rejected or dent is not None:
         yield checks.mismatch_warning(extraction.misfit, dark=not light)
-    yield from checks.parameter_warnings(screened.curve, screened.readings, fit)
+    if dent is None:
+        yield from checks.parameter_warnings(curve, fit)
     if light:
         yield from checks.tangent_warnings(extraction.tangent)
-    yield from checks.cell_count_warnings(screened.curve, measured, fit, distorted=dent is not None)
-    yield from checks.assumption_warnings(screened.curve)
+    yield from checks.cell_count_warnings(curve, measured, fit, distorted=dent is not None)
+    yield from checks.assumption_warnings(curve)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import fdtri, stdtrit
 
+from ivbench.analysis.algebra import combine, invert, products
 from ivbench.analysis.curve import Array, Curve
 from ivbench.analysis.fit_model import Problem, solve
 from ivbench.analysis.fitting import (
@@ -19,9 +20,8 @@ from ivbench.analysis.fitting import (
 )
 from ivbench.analysis.intervals import noise_from_parts, noise_shapes, variance_parts
 from ivbench.analysis.pipeline import analyze_curves
-from ivbench.analysis.readings import Index, sort_readings
 from ivbench.analysis.results import CurveResult, Fit
-from ivbench.analysis.stack import Stack, combine, invert, products
+from ivbench.analysis.stack import Index, Stack, padded_readings
 
 _TEMPERATURE_SPREAD = 2.0
 _SPREADS = {
@@ -50,16 +50,17 @@ def pool_curves(curves: Sequence[Curve], *, fixed: Mapping[str, float] | None = 
         voltage=np.concatenate([result.curve.voltage[result.used] for result in results]),
         current=np.concatenate([result.curve.current[result.used] for result in results]),
     )
-    readings = sort_readings(merged, np.ones(len(merged.voltage), dtype=np.bool_))
     repeat = np.repeat(np.arange(len(results)), [np.count_nonzero(result.used) for result in results])
     stated = [result.curve for result in results if result.curve.temperature] or [results[0].curve]
     cells = max(result.curve.cells or 1 for result in results)
     ideal = np.array([np.mean([ideal_voltage(replace(curve, cells=cells)) for curve in stated])])
     with np.errstate(all="ignore"):
-        stack = Stack.of([readings])
+        stack = Stack.of(*padded_readings([merged]))
         problem = Problem.of(stack, dark=results[0].state == "dark")
         fitted = _weighted_fit(stack, problem, held_parameters(problem, held_values, ideal))
-        margins = np.fmax(fit_margins(fitted), _margins_between_repeats(fitted, repeat[readings.index]))
+        margins = np.fmax(
+            fit_margins(fitted), _margins_between_repeats(fitted, repeat[stack.index[stack.valid]])
+        )
         return describe_fits(fitted, margins, ideal, held_values)[0]
 
 

@@ -15,6 +15,7 @@ Interval = tuple[float, float]
 """A 95 % interval. An open end is infinite."""
 
 State = Literal["light", "dark", "dead", "isc_voc", "unusable"]
+Direction = Literal["forward", "reverse", "mixed"]
 TangentMethod = Literal["shunt_removed", "published"]
 
 
@@ -79,7 +80,7 @@ class Fit:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values for JSON, with None for what is missing or infinite."""
-        return _plain_mapping(vars(self))
+        return plain_mapping(vars(self))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,7 +120,7 @@ class CurveResult:
     curve: Curve
     used: Mask
     state: State
-    direction: Literal["forward", "reverse", "mixed"]
+    direction: Direction
     measured: Measured = Measured()
     tangent: Tangent = field(default_factory=Tangent)
     fit: Fit = field(default_factory=Fit)
@@ -136,7 +137,7 @@ class CurveResult:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values for JSON, with None for what is missing or infinite."""
-        return _plain_mapping(
+        return plain_mapping(
             {
                 **{name: getattr(self.curve, name) for name in _CURVE_KEYS},
                 "state": self.state,
@@ -164,7 +165,7 @@ _CURVE_KEYS = (
 _TANGENT_KEYS = ("resistance_series", "n", "nNsVth", "interval", "method")
 
 
-def _plain_mapping(values: Mapping[str, Any]) -> dict[str, Any]:
+def plain_mapping(values: Mapping[str, Any]) -> dict[str, Any]:
     # Nearly every value is a finite float, and a batch has very many.
     return {
         name: value if type(value) is float and value - value == 0 else _plain(value)
@@ -181,4 +182,4 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if isinstance(value, np.generic):
         return _plain(value.item())
-    return _plain_mapping(value if isinstance(value, Mapping) else vars(value))
+    return plain_mapping(value if isinstance(value, Mapping) else vars(value))

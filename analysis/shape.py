@@ -1,25 +1,27 @@
 """Whether the residuals reject the single diode, and whether the curve has a dent that no diode can have."""
 
+import math
+
 import numpy as np
 
-from ivbench.analysis.curve import Array, Mask, Notice
+from ivbench.analysis.curve import Array, Curve, Mask, Notice
 from ivbench.analysis.fitting import Fitted
 from ivbench.analysis.intervals import SIGNIFICANT_PATTERN
-from ivbench.analysis.readings import Readings
 from ivbench.analysis.results import Measured
-from ivbench.analysis.screening import Screened
-from ivbench.analysis.stack import Stack
+from ivbench.analysis.stack import Index, Stack
+
+HIGHEST_JUNCTION_VOLTAGE = 2.0
 
 _NEGLIGIBLE_MISFIT = 2e-4  # of Isc
+_NEGLIGIBLE_MODULE_MISFIT = 1e-3  # No two cells of a healthy module are quite alike.
 _NEGLIGIBLE_DARK_MISFIT = 2e-3  # of each current
 _GROSS_MISFIT = 0.01
 _DENT = 0.015
-_HIGHEST_CELL_VOLTAGE = 2.0
 _MOST_NODES = 150
 
 
-def misfit(stack: Stack, fitted: Fitted) -> tuple[Array, Mask]:
-    """The RMS residual, as a share of Isc or in the dark of each current, and whether it rejects the model."""
+def misfit(stack: Stack, fitted: Fitted, cells: Index) -> tuple[Array, Mask]:
+    """The RMS residual as a share of Isc (in the dark, of each current), and whether it rejects the model."""
     problem, noise = fitted.problem, fitted.noise
     residual, gain = problem.compare(fitted.solution.current, problem.rows)
     count = stack.valid.sum(axis=1)
@@ -29,9 +31,11 @@ def misfit(stack: Stack, fitted: Fitted) -> tuple[Array, Mask]:
         (_voltage_step(stack) / problem.volt)[:, None] * fitted.solution.slope,
     )
     beyond_rounding = size > 0.5 * np.sqrt((rounding * rounding).sum(axis=1) / count)
+    negligible = np.array(_NEGLIGIBLE_DARK_MISFIT)
     if problem.floor is None:
-        size = size / np.maximum(problem.current.max(axis=1), 1e-9)
-    negligible = _NEGLIGIBLE_MISFIT if problem.floor is None else _NEGLIGIBLE_DARK_MISFIT
+        size = size / np.maximum(stack.current_at_zero / problem.ampere, 1e-9)
+        module = (cells > 1) | ((stack.voltage * (stack.current > 0)).max(axis=1) > HIGHEST_JUNCTION_VOLTAGE)
+        negligible = np.where(module, _NEGLIGIBLE_MODULE_MISFIT, _NEGLIGIBLE_MISFIT)
     # A short sweep has too few residuals to show a pattern, however wrong the model.
     gross = (size > _GROSS_MISFIT) & (count < 40) & (noise.pattern > 1.5) & (problem.floor is None)
     return size, beyond_rounding & (((noise.pattern > SIGNIFICANT_PATTERN) & (size > negligible)) | gross)
@@ -46,7 +50,7 @@ def _current_step(stack: Stack) -> Array:
 
 
 def _voltage_step(stack: Stack) -> Array:
-    """The last digit of evenly spaced voltages, where rounding has left steps of two sizes, and otherwise 0."""
+    """The last digit of even voltages that rounding has left with steps of two sizes, and otherwise 0."""
     steps = np.diff(stack.node_voltage, axis=1)
     valid = stack.node_valid[:, 1:]
     small, large = np.where(valid, steps, np.inf).min(axis=1), steps.max(axis=1)
@@ -55,13 +59,15 @@ def _voltage_step(stack: Stack) -> Array:
     return np.where(~between.any(axis=1) & (np.abs(digit - np.round(digit)) < 1e-3), large - small, 0.0)
 
 
-def dent_warning(screened: Screened, measured: Measured) -> Notice | None:
+def dent_warning(stack: Stack, row: int, curve: Curve, measured: Measured) -> Notice | None:
     """A diode's curve bulges outwards everywhere. A dent is a bypass step or an S-shape."""
-    i_sc = measured.i_sc or float(screened.readings.node_current.max())
-    v_oc = measured.v_oc or float(screened.readings.node_voltage[-1])
+    voltage, current = stack.nodes(row)
+    i_sc, v_oc = measured.i_sc or float(current.max()), measured.v_oc or float(voltage[-1])
     if min(i_sc, v_oc) <= 0:
         return None
-    x, y, noise = _outline(screened.readings, v_oc, i_sc)
+    x, y = _outline(voltage / v_oc, current / i_sc)
+    # In a coarse sweep, most of what looks like noise is the shape itself.
+    noise = min(stack.noise[row] / i_sc, math.inf if len(x) >= 30 else 0.003)
     if len(x) < 5:
         return None
     corners = _upper_hull(x.tolist(), y.tolist())
@@ -72,7 +78,7 @@ def dent_warning(screened: Screened, measured: Measured) -> Notice | None:
     deepest = int(depth.argmax())
     if depth[deepest] < _DENT + 5 * noise:
         return None
-    several_cells = (screened.curve.cells or 1) > 1 or v_oc > _HIGHEST_CELL_VOLTAGE
+    several_cells = (curve.cells or 1) > 1 or v_oc > HIGHEST_JUNCTION_VOLTAGE
     if several_cells and y[deepest] > 0.05 and y[corners[edge[deepest] + 1]] > 0.03:
         text = (
             f"The curve has a step near {x[deepest] * v_oc:.3g} V, as when a bypass diode conducts round "
@@ -88,14 +94,13 @@ def dent_warning(screened: Screened, measured: Measured) -> Notice | None:
     return Notice("s_shape", text)
 
 
-def _outline(readings: Readings, v_oc: float, i_sc: float) -> tuple[Array, Array, float]:
-    """The power quadrant and a little beyond, in units of Voc and Isc, thinned by averaging; and its noise."""
-    x, y = readings.node_voltage / v_oc, readings.node_current / i_sc
+def _outline(x: Array, y: Array) -> tuple[Array, Array]:
+    """The power quadrant and a little beyond, in units of Voc and Isc, thinned by averaging."""
     near = (x >= -0.02) & (x <= 1.3) & (y >= -1)
     x, y = x[near], y[near]
     size = len(x) // _MOST_NODES + 1
     x, y = (values[: len(values) // size * size].reshape(-1, size).mean(axis=1) for values in (x, y))
-    return x, y, min(readings.noise / i_sc, 0.02 if len(x) >= 30 else 0.003)
+    return x, y
 
 
 def _upper_hull(x: list[float], y: list[float]) -> list[int]:

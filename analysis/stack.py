@@ -1,27 +1,50 @@
-"""Many curves as the rows of one array, and linear algebra in which no row can affect another.
+"""Many curves as the rows of one array: sorted by voltage, with repeats merged and the noise estimated.
 
 A curve's numbers must not depend on its companions, down to the last bit. So a row's padded length follows
-from its own length alone, sums run along the last, contiguous axis, and nothing goes through BLAS.
+from its own length alone, and sums run along the last, contiguous axis.
 """
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Self
+from functools import cached_property
+from typing import Any, Self, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ivbench.analysis.curve import Array, Mask
-from ivbench.analysis.readings import Index, Readings
+from ivbench.analysis.curve import Array, Curve, Mask
 
+Index = NDArray[np.intp]
+_Rows = TypeVar("_Rows", bound=NDArray[Any])
+
+FEWEST_VOLTAGES = 4
+MEDIAN_TO_SIGMA = 1.4826
+_OVERFLOW = 1e30  # SCPI instruments report an overflow as 9.9e37.
+_ROUND_OFF = 1e-13
 _POINTS_AT_ONCE = 16384
 _LONGEST_SHARED = 2048  # NumPy may split a longer sum at places that depend on the number of rows.
 
 
 @dataclass(frozen=True, eq=False)
 class Stack:
-    """`Readings` row by row. Padding repeats a row's last value, and `valid` is false there."""
+    """Readings in order of voltage. A node is the mean of the readings at (nearly) one voltage.
 
+    Padding repeats a row's last value, and `valid` or `node_valid` is false there.
+
+    Attributes
+    ----------
+    index, node
+        Each reading's position in its curve, and the node that it belongs to.
+    scatter
+        The size of each node's departure from the cubic through its neighbours, scaled to one node's noise.
+    noise
+        The standard deviation of a node's current in the low-voltage half, where the curve is flat.
+    scale
+        The largest current, of either sign.
+    """
+
+    index: Index
     voltage: Array
     current: Array
     valid: Mask
@@ -29,53 +52,178 @@ class Stack:
     node_voltage: Array
     node_current: Array
     node_valid: Mask
+    node_count: Index
     scatter: Array
     noise: Array
+    scale: Array
 
     @classmethod
-    def of(cls, rows: Sequence[Readings]) -> Self:
-        places = np.arange(_padded_length(max(len(row.voltage) for row in rows)))
-
-        def layout(lengths: list[int]) -> tuple[Index, Mask]:
-            length = np.array(lengths)[:, None]
-            return length.cumsum()[:, None] - length + np.minimum(places, length - 1), places < length
-
-        points, valid = layout([len(row.voltage) for row in rows])
-        nodes, node_valid = layout([len(row.node_voltage) for row in rows])
+    def of(cls, voltage: Array, current: Array, kept: Mask | bool = True) -> Self:
+        """Stack the readable ones of the `kept` readings, from rows that `padded` made."""
+        kept = kept & readable(voltage, current)
+        places, count = np.arange(voltage.shape[1]), kept.sum(axis=1, keepdims=True)
+        order = np.where(kept, voltage, np.inf).argsort(axis=1, kind="stable")
+        index, valid = along(order, np.clip(places, 0, np.maximum(count - 1, 0))), places < count
+        voltage, current = (along(np.where(kept, values, 0.0), index) for values in (voltage, current))
+        node = _nodes(voltage, count)
+        node_count = np.minimum(node[:, -1:] + 1, count)
+        filled = np.minimum(places, node[:, -1:])
+        members = np.maximum(_sums(node, valid.astype(np.float64)), 1)
+        means = [along(_sums(node, values * valid) / members, filled) for values in (voltage, current)]
+        scale = np.abs(current).max(axis=1)
+        scatter = _scatter(means[0], means[1], node_count)
+        # Rounded or clipped readings that repeat exactly say nothing of the noise.
+        telling = (places >= 2) & (places < node_count - 2) & (scatter > _ROUND_OFF * scale[:, None])
+        rank = telling.cumsum(axis=1)
+        typical = masked_median(scatter, telling & (2 * rank <= rank[:, -1:] + 1))
         return cls(
-            voltage=np.concatenate([row.voltage for row in rows])[points],
-            current=np.concatenate([row.current for row in rows])[points],
+            index=index,
+            voltage=voltage,
+            current=current,
             valid=valid,
-            node=np.concatenate([row.node for row in rows])[points],
-            node_voltage=np.concatenate([row.node_voltage for row in rows])[nodes],
-            node_current=np.concatenate([row.node_current for row in rows])[nodes],
-            node_valid=node_valid,
-            scatter=np.concatenate([row.scatter for row in rows])[nodes],
-            noise=np.array([row.noise for row in rows]),
+            node=node,
+            node_voltage=means[0],
+            node_current=means[1],
+            node_valid=places < node_count,
+            node_count=node_count[:, 0],
+            scatter=scatter,
+            noise=np.fmax(MEDIAN_TO_SIGMA * typical, _ROUND_OFF * scale),
+            scale=scale,
         )
+
+    @classmethod
+    def of_curves(cls, curves: Sequence[Curve], kept: Sequence[Mask]) -> Self:
+        return cls.of(*padded_readings(curves), padded(kept, False))
+
+    def __len__(self) -> int:
+        return len(self.scale)
+
+    def select(self, rows: Index) -> Self:
+        return type(self)(**{name: getattr(self, name)[rows] for name in self.__dataclass_fields__})
+
+    def without(self, dropped: Mask) -> Self:
+        """The stack less some readings, marked in its own order."""
+        if not (dropped & self.valid).any():
+            return self
+        rest = self.of(self.voltage, self.current, self.valid & ~dropped)
+        rest.index[:] = along(self.index, rest.index)
+        return rest
+
+    def used(self) -> Mask:
+        """True for each reading that is in the stack, in the curve's own order."""
+        used = np.zeros_like(self.valid)
+        used[self.valid.nonzero()[0], self.index[self.valid]] = True
+        return used
+
+    def nodes(self, row: int) -> tuple[Array, Array]:
+        """One curve's voltages and currents."""
+        count = self.node_count[row]
+        return self.node_voltage[row, :count], self.node_current[row, :count]
 
     def node_sums(self, values: Array) -> Array:
         """The sum of a value over each node's readings."""
-        rows, width = values.shape
-        places = (self.node + width * np.arange(rows)[:, None]).ravel()
-        sums = np.bincount(places, (values * self.valid).ravel(), minlength=values.size)
-        return np.asarray(sums, dtype=np.float64).reshape(rows, width)
+        return _sums(self.node, values * self.valid)
+
+    @cached_property
+    def current_at_zero(self) -> Array:
+        """Interpolated at 0 V, or taken from the nearer end of a sweep that does not get there."""
+        after = np.clip((self.node_voltage <= 0).sum(axis=1), 1, self.valid.shape[1] - 1)
+        v0, v1 = pick(self.node_voltage, after - 1), pick(self.node_voltage, after)
+        i0, i1 = pick(self.node_current, after - 1), pick(self.node_current, after)
+        current: Array = i0 + np.clip(np.nan_to_num(v0 / (v0 - v1)), 0, 1) * (i1 - i0)
+        return current
+
+    @cached_property
+    def bend(self) -> Array:
+        """The RMS departure from a straight line, as a share of the RMS change. 0 if it is only noise."""
+        count = self.node_count[:, None]
+        x, y = (
+            (values - (values * self.node_valid).sum(axis=1, keepdims=True) / count) * self.node_valid
+            for values in (self.node_voltage, self.node_current)
+        )
+        left = y - x * ((x * y).sum(axis=1) / (x * x).sum(axis=1))[:, None]
+        squares = (left * left).sum(axis=1)
+        # A few points on a real knee look like noise to the estimate of noise.
+        noise = np.where(self.node_count >= 12, self.noise, 0.0)
+        return np.where(
+            squares > self.node_count * (2 * noise) ** 2, np.sqrt(squares / (y * y).sum(axis=1)), 0.0
+        )
+
+
+def readable(voltage: Array, current: Array) -> Mask:
+    """False for each reading that is not a number or has overflowed."""
+    return (np.abs(voltage) < _OVERFLOW) & (np.abs(current) < _OVERFLOW)
+
+
+def _nodes(voltage: Array, count: Index) -> Index:
+    span = voltage[:, -1:] - voltage[:, :1]
+    position = (voltage - voltage[:, :1]) / np.where(span > 1 / _OVERFLOW, span, np.inf)
+    apart = position[:, 1:] - position[:, :-1] > np.minimum(0.1 / np.maximum(count, 1), 1e-3)
+    # Without the grid, a stretch of very fine steps would chain into one node.
+    grid = np.floor(position * 499.37)
+    node = np.zeros(voltage.shape, dtype=np.intp)
+    node[:, 1:] = (apart | (grid[:, 1:] != grid[:, :-1])).cumsum(axis=1)
+    return node
+
+
+def _sums(node: Index, values: Array) -> Array:
+    sums = np.bincount(_flat(node, node.shape[1]).ravel(), values.ravel(), minlength=values.size)
+    return np.asarray(sums, dtype=np.float64).reshape(values.shape)
+
+
+def _scatter(voltage: Array, current: Array, count: Index) -> Array:
+    """Fourth divided differences, each divided by what unit noise would give."""
+    width = voltage.shape[1]
+    position = voltage / (voltage[:, -1:] - voltage[:, :1])
+    x = [position[:, k : width - 4 + k].copy() for k in range(5)]
+    departure, norm = np.zeros_like(x[0]), np.zeros_like(x[0])
+    for k in range(5):
+        a, b, c, d = (x[k] - other for other in x[:k] + x[k + 1 :])
+        weight = 1 / (a * b * c * d)
+        departure += weight * (current[:, k : width - 4 + k] - current[:, 2:-2])
+        norm += weight * weight
+    nearest = np.clip(np.arange(width) - 2, 0, np.maximum(count - 5, 0))
+    return np.where(count >= 5, along(np.abs(departure) / np.sqrt(norm), nearest), 0.0)
 
 
 def _padded_length(count: int) -> int:
     step = max(8, 1 << max(count.bit_length() - 3, 0))
-    return -(-count // step) * step
+    return max(-(-count // step), 1) * step
 
 
-def stackable(rows: Sequence[Readings]) -> Iterator[list[int]]:
-    """Groups of positions whose readings share a padded length, each small enough to stay in the cache."""
+def padded(rows: Sequence[NDArray[Any]], fill: float | bool) -> NDArray[Any]:
+    lengths = np.array([len(row) for row in rows])
+    table = np.full((len(rows), _padded_length(int(lengths.max()))), fill)
+    table[np.arange(table.shape[1]) < lengths[:, None]] = np.concatenate(rows)
+    return table
+
+
+def padded_readings(curves: Sequence[Curve]) -> tuple[Array, Array]:
+    """Voltages and currents as rows in the order taken, filled out with NaN."""
+    return padded([curve.voltage for curve in curves], np.nan), padded(
+        [curve.current for curve in curves], np.nan
+    )
+
+
+def stackable(curves: Sequence[Curve]) -> Iterator[list[int]]:
+    """Groups of positions whose curves share a padded length, each small enough to stay in the cache."""
     groups = defaultdict(list)
-    for place, row in enumerate(rows):
-        groups[_padded_length(len(row.voltage))].append(place)
+    for place, curve in enumerate(curves):
+        groups[_padded_length(len(curve.voltage))].append(place)
     for width, places in groups.items():
         size = _POINTS_AT_ONCE // width if width <= _LONGEST_SHARED else 1
         for start in range(0, len(places), size):
             yield places[start : start + size]
+
+
+def _flat(places: Index, width: int) -> Index:
+    return places + width * np.arange(len(places))[:, None]
+
+
+def along(values: _Rows, places: Index) -> _Rows:
+    """Several values from each row."""
+    taken: _Rows = values.ravel()[_flat(places, values.shape[1])]
+    return taken
 
 
 def pick(values: Array, places: Index) -> Array:
@@ -83,45 +231,6 @@ def pick(values: Array, places: Index) -> Array:
     return values[np.arange(len(values)), places]
 
 
-def products(left: Array, right: Array) -> Array:
-    """left·rightᵀ for each curve: (curves, j, points) and (curves, k, points) give (curves, j, k)."""
-    sums: Array = np.multiply(left[:, :, None], right[:, None], order="C").sum(axis=-1)
-    return sums
-
-
-def project(rows: Array, vector: Array) -> Array:
-    """rows·vector for each curve: (curves, j, k) and (curves, k) give (curves, j)."""
-    sums: Array = np.multiply(rows, vector[:, None], order="C").sum(axis=-1)
-    return sums
-
-
-def combine(weights: Array, rows: Array) -> Array:
-    """weights·rows for each curve: (curves, j, k) and (curves, k, points) give (curves, j, points)."""
-    total = weights[:, :, 0, None] * rows[:, None, 0]
-    for k in range(1, rows.shape[1]):
-        total += weights[:, :, k, None] * rows[:, None, k]
-    return total
-
-
-def invert(matrices: Array, damping: Array | float = 1e-14) -> Array:
-    """The inverse of each normal matrix, after adding `damping` times its diagonal.
-
-    A parameter whose row and column are zero keeps them at zero. A singular matrix gives huge values or NaN.
-    """
-    size = matrices.shape[-1]
-    diagonal = np.arange(size)
-    norm = np.sqrt(np.abs(matrices[:, diagonal, diagonal]))
-    scale = np.where(norm > 0, 1 / norm, 0.0)
-    outer = scale[:, :, None] * scale[:, None]
-    # Curves along the last axis, so that each step of Gauss-Jordan elimination is one long loop.
-    work = np.ascontiguousarray((matrices * outer).transpose(1, 2, 0))
-    work[diagonal, diagonal] += np.where(norm.T > 0, damping, 1.0)
-    for k in range(size):
-        pivot, factors = 1 / work[k, k], work[:, k].copy()
-        factors[k] = 0
-        work[:, k] = 0
-        work[k, k] = 1
-        work[k] *= pivot
-        work -= factors[:, None] * work[k]
-    inverse: Array = np.multiply(work.transpose(2, 0, 1), outer, order="C")
-    return inverse
+def masked_median(values: Array, mask: Mask) -> Array:
+    """The upper median of each row's marked values, or NaN."""
+    return pick(np.sort(np.where(mask, values, np.nan), axis=1), mask.sum(axis=1) // 2)

@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ivbench.analysis.algebra import combine, invert, products, project
 from ivbench.analysis.curve import Array, Mask
 from ivbench.analysis.fit_model import CONDUCTANCE, LOG_SATURATION, PHOTOCURRENT, SERIES, STEEPNESS
 from ivbench.analysis.fitting import Fitted
 from ivbench.analysis.intervals import series_and_ideality
-from ivbench.analysis.readings import Index, Readings, sort_readings
 from ivbench.analysis.results import CurveResult, Tangent, TangentMethod
-from ivbench.analysis.stack import Stack, combine, invert, products, project
+from ivbench.analysis.stack import Index, Stack
 
 _KNEE_START = 0.1  # The share of the photocurrent that the diode takes where the line starts.
 _KNEE_END = 2.0
@@ -54,8 +54,8 @@ def tangent_points(result: CurveResult) -> TangentPoints:
     tangent = result.tangent
     if tangent.nNsVth is None or tangent.photocurrent is None or tangent.voltage_range is None:
         return TangentPoints(np.empty(0), np.empty(0), np.empty(0, dtype=np.bool_))
-    readings = sort_readings(result.curve, result.used)
-    voltage, current = readings.node_voltage, readings.node_current
+    with np.errstate(all="ignore"):
+        voltage, current = Stack.of_curves([result.curve], [result.used]).nodes(0)
     junction = voltage + current * (tangent.resistance_series or 0.0)
     diode = tangent.photocurrent - current - tangent.conductance * junction
     first, last = tangent.voltage_range
@@ -83,7 +83,7 @@ def _chord_points(
     return x, (voltage[end] - voltage[start]) / (current[start] - current[end])
 
 
-def shunt_removed_lines(stack: Stack, fitted: Fitted) -> _Lines:
+def _shunt_removed_lines(stack: Stack, fitted: Fitted) -> _Lines:
     """Solve two regressions together by Newton's method: the flat part's line, and eq. 4 above the knee.
 
     The five-parameter fit gives only the starting values and the place where the two parts meet.
@@ -148,15 +148,15 @@ def _equations(parameters: Array, voltage: Array, current: Array, used: Mask) ->
     return residual * share, np.stack(columns, axis=1) * share[:, None]
 
 
-def published_lines(stack: Stack, fitted: Fitted, rows: list[Readings], i_sc: Array) -> _Lines:
+def _published_lines(stack: Stack, fitted: Fitted, i_sc: Array) -> _Lines:
     """Eq. 5 as printed: a plain line through neighbours' slopes against 1/(Isc − I)."""
-    problem, count = fitted.problem, len(rows)
+    problem, count = fitted.problem, len(stack)
     supply = i_sc / problem.ampere
     estimate, used = np.full((count, 2), np.nan), np.zeros_like(stack.valid)
     influence = np.zeros((count, 2, stack.valid.shape[1]))
-    for row, readings in enumerate(rows):
-        voltage = readings.node_voltage / problem.volt[row]
-        current = readings.node_current / problem.ampere[row]
+    for row in range(count):
+        volts, amperes = stack.nodes(row)
+        voltage, current = volts / problem.volt[row], amperes / problem.ampere[row]
         lost = supply[row] - current
         inside = ((lost >= _KNEE_START * supply[row]) & (lost <= _KNEE_END * supply[row])).nonzero()[0]
         if len(inside) < _FEWEST_POINTS:
@@ -170,16 +170,21 @@ def published_lines(stack: Stack, fitted: Fitted, rows: list[Readings], i_sc: Ar
         pull, bend = y / (current[start] - current[end]), estimate[row, 1] * x * x / 2
         by_node[:, start] -= weights * (pull + bend)
         by_node[:, end] += weights * (pull - bend)
-        points = slice(len(readings.node))
-        influence[row, :, points] = (by_node / np.bincount(readings.node))[:, readings.node]
-        used[row, points] = (readings.node >= inside[0]) & (readings.node <= inside[-1])
+        node, valid = stack.node[row], stack.valid[row]
+        influence[row] = (by_node / np.bincount(node[valid]))[:, node] * valid
+        used[row] = (node >= inside[0]) & (node <= inside[-1])
     return _Lines(estimate, influence, supply, np.zeros(count), used)
 
 
-def describe_tangents(
-    stack: Stack, fitted: Fitted, lines: _Lines, ideal: Array, method: TangentMethod
+def draw_tangents(
+    stack: Stack, fitted: Fitted, i_sc: Array, ideal: Array, method: TangentMethod
 ) -> list[Tangent]:
-    """Lines in SI units. An intercept below zero is shown as 0 if noise explains it, and otherwise not at all."""
+    """Each curve's line. An intercept below zero is shown as 0 if noise explains it, or else not at all."""
+    lines = (
+        _published_lines(stack, fitted, i_sc)
+        if method == "published"
+        else _shunt_removed_lines(stack, fitted)
+    )
     volt, ampere = fitted.problem.volt, fitted.problem.ampere
     series, a = lines.estimate.T
     margins = fitted.noise.margins(lines.influence)
@@ -206,7 +211,7 @@ def describe_tangents(
             conductance=float(lines.conductance[row] * ampere[row] / volt[row]),
             voltage_range=(float(first[row]), float(last[row])),
         )
-        if volts[row] > 0 and np.isfinite(series[row])
+        if volts[row] > 0 and np.isfinite(series[row] + margins[row, 1])
         else Tangent(method=method)
         for row, interval in enumerate(intervals)
     ]

@@ -64,7 +64,7 @@ def fit_two_diodes(fitted: Fitted, held: Array, ideal: Array) -> list[TwoDiodeFi
 
 
 def _start(single: Array, knee: Array, first: Array, second: Array, share: float) -> Array:
-    """Two diodes of the given steepness that share the single diode's current at the junction voltage `knee`."""
+    """Two diodes of the given steepness that share the single one's current at junction voltage `knee`."""
     log_current = single[:, LOG_SATURATION] + single[:, STEEPNESS] * knee
     diodes = [
         log_current + np.log1p(-share) - first * knee,
