@@ -162,10 +162,11 @@ class Link:
         self._has_answered = True
         return match.groups()
 
-    def synchronize(self) -> str:
+    def synchronize(self, duration: float = 0.0) -> str:
         """Discard every reply that is still on its way. Returns the marker's reply, if there is a marker."""
         self._framed = False
-        reply = self._await_marker(self.wire.marker[0]) if self.wire.marker else self._drain()
+        timeout = self._timeout(duration, 2 * _USUAL_REPLY)
+        reply = self._await_marker(self.wire.marker[0], timeout) if self.wire.marker else self._drain(timeout)
         self._framed, self._reply_owed = True, False
         return reply
 
@@ -177,11 +178,10 @@ class Link:
     def __str__(self) -> str:
         return f"{self.name} at {self.resource}" if self.resource else self.name
 
-    def _await_marker(self, command: str) -> str:
+    def _await_marker(self, command: str, timeout: float) -> str:
         assert self._marker is not None
         self._markers_owed += 1
         self.write(command)
-        timeout = self._timeout(0.0, 2 * _USUAL_REPLY)
         deadline = time.monotonic() + 2 * timeout
         found = other = None
         # Earlier markers that went unanswered may be late too, so wait for each until the line is silent.
@@ -200,18 +200,23 @@ class Link:
         self._markers_owed, self._has_answered = 0, True
         return found
 
-    def _drain(self) -> str:
-        quiet = self.wire.timeout if self._reply_owed else _QUIET
-        deadline = time.monotonic() + 3 * self.wire.timeout
+    def _drain(self, timeout: float) -> str:
+        quiet = 5 * _QUIET if self._reply_owed else _QUIET
+        wait = timeout if self._reply_owed else quiet
+        if self.wire.nudge:
+            self.write(self.wire.nudge)
+            self._reply(self.wire.nudge, timeout)
+            wait = quiet
+        deadline = time.monotonic() + 3 * timeout
         # Reading with nothing to read is an error on a message bus, where a device clear does the job.
         while self.wire.is_stream:
             try:
-                self._read(quiet)
+                self._read(wait)
             except SilenceError:
                 break
             if time.monotonic() > deadline:
                 raise self.failure(f"it keeps sending unasked; {self.wire.advice()}")
-            quiet = _QUIET
+            wait = quiet
         return ""
 
     def _connection(self) -> Transport:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from typing import ClassVar
 
 from ivbench.instruments.errors import InstrumentError
 from ivbench.instruments.link import Link
@@ -27,6 +28,8 @@ _DRIVER_FOR_MODEL = {
     r"LSS-7120": "verasol",
     r"DC2200": "thorlabs_dc2200",
 }
+UNKNOWN_MODEL = f"(?!{'|'.join(_DRIVER_FOR_MODEL).replace('(', '(?:')})(.+)"
+"""Fits any model that has no driver of its own."""
 
 
 def is_on(switch: str) -> bool:
@@ -49,11 +52,14 @@ class ScpiInstrument(Instrument):
     """An instrument with `*IDN?` and `:SYST:ERR?`."""
 
     link_defaults = SCPI_LINK
+    joins_commands: ClassVar[bool] = True
+    """False for an instrument that may not take several commands in one message."""
 
     def command(self, *commands: str) -> None:
-        """Send the commands as one message, and raise InstrumentError if the instrument refuses any."""
+        """Send the commands, and raise InstrumentError if the instrument refuses any."""
         message = ";".join(commands)
-        self.link.write(f"*CLS;{message}")
+        for line in [f"*CLS;{message}"] if self.joins_commands else ["*CLS", *commands]:
+            self.link.write(line)
         # Asked apart, because a refused command cancels the rest of its line.
         if errors := self._errors():
             raise self._refusal(f"{self.link}: it refused {message[:200]!r}: {'; '.join(errors)}")

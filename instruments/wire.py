@@ -45,6 +45,8 @@ class LinkDefaults:
     """Seconds of silence that the instrument needs between messages."""
     marker: tuple[str, str] | None = None
     """A harmless query, and a regular expression that fits its reply and no other. It regains framing."""
+    nudge: str | None = None
+    """With no marker: a harmless query. Replies come in order, so none is owed once the line falls silent."""
 
 
 @dataclass(frozen=True, kw_only=True)

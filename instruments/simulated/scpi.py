@@ -21,6 +21,7 @@ class Call(NamedTuple):
 
     arguments: list[str]
     channel: int
+    listed: bool = False
 
     @property
     def only(self) -> str:
@@ -38,11 +39,12 @@ class ScpiTwin(Twin):
 
     no_error: ClassVar[str] = '0,"No error"'
     input_buffer: ClassVar[int] = 1 << 16
-    channels = 1
 
     def __init__(self, world: World, spec: DeviceSpec) -> None:
         super().__init__(world, spec)
-        self.state: dict[int, dict[str, Any]] = {channel: {} for channel in range(1, self.channels + 1)}
+        self.state: dict[int, dict[str, Any]] = {
+            channel: {} for channel in range(1, self.channel_count() + 1)
+        }
         self.defaults: dict[str, Any] = {}
         self._tree: list[tuple[tuple[Node, ...], bool, Handler]] = []
         self._resolved: dict[str, tuple[Handler, int]] = {}
@@ -62,6 +64,9 @@ class ScpiTwin(Twin):
     @abstractmethod
     def apply(self) -> None:
         """Make the world follow the settings. Called after each command."""
+
+    def channel_count(self) -> int:
+        return 1
 
     def before(self, header: str) -> None:
         """Called before each command, to refuse it or to make it wait."""
@@ -130,11 +135,11 @@ class ScpiTwin(Twin):
         if header not in self._resolved:
             self._resolved[header] = self._resolve(header)
         handler, channel = self._resolved[header]
-        if arguments and (listed := re.fullmatch(r"\(@(\d)\)", arguments[-1])):
+        if listed := re.fullmatch(r"\(@([0-9])\)", arguments[-1]) if arguments else None:
             channel, arguments = int(listed[1]), arguments[:-1]
         if channel not in self.state:
             raise ScpiError(-114)
-        reply = handler(Call(arguments, channel))
+        reply = handler(Call(arguments, channel, bool(listed)))
         if header.endswith("?"):
             return str(reply)
         self.apply()

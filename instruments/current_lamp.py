@@ -1,0 +1,81 @@
+"""A lamp or LED that is dimmed by its current."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar
+
+from ivbench.instruments.errors import RefusedValueError
+from ivbench.instruments.link import Link
+from ivbench.instruments.options import ONE_SUN
+from ivbench.instruments.roles import Light, require_within
+from ivbench.instruments.scpi import ScpiInstrument
+
+_LEAST_CURRENT = 1e-3
+_CALIBRATION_SHARES = (0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.55, 0.7, 0.85, 1.0)
+
+
+class CurrentLamp(ScpiInstrument, Light):
+    """`max_current` is the most that the lamp bears. Uncalibrated, light is taken to follow current."""
+
+    setting_unit = "A"
+    joins_commands = False
+    _RESOLUTION: ClassVar[float] = 1e-3
+
+    def __init__(self, link: Link, max_current: float, current_at_one_sun: float | None) -> None:
+        super().__init__(link)
+        require_within(max_current, _LEAST_CURRENT, math.inf, "A", "max_current")
+        if current_at_one_sun is not None:
+            require_within(current_at_one_sun, _LEAST_CURRENT, math.inf, "A", "current_at_one_sun")
+        self._max_current, self._one_sun = max_current, current_at_one_sun
+        self._current: float | None = None  # While on.
+
+    @abstractmethod
+    def _drive(self, current: float) -> None:
+        """Set everything that the current depends on, and then switch on."""
+
+    @abstractmethod
+    def _send_off(self) -> None: ...
+
+    @abstractmethod
+    def _set_current(self) -> float:
+        """The current that the instrument says it is set to."""
+
+    def configure(self) -> None:
+        self.off()
+
+    def nominal_setting(self, irradiance: float) -> float:
+        if self._one_sun is None:
+            raise RefusedValueError(
+                "the light's current for an intensity is unknown: give current_at_one_sun in the bench file, "
+                "or measure it with `ivbench calibrate`"
+            )
+        low, high = (current / self._one_sun for current in (_LEAST_CURRENT, self._max_current))
+        require_within(irradiance / ONE_SUN, low, high, "sun", "the lamp")
+        return self._one_sun * irradiance / ONE_SUN
+
+    def validate(self, setting: float) -> None:
+        require_within(setting, _LEAST_CURRENT, self._max_current, "A", "the lamp")
+
+    def calibration_settings(self) -> Sequence[float]:
+        currents = (
+            math.floor(1000 * share * self._max_current + 1e-9) / 1000 for share in _CALIBRATION_SHARES
+        )
+        return sorted({current for current in currents if current >= _LEAST_CURRENT})
+
+    def on(self, setting: float) -> None:
+        self.validate(setting)
+        self._current = None
+        self._drive(setting)
+        self._current = setting
+        self.check()
+
+    def check(self) -> None:
+        current = self._current
+        if current is not None and (self.is_off() or abs(self._set_current() - current) > self._RESOLUTION):
+            raise self.link.failure(f"it is no longer on at {current:g} A, as after a power cycle")
+
+    def off(self) -> None:
+        self._current = None
+        self._send_off()
+        self._confirm_off()

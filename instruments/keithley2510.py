@@ -1,0 +1,105 @@
+"""Keithley 2510 TEC SourceMeter."""
+
+from ivbench.instruments.errors import FaultError, InstrumentError
+from ivbench.instruments.link import NUMBER, Link
+from ivbench.instruments.options import ZERO_CELSIUS, Amps, Volts
+from ivbench.instruments.roles import Identity, Stage, require_within
+from ivbench.instruments.scpi import (
+    EXPONENTIAL,
+    KEITHLEY_SERIAL_CLEAR,
+    KEITHLEY_SERIAL_LINK,
+    ScpiInstrument,
+    read_identity,
+)
+
+_CELSIUS = ":UNIT:TEMP CEL"
+_PROTECTION = ":SOUR:TEMP:PROT"
+
+
+class Keithley2510(ScpiInstrument, Stage):
+    """The sensor and the PID values stay as they are set on the unit. The options protect the Peltier."""
+
+    link_defaults = KEITHLEY_SERIAL_LINK
+    temperature_range = (ZERO_CELSIUS - 50, ZERO_CELSIUS + 225)
+
+    def __init__(
+        self, link: Link, *, max_current: Amps | None = None, max_voltage: Volts | None = None
+    ) -> None:
+        super().__init__(link)
+        self._peltier_limits = []
+        if max_current is not None:
+            require_within(max_current, 0.0, 5.25, "A", "max_current of the 2510")
+            self._peltier_limits.append(f":SENS:CURR:PROT {max_current:.6g}")
+        if max_voltage is not None:
+            require_within(max_voltage, 0.0, 10.5, "V", "max_voltage of the 2510")
+            self._peltier_limits.append(f":SOUR:VOLT:PROT {max_voltage:.6g}")
+        self._sensor: str | None = None
+        self._setpoint: float | None = None  # In °C, while regulating.
+
+    def identify(self) -> Identity:
+        return read_identity(self.link, r"MODEL (2510)(?:-AT)?", "a Keithley 2510")
+
+    def configure(self) -> None:
+        self.command(_CELSIUS, ":FORM:ELEM TEMP", *self._peltier_limits)
+        (sensor,) = self.link.ask(":TEMP:TRAN?", "([A-Z]+)")
+        if self._sensor not in (None, sensor):
+            raise FaultError(
+                f"{self.link}: its sensor type has changed from {self._sensor} to {sensor}; "
+                "save the right one in the unit's power-on setup"
+            )
+        self._sensor = sensor
+
+    def set_limits(self, low: float, high: float) -> None:
+        """These replace the unit's own 0 and 50 °C."""
+        bottom, top = self.temperature_range
+        low, high = max(low, bottom) - ZERO_CELSIUS, min(high, top) - ZERO_CELSIUS
+        commands = [f"{_PROTECTION}:HIGH {high:.3f}", f"{_PROTECTION}:LOW {low:.3f}"]
+        if high <= self.link.ask_number(f"{_CELSIUS};{_PROTECTION}:LOW?"):
+            commands.reverse()  # The two must never cross.
+        self.command(*commands, f"{_PROTECTION}:STAT ON")
+
+    def set_temperature(self, temperature: float) -> None:
+        require_within(temperature, *self.temperature_range, "K", "the 2510")
+        self._setpoint = None
+        self.configure()
+        self.check()  # Never drive the Peltier on a faulty sensor.
+        setpoint = temperature - ZERO_CELSIUS
+        self.command(":SOUR:FUNC:MODE TEMP", f":SOUR:TEMP {setpoint:.3f}", ":OUTP ON")
+        self._setpoint = setpoint
+        self.check()
+
+    def _refusal(self, message: str) -> InstrumentError:
+        hint = "; the target must lie within its temperature limits" if ":SOUR:TEMP " in message else ""
+        return InstrumentError(message + hint)
+
+    def read_temperature(self) -> float:
+        query = f"{_CELSIUS};:FORM:ELEM TEMP;:OUTP?;:MEAS:TEMP?;:OUTP?"
+        before, reading, after = self.link.ask(
+            query, rf"([01]);({EXPONENTIAL}|\+9\.9E37);([01])", duration=0.5
+        )
+        if (before, after) == ("0", "1"):  # Measuring may switch the output on, as it does on a 2400.
+            self.command(":OUTP OFF")
+        kelvin = float(reading) + ZERO_CELSIUS
+        low, high = self.temperature_range
+        if not low - 1 < kelvin < high + 1:
+            raise FaultError(f"{self.link}: its sensor is open or shorted: it reads {float(reading):g} C")
+        return kelvin
+
+    def check(self) -> None:
+        self.read_temperature()
+        query = f"{_PROTECTION}:HIGH:TRIP?;{_PROTECTION}:LOW:TRIP?;:SOUR:TEMP?;:OUTP?"
+        hot, cold, setpoint, on = self.link.ask(query, f"([01]);([01]);({NUMBER});([01])")
+        if "1" in (hot, cold):
+            side = "upper" if hot == "1" else "lower"
+            raise FaultError(f"{self.link}: it cut its output at its {side} temperature limit")
+        if self._setpoint is not None and (on == "0" or abs(float(setpoint) - self._setpoint) > 0.002):
+            raise self.link.failure(f"it no longer holds {self._setpoint:g} C, as after a power cycle")
+
+    def off(self) -> None:
+        self._setpoint = None
+        self.link.interrupt(KEITHLEY_SERIAL_CLEAR)
+        self.link.write(":OUTP OFF")
+        self._confirm_off()
+
+    def is_off(self) -> bool:
+        return not self._ask_switch(":OUTP?")

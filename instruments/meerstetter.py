@@ -1,0 +1,145 @@
+"""Meerstetter TEC controllers."""
+
+import re
+from typing import Literal
+
+from ivbench.instruments import mecom
+from ivbench.instruments.errors import FaultError, InstrumentError
+from ivbench.instruments.link import Link
+from ivbench.instruments.mecom import Parameter
+from ivbench.instruments.options import ZERO_CELSIUS, KelvinPerSecond
+from ivbench.instruments.roles import Identity, Stage, require_choice, require_within
+from ivbench.instruments.wire import LinkDefaults
+
+_FRAME = r"(![0-9A-F]{2}([0-9A-F]{4})([ -~]*))([0-9A-F]{4})"
+_PASSING_REFUSALS = {"+02": "it is busy", "+03": "it reports a communication error"}
+_REFUSALS = {
+    "+01": "unknown command",
+    "+04": "wrong format",
+    "+05": "no such parameter",
+    "+06": "read-only parameter",
+    "+07": "value out of range",
+    "+08": "no such channel",
+}
+_FAULTS = {
+    11: "emergency stop",
+    133: "the sensor is shorted or open",
+    134: "the sensor is open or shorted",
+    137: "below its lower temperature limit",
+    138: "above its upper temperature limit",
+    139: "the temperature changes too fast",
+    182: "not stable in time",
+    183: "its watchdog ran out",
+}
+
+
+class Meerstetter(Stage):
+    """One channel. Its settings live in flash memory, so each is written only when it changes."""
+
+    link_defaults = LinkDefaults(write_termination="\r", read_termination="\r", baud_rate=57600)
+    temperature_range = (ZERO_CELSIUS - 100, ZERO_CELSIUS + 300)
+
+    def __init__(
+        self, link: Link, *, address: int = 0, channel: Literal[1, 2] = 1, ramp: KelvinPerSecond | None = None
+    ) -> None:
+        super().__init__(link)
+        require_within(address, 0, 254, "as its address", "a Meerstetter")
+        require_choice("channel", channel, (1, 2))
+        if ramp is not None:
+            require_within(ramp, 1e-6, 50.0, "K/s", "the ramp")
+        self._address, self._channel, self._ramp = address, channel, ramp
+        self._sequence = 0
+        self._target: float | None = None  # In °C, while regulating.
+
+    def identify(self) -> Identity:
+        text = self._exchange("?IF", "[ -~]*").strip()
+        if "TEC" not in text:
+            raise InstrumentError(
+                f"{self.link}: expected a Meerstetter TEC, but another model answered: {text!r}"
+            )
+        model, serial = (mecom.decode_int(self._get(name)) for name in (Parameter.MODEL, Parameter.SERIAL))
+        return Identity(f"TEC-{model}", str(serial), f"{text}, TEC-{model}, {serial}")
+
+    def set_limits(self, low: float, high: float) -> None:
+        bottom, top = self.temperature_range
+        self._ensure(Parameter.HIGH_LIMIT, min(high, top) - ZERO_CELSIUS)
+        self._ensure(Parameter.LOW_LIMIT, max(low, bottom) - ZERO_CELSIUS)
+
+    def set_temperature(self, temperature: float) -> None:
+        require_within(temperature, *self.temperature_range, "K", "the Meerstetter")
+        self._target = None
+        self._require_no_fault()
+        if self._ramp is not None:
+            self._ensure(Parameter.RAMP, float(self._ramp))
+        target = temperature - ZERO_CELSIUS
+        self._ensure(Parameter.TARGET, target)
+        self._ensure(Parameter.TARGET_SOURCE, 0)  # Another program may have left its live target in charge.
+        self._ensure(Parameter.INPUT, mecom.TEMPERATURE_CONTROL)
+        self._ensure(Parameter.OUTPUT, 1)
+        self._target = target
+
+    def read_temperature(self) -> float:
+        kelvin = mecom.decode_float(self._get(Parameter.TEMPERATURE)) + ZERO_CELSIUS
+        self._require_no_fault()
+        if not 0 < kelvin < 2000:
+            raise FaultError(f"{self.link}: its sensor is faulty: it reads {kelvin:g} K")
+        return kelvin
+
+    def check(self) -> None:
+        self._require_no_fault()
+        if self._target is not None and (self.is_off() or not self._holds(Parameter.TARGET, self._target)):
+            raise self.link.failure(f"it no longer holds {self._target:g} C, as after a power cycle")
+
+    def off(self) -> None:
+        self._target = None
+        # The first terminator ends any half-sent frame.
+        self.link.send("\r" + self._frame(f"VS{self._name(Parameter.OUTPUT)}{mecom.encode(0)}"))
+        self._confirm_off()
+
+    def is_off(self) -> bool:
+        return self._holds(Parameter.OUTPUT, 0)
+
+    def _require_no_fault(self) -> None:
+        if self._holds(Parameter.STATUS, mecom.FAILED):
+            number = mecom.decode_int(self._get(Parameter.ERROR))
+            cause = _FAULTS.get(number, "see its manual")
+            raise FaultError(
+                f"{self.link}: it has stopped with error {number} ({cause}); mend that, and reset it"
+            )
+
+    def _name(self, parameter: Parameter) -> str:
+        whole_device = parameter < Parameter.TEMPERATURE
+        return f"{parameter:04X}{1 if whole_device else self._channel:02X}"
+
+    def _get(self, parameter: Parameter) -> str:
+        return self._exchange(f"?VR{self._name(parameter)}", "[0-9A-F]{8}")
+
+    def _holds(self, parameter: Parameter, value: float) -> bool:
+        return self._get(parameter) == mecom.encode(value)
+
+    def _ensure(self, parameter: Parameter, value: float) -> None:
+        if not self._holds(parameter, value):
+            self._exchange(f"VS{self._name(parameter)}{mecom.encode(value)}", "")
+
+    def _frame(self, payload: str) -> str:
+        self._sequence = (self._sequence + 1) % 0x10000
+        return mecom.frame("#", self._address, self._sequence, payload)
+
+    def _exchange(self, payload: str, expected: str) -> str:
+        request = self._frame(payload)
+
+        def answers_another(reply: str) -> bool:
+            match = re.fullmatch(_FRAME, reply)
+            return match is not None and match[2] != request[3:7]
+
+        reply = self.link.query(request, stale=answers_another)
+        body, _, answer, checksum = self.link.parse(request, reply, _FRAME)
+        # An acknowledgement carries the request's checksum, not its own.
+        if checksum != (mecom.checksum(body) if answer else request[-4:]):
+            raise self.link.failure(f"the reply {reply!r} has a wrong checksum")
+        if answer in _PASSING_REFUSALS:
+            raise self.link.failure(_PASSING_REFUSALS[answer])
+        if re.fullmatch(r"\+[0-9A-F]{2}", answer):
+            raise InstrumentError(f"{self.link}: it refused {payload!r}: {_REFUSALS.get(answer, answer)}")
+        self.link.parse(request, answer, expected)
+        return answer

@@ -1,0 +1,100 @@
+"""Real drivers, through real PyVISA, on a simulated bench."""
+
+import socket
+import sys
+from contextlib import ExitStack
+from dataclasses import replace
+
+import pytest
+
+from ivbench.instruments.clock import VirtualClock
+from ivbench.instruments.registry import create_instruments
+from ivbench.instruments.roles import SmuSettings
+from ivbench.instruments.simulated import SimulatedBench, Simulation
+from ivbench.instruments.spec import DeviceSpec, LinkOptions
+from tests.instruments.front_ends import on_pty, on_vxi11
+
+SETTINGS = SmuSettings(voltage_limit=0.8, current_limit=0.3)
+SHORT_TIMEOUT = 0.25
+"""For tests that wait for a timeout. The others keep the default, so that a busy machine passes."""
+
+LAMP = {"max_current": 1.2, "current_at_one_sun": 1.0}
+SUPPLY = {**LAMP, "max_voltage": 12.0}
+SLOTS = [1000.0, 500.0, 100.0, 0.0]
+
+
+def device(role, driver, resource=None, **options):
+    return DeviceSpec(role=role, driver=driver, resource=resource or f"never opened: {role}", options=options)
+
+
+def cases(role, *rows):
+    """Parameters for a contract test: each row is a driver, its transports and its options."""
+    return [
+        pytest.param(
+            (device(role, driver, **options), transport),
+            id="-".join(
+                [driver, transport, *(str(value) for value in options.values() if type(value) is not float)]
+            ),
+        )
+        for driver, transports, options in rows
+        for transport in transports.split()
+    ]
+
+
+class Rig(ExitStack):
+    def __init__(self, *specs, transport="tcp", clock=None, timeout=None, trace=None, **simulation):
+        super().__init__()
+        if transport == "pty" and sys.platform == "win32":
+            pytest.skip("Windows has no pseudo-terminals")
+        self.clock = clock or VirtualClock()
+        self.bench = SimulatedBench(specs, Simulation(**simulation), self.clock, log_readings=True)
+        self.enter_context(self.bench)
+        self.specs = [self._reroute(spec, transport, timeout) for spec in self.bench.specs]
+        self.inject, self.state = self.bench.inject, self.bench.state
+        self._trace = trace
+
+    def _reroute(self, spec, transport, timeout):
+        spec = replace(spec, link=LinkOptions(timeout=timeout))
+        if transport == "tcp":
+            return spec
+        front_end, twin = {"pty": on_pty, "vxi11": on_vxi11}[transport], self.bench.twins[spec.role]
+        parts = {option: self.enter_context(front_end(part)) for option, part in twin.parts().items()}
+        return replace(spec, resource=self.enter_context(front_end(twin)), options={**spec.options, **parts})
+
+    def connect(self):
+        """New drivers on new connections, as another process would make."""
+        instruments = create_instruments(
+            self.specs, clock=self.clock, prompt=self.bench.prompt, trace=self._trace
+        )
+        for instrument in instruments.values():
+            self.callback(instrument.close)
+            instrument.connect()
+        return list(instruments.values())
+
+    def ready(self):
+        instruments = self.connect()
+        for instrument in instruments:
+            instrument.identify()
+            instrument.configure()
+        return instruments
+
+    def talk(self, index=0, ending=b"\n"):
+        """A plain socket to a twin. The function returned sends messages, and reads the last one's reply."""
+        port = int(self.bench.specs[index].resource.split("::")[2])
+        connection = self.enter_context(socket.create_connection(("127.0.0.1", port), timeout=5))
+
+        def ask(*messages):
+            connection.sendall(b"".join(message.encode("latin-1") + ending for message in messages))
+            reply = b""
+            while not reply.endswith(ending):
+                reply += connection.recv(1)
+            return reply.decode("latin-1").rstrip("\r\n")
+
+        return ask
+
+
+def restore(instrument):
+    """What the runner does after a LinkError."""
+    instrument.recover()
+    instrument.identify()
+    instrument.configure()
