@@ -9,13 +9,14 @@ from ivbench.report.answer import answer, warning_list
 from ivbench.report.curve_figures import curve_figures
 from ivbench.report.family_figures import each_curve, family, family_panels
 from ivbench.report.markup import Html, banner, note, subsection, tag
+from ivbench.report.matrix_figures import matrix_figures
 from ivbench.report.paper_figures import comparison_figures, reference_figures
 from ivbench.report.provenance import time_text
 from ivbench.report.quantities import count_text
 from ivbench.report.run_figures import run_panels
 from ivbench.report.sample import Sample, Units, distinct_names, name_of, samples_of
 from ivbench.report.section import Panel, Section, View, gallery
-from ivbench.report.series_figures import coefficient_figures, matrix_figures, method_panel
+from ivbench.report.series_figures import coefficient_figures, method_panel
 from ivbench.report.tables import coefficient_table, curve_facts, curve_table, translation_table
 from ivbench.storage.run_reader import Run
 
@@ -66,20 +67,18 @@ def _detail(results: Sequence[CurveResult], names: Sequence[str], first: Sequenc
         figures = [replace(figure, title=figure.title + suffix) for figure in curve_figures(each) if figure]
         views.append(View(name, figures, curve_facts(each)))
     chosen = next(place for place, (_, each) in enumerate(shown) if each is first[0])
-    partial = f"The menu holds {len(shown)} of the {len(results):,} curves. Report on a file alone to see any other."
+    partial = f"The menu holds {len(shown)} of {len(results):,} curves. To see another, report on its file."
     return [note(partial) if len(shown) < len(results) else None, Panel(views, "Curve", chosen)]
 
 
 def _predictions(sample: Sample) -> Blocks:
     figures = reference_figures(sample)
-    subject = note(f"For {name_of(sample.reference)}.") if any(figures) and len(sample.results) > 1 else None
+    subject = (
+        note(f"The figures of one curve are those of “{name_of(sample.reference)}”.")
+        if any(figures) and len(sample.results) > 1
+        else None
+    )
     return [subject, gallery(figures), gallery(comparison_figures(sample))]
-
-
-def _matrix(sample: Sample) -> Blocks:
-    figures = matrix_figures(sample)
-    key = "Rs and n are those of each curve's own fit, with 95 % intervals. An open marker is a curve with a warning."
-    return [note(key), gallery(figures)] if figures else []
 
 
 def _sample_sections(sample: Sample, batch: Sequence[CurveResult]) -> list[Section]:
@@ -92,7 +91,7 @@ def _sample_sections(sample: Sample, batch: Sequence[CurveResult]) -> list[Secti
         ),
         "Predictions": lambda: _predictions(sample),
         "Rs and n by method": lambda: [method_panel(sample, batch)],
-        "Across the conditions": lambda: _matrix(sample),
+        "Across the conditions": lambda: [gallery(matrix_figures(sample))],
         "Temperature coefficients": lambda: [
             coefficient_table(sample),
             gallery(coefficient_figures(sample)),

@@ -1,11 +1,12 @@
 """One curve: its readings with the fit, the residuals, the tangent line, and the top of the power peak."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ivbench.analysis import tangent_points
-from ivbench.analysis.curve import Array
+from ivbench.analysis.curve import Array, Mask
 from ivbench.analysis.results import CurveResult
 from ivbench.report.figure import (
     BLUE,
@@ -21,6 +22,7 @@ from ivbench.report.figure import (
     axis,
     dots,
     line,
+    log_axis,
     thinned,
 )
 from ivbench.report.quantities import PERCENT, PLAIN, VOLT, Unit, current_unit, resistance_unit
@@ -29,19 +31,32 @@ from ivbench.report.sample import Units
 _MOST_POINTS = 300
 _MODEL_POINTS = 120
 
+
+class Formula(NamedTuple):
+    name: str
+    colour: str
+    symbol: str
+
+
 FORMULAS = {
-    "warashina": ("Warashina", ORANGE, "square"),
-    "sanchez": ("Sanchez Garcia", GREEN, "diamond"),
-    "ding": ("Ding", PURPLE, "triangle-up"),
+    "warashina": Formula("Warashina", ORANGE, "square-open"),
+    "sanchez": Formula("Sanchez Garcia", GREEN, "diamond-open"),
+    "ding": Formula("Ding", PURPLE, "triangle-up-open"),
 }
-"""Each prediction's name, colour and marker."""
 
 
-def readings(result: CurveResult, limit: int = _MOST_POINTS) -> tuple[Array, Array]:
-    """The voltages and currents that counted, or all of them where none did."""
-    rows = np.flatnonzero(result.used) if result.used.any() else np.arange(len(result.used))
-    rows = rows[thinned(result.curve.current[rows], limit)]
-    return result.curve.voltage[rows], result.curve.current[rows]
+def readings(result: CurveResult, limit: int = _MOST_POINTS, rows: Mask | None = None) -> tuple[Array, Array]:
+    """Voltages and currents: those in `rows`, or else all that the instrument did not flag."""
+    curve = result.curve
+    if rows is None:
+        rows = np.ones_like(result.used) if curve.clipped is None or curve.clipped.all() else ~curve.clipped
+    places = np.flatnonzero(rows & np.isfinite(curve.voltage) & np.isfinite(curve.current))
+    places = places[thinned(curve.current[places], limit)]
+    return curve.voltage[places], curve.current[places]
+
+
+def _dot_size(values: Array) -> float:
+    return 5 if len(values) < 60 else 3.5 if len(values) < 150 else 2
 
 
 def quadrant_axes(results: Sequence[CurveResult], units: Units, *, power: bool = False) -> Axes:
@@ -54,7 +69,7 @@ def quadrant_axes(results: Sequence[CurveResult], units: Units, *, power: bool =
         return {"x": axis(VOLT.title("Voltage")), "y": axis(y)}
     right = max(voltage[inside].max(), *(each.measured.v_oc or 0.0 for each in lit))
     top = (units.power.of(voltage * current) if power else units.current.of(current))[inside].max()
-    left = 0 if power else max(np.nanmin(voltage) - 0.02 * right, -0.4 * right)
+    left = 0 if power else max(np.nanmin(voltage) - 0.02 * right, -0.5 * right)
     return {
         "x": axis(VOLT.title("Voltage"), span=[left, 1.08 * right]),
         "y": axis(y, span=[0 if power else -0.2 * top, 1.12 * top]),
@@ -80,9 +95,9 @@ def peak_markers(
             for each in results
             if key in each.predictions and each.predictions[key].valid
         ]
-        traces.append(trace([(each.v_mp, each.p_mp) for each in valid], name, colour, f"{symbol}-open", 10))
+        traces.append(trace([(each.v_mp, each.p_mp) for each in valid], name, colour, symbol, 10))
     measured = [(each.measured.v_mp, each.measured.p_mp) for each in results]
-    traces.append(trace(measured, "measured MPP", INK, "circle", 5 if predicted else 3))
+    traces.append(trace(measured, "measured MPP", INK, "circle", 6 if len(results) < 25 else 2))
     return [each for each in traces if each]
 
 
@@ -109,11 +124,12 @@ def model_curve(
     return grid, diode.current(grid)
 
 
-def log_current_axis(units: Units, currents: Array, basis_unit: Unit) -> Spec:
+def log_current_axis(units: Units, currents: Array, unit: Unit) -> Spec:
     """Spans the readings only: a fitted curve runs to zero, which is infinitely far down."""
-    shown = np.log10(basis_unit.of(np.abs(currents[np.isfinite(currents) & (currents != 0)])))
-    span = [shown.min() - 0.3, shown.max() + 0.3] if len(shown) else None
-    return axis(basis_unit.title(f"|{units.current_name}|"), log=True, span=span, minexponent=0, dtick=1)
+    shown = np.log10(unit.of(np.abs(currents[np.isfinite(currents) & (currents != 0)])))
+    top = shown.max() + 0.3 if len(shown) else 0.0
+    bottom = max(shown.min(initial=top) - 0.3, top - 12)
+    return log_axis(unit.title(f"|{units.current_name}|"), top - bottom, [bottom, top])
 
 
 def plain_current(result: CurveResult) -> Unit:
@@ -121,33 +137,30 @@ def plain_current(result: CurveResult) -> Unit:
     return current_unit(result.curve.basis, None)
 
 
-def _current_figure(result: CurveResult, units: Units) -> Figure:
-    curve, on_log = result.curve, result.state in ("dark", "isc_voc")
+def _current_figure(result: CurveResult, units: Units, *, on_log: bool) -> Figure:
     unit = plain_current(result) if on_log else units.current
 
     def y(current: Array) -> Array:
         return unit.of(np.abs(current) if on_log else current)
 
-    voltage, current = readings(result)
-    traces = [dots(voltage, y(current), "readings", BLUE, size=3.5)]
-    if result.used.any() and len(
-        dropped := np.flatnonzero(~result.used & np.isfinite(curve.voltage + curve.current))
-    ):
-        dropped = dropped[thinned(curve.current[dropped], _MOST_POINTS)]
-        traces.append(dots(curve.voltage[dropped], y(curve.current[dropped]), "left out", GREY, "x-thin", 5))
+    counted = result.used if result.used.any() else ~result.used
+    voltage, current = readings(result, rows=counted)
+    traces = [dots(voltage, y(current), "readings", BLUE, size=_dot_size(voltage))]
+    if len((dropped := readings(result, rows=~counted))[0]):
+        traces.append(dots(dropped[0], y(dropped[1]), "left out", GREY, "x-thin", 5))
     if model := model_curve(result):
         traces.insert(0, line(model[0], y(model[1]), "single-diode fit", VERMILION))
+    title = {"dark": "Dark I-V curve", "isc_voc": "Pairs of Isc and Voc"}.get(result.state, "I-V curve")
     if on_log:
-        x = axis(VOLT.title("Voltage" if result.state == "dark" else "Voc"))
-        title = "Dark I-V curve" if result.state == "dark" else "Isc against Voc"
-        return Figure(title=title, traces=traces, x=x, y=log_current_axis(units, current, unit))
+        y_axis = log_current_axis(units, readings(result)[1], unit)
+        return Figure(title=title, traces=traces, x=axis(VOLT.title("Voltage")), y=y_axis)
     traces += load_lines([result], units) + peak_markers([result], units, power=False, predicted=False)
-    return Figure(title="I-V curve", traces=traces, **quadrant_axes([result], units))
+    return Figure(title=title, traces=traces, **quadrant_axes([result], units))
 
 
 def _power_traces(result: CurveResult, units: Units, low: float, high: float) -> list[Spec]:
-    voltage, current = readings(result)
-    traces = [dots(voltage, units.power.of(voltage * current), "readings", BLUE, size=3.5)]
+    voltage, current = readings(result, rows=(result.curve.voltage >= low) & (result.curve.voltage <= high))
+    traces = [dots(voltage, units.power.of(voltage * current), "readings", BLUE, size=_dot_size(voltage))]
     if model := model_curve(result, low, high):
         traces.insert(0, line(model[0], units.power.of(model[0] * model[1]), "single-diode fit", VERMILION))
     return traces + peak_markers([result], units, power=True)
@@ -206,7 +219,7 @@ def _residual_figure(result: CurveResult) -> Figure | None:
     rmse = current_unit(result.curve.basis, result.fit.rmse).text(result.fit.rmse, 3)
     return Figure(
         title="Residuals of the fit",
-        caption=f"RMSE {rmse}. Noise scatters about zero; a wave means that one diode does not describe the cell.",
+        caption=f"RMSE {rmse}. Noise scatters about zero. A wave means that the model is wrong.",
         traces=[dots(voltage[kept], unit.of(residual[kept]), None, BLUE, size=4)],
         x=axis(VOLT.title("Voltage")),
         y=y,
@@ -219,8 +232,6 @@ def _tangent_figure(result: CurveResult, units: Units) -> Figure | None:
         return None
     ends = np.array([0.0, 1.3 * x[used].max()])
     across, ohms = units.current.inverse(), resistance_unit(result.curve.basis, float(y[used].max()))
-    if across.symbol == "1/mA":
-        across = Unit("1/A")
     fitted = ohms.of((tangent.resistance_series or 0.0) + tangent.nNsVth * ends)
     traces = [line(across.of(ends), fitted, "tangent line", VERMILION)]
     for rows, name, colour, symbol in (
@@ -234,7 +245,7 @@ def _tangent_figure(result: CurveResult, units: Units) -> Figure | None:
     name = f"1/({units.isc_name} − {units.isc_name[0]})"
     return Figure(
         title="Tangent method",
-        caption=f"The intercept is Rs: {series or 'not determined'}. The slope gives n: {n or 'not determined'}.",
+        caption=f"Rs from the intercept: {series or 'none'}; n from the slope: {n or 'none'}.",
         traces=traces,
         x=axis(
             across.title(name if tangent.method == "published" else f"{name}, shunt removed"),
@@ -247,7 +258,7 @@ def _tangent_figure(result: CurveResult, units: Units) -> Figure | None:
 def curve_figures(result: CurveResult) -> list[Figure | None]:
     units = Units.fitting([result])
     return [
-        _current_figure(result, units),
+        _current_figure(result, units, on_log=result.state in ("dark", "isc_voc")),
         _power_figure(result, units),
         _residual_figure(result),
         _tangent_figure(result, units),

@@ -134,10 +134,11 @@ def _panel(
     return Panel(views, prompt, place_of(sample.reference, outer)) if richest > 1 else None
 
 
-def _dark_figure(sample: Sample) -> Figure | None:
+def _dark_figures(sample: Sample) -> list[Figure]:
     dark = [each for each in sample.results if each.state == "dark"]
     if not dark:
-        return None
+        return []
+    units = Units.fitting(dark)
     levels, unit = by_temperature(dark, sample.units.temperature), plain_current(dark[0])
     colours = shades(HEAT_SCALE, len(levels))
     if len(levels) == 1:
@@ -147,13 +148,14 @@ def _dark_figure(sample: Sample) -> Figure | None:
     for place, (voltage, current) in enumerate(models):
         fit = line(voltage, unit.of(np.abs(current)), "single-diode fit", INK, "dot", legendgroup="fit")
         traces.append(fit | {"showlegend": place == 0})
-    return Figure(
-        title="Dark curves",
-        caption=_caption(levels),
-        traces=traces,
-        x=axis(VOLT.title("Voltage")),
-        y=log_current_axis(sample.units, np.concatenate([readings(each)[1] for each in dark]), unit),
-    )
+    y = log_current_axis(units, np.concatenate([readings(each)[1] for each in dark]), unit)
+    linear = _level_traces(levels, colours, lambda _, amperes: units.current.of(amperes))
+    return [
+        Figure(
+            title="Dark curves", caption=_caption(levels), traces=traces, x=axis(VOLT.title("Voltage")), y=y
+        ),
+        Figure(title="Dark curves on a linear scale", traces=linear, **quadrant_axes(dark, units)),
+    ]
 
 
 def family_panels(sample: Sample) -> list[Panel | None]:
@@ -171,4 +173,4 @@ def family_panels(sample: Sample) -> list[Panel | None]:
     ]
     if len(lit) > 1 and not any(panels):
         panels = [gallery(family(*each_curve(lit, distinct_names(lit)), sample.units, "under light"))]
-    return [*panels, gallery([_dark_figure(sample)])]
+    return [*panels, gallery(_dark_figures(sample))]

@@ -1,6 +1,6 @@
 """Figures as plain data in plotly's schema. The style that they share is in assets/figures.js."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypedDict
 
@@ -94,21 +94,18 @@ def dots(
     return _scatter(x, y, name, {"mode": "markers", "marker": marker, "line": style} | more)
 
 
-def error_bars(values: Array, intervals: Sequence[Interval | None], unit: Unit, colour: str) -> Spec:
-    """Bars from `values`, which are in `unit`, to the ends of intervals in SI. An open end has no bar."""
-    ends = unit.of([interval or (np.nan, np.nan) for interval in intervals]).reshape(-1, 2)
+def error_bars(values: Array, ends: Array, colour: str) -> Spec:
+    """Bars from `values` to the rows of `ends`. One with an open end runs off the figure."""
+    far = 1e3 * np.abs(values[np.isfinite(values)]).max(initial=1.0)
     below, above = (
-        numbers(np.nan_to_num(reach, posinf=0).clip(min=0))
+        numbers(np.nan_to_num(reach, posinf=far).clip(0, far))
         for reach in (values - ends[:, 0], ends[:, 1] - values)
     )
-    return {
-        "symmetric": False,
-        "array": above,
-        "arrayminus": below,
-        "color": colour,
-        "thickness": 1.2,
-        "width": 3,
-    }
+    return {"array": above, "arrayminus": below, "color": colour, "thickness": 1.2, "width": 3}
+
+
+def interval_ends(intervals: Iterable[Interval | None], unit: Unit) -> Array:
+    return unit.of([interval or (np.nan, np.nan) for interval in intervals]).reshape(-1, 2)
 
 
 def marker_size(count: int) -> float:
@@ -151,9 +148,33 @@ def decades(values: ArrayLike) -> float:
 def fitting_axis(title: str, values: ArrayLike, *, log_from: float = 1.5) -> Spec:
     """A log axis where the values are all positive and cover `log_from` decades, else a linear one."""
     reach = decades(values)
-    if reach < log_from or np.any(np.asarray(values, dtype=np.float64) <= 0):
+    if reach <= log_from or np.any(np.asarray(values, dtype=np.float64) <= 0):
         return axis(title)
-    return axis(title, log=True, **({"dtick": "D2"} if reach < 3 else {"exponentformat": "power"}))
+    return log_axis(title, reach)
+
+
+def log_axis(title: str, reach: float, span: ArrayLike | None = None) -> Spec:
+    """Ticks that suit `reach` decades. `span` is in powers of ten."""
+    if reach > 2.5:
+        return axis(title, log=True, span=span, dtick=1 + reach // 10)
+    ticks = [
+        digit * 10.0**power
+        for power in range(-12, 13)
+        for digit in ((1, 2, 5) if reach > 0.9 else range(1, 10))
+    ]
+    return axis(title, log=True, span=span, tickvals=numbers(ticks), ticktext=[f"{tick:g}" for tick in ticks])
+
+
+def estimate_axis(title: str, values: Array, ends: Array) -> Spec:
+    """Holds the values and their error bars, but lets no vast bar flatten the rest."""
+    top = np.nanmax(values)
+    both = np.concatenate([values, ends.ravel()])
+    both = both[np.isfinite(both)]
+    if decades(values) > 2 and np.nanmin(values) > 0:
+        return log_axis(title, decades(values), np.log10([np.nanmin(values) / 2, 2 * top]))
+    low, high = both.min(), min(both.max(), 4 * top) if top > 0 else both.max()
+    margin = 0.06 * (high - low) or 0.05 * abs(high) or 1.0
+    return axis(title, span=[low - margin, high + margin])
 
 
 class Axes(TypedDict):

@@ -18,6 +18,15 @@ def printable(text: str) -> str:
     return _UNPRINTABLE.sub("\ufffd", text)
 
 
+def sentence(text: str | None) -> str:
+    """With a capital and a full stop. A first word that may be a symbol or a name, such as n, is left alone."""
+    if not text:
+        return ""
+    first = text.split(" ")[0]
+    head = text[0].upper() if first.isalpha() and first.islower() and first != "n" else text[0]
+    return f"{head}{text[1:]}{'' if text.endswith(('.', '?', '!')) else '.'}"
+
+
 def join(parts: Iterable[str | None]) -> Html:
     return Html(
         "".join(part if isinstance(part, Html) else html.escape(printable(part)) for part in parts if part)

@@ -9,7 +9,7 @@ from ivbench.analysis.columns import column
 from ivbench.analysis.curve import Array
 from ivbench.analysis.ding import ding_load
 from ivbench.analysis.garcia_sanchez import dynamic_resistances
-from ivbench.analysis.predictions import diode_through
+from ivbench.analysis.predictions import SHAPE_WARNINGS, diode_through
 from ivbench.analysis.results import CurveResult, Prediction
 from ivbench.analysis.sanchez import sanchez_mpp
 from ivbench.report.curve_figures import FORMULAS, peak_figure
@@ -30,7 +30,7 @@ from ivbench.report.figure import (
     rule,
 )
 from ivbench.report.quantities import PERCENT, VOLT, Unit, known, resistance_unit, signed_percent
-from ivbench.report.sample import Sample, Units, by_temperature, name_of, place_of
+from ivbench.report.sample import Sample, Units, by_temperature, codes_of, name_of, place_of
 
 _OLDER_LOADS = {
     "r_load_loferski": "Loferski",
@@ -41,20 +41,28 @@ _OLDER_LOADS = {
 _STEPS = 80
 
 
+def _is_one_diode(result: CurveResult) -> bool:
+    return result.state == "light" and not codes_of(result) & SHAPE_WARNINGS
+
+
 def _formula_traces(results: Sequence[CurveResult], x: Array, y: Sequence[Array]) -> list[Spec]:
-    """`y` has a row for each formula. What is out of range is set apart, so that it can't pass for agreement."""
-    traces, size = [], marker_size(len(results)) + 1
+    """`y` has a row for each formula. What is out of range is a grey cross, and can't pass for agreement."""
+    size = marker_size(len(results)) + 1
     labels = np.array([literal(name_of(each)) for each in results])
-    for (key, (name, colour, symbol)), values in zip(FORMULAS.items(), y, strict=True):
-        valid = np.array([each.predictions[key].valid for each in results])
-        for rows, label, marker in (
-            (valid, name, f"{symbol}-open"),
-            (~valid, f"{name}, out of range", "x-thin"),
-        ):
-            if (rows := rows & np.isfinite(x + values)).any():
-                traces.append(
-                    dots(x[rows], values[rows], label, colour, marker, size, text=labels[rows].tolist())
-                )
+    valid = np.array([[each.predictions[key].valid for each in results] for key in FORMULAS])
+    drawn = np.isfinite(x + np.array(y))
+    traces = [
+        dots(x[rows], values[rows], *formula, size, text=labels[rows].tolist())
+        for formula, values, rows in zip(FORMULAS.values(), y, drawn & valid, strict=True)
+        if rows.any()
+    ]
+    formulas, curves = np.nonzero(drawn & ~valid)
+    if len(curves):
+        names = [formula.name for formula in FORMULAS.values()]
+        text = [f"{names[formula]}: {labels[curve]}" for formula, curve in zip(formulas, curves, strict=True)]
+        traces.append(
+            dots(x[curves], np.array(y)[formulas, curves], "out of range", GREY, "x-thin", size, text=text)
+        )
     return traces
 
 
@@ -85,35 +93,25 @@ def _against_measured(results: Sequence[CurveResult], key: str, name: str, unit:
 
 def _load_by_formula(result: CurveResult, units: Units) -> Figure | None:
     measured, ding = result.measured.r_load, result.predictions.get("ding", Prediction())
-    if not measured:
+    rows = [(*FORMULAS[key][:2], each.r_load, each.valid) for key, each in result.predictions.items()]
+    rows += [(name, BLUE, ding.details.get(key), ding.valid) for key, name in _OLDER_LOADS.items()]
+    if not measured or not any(row[2] for row in rows):
         return None
-    rows = [
-        (FORMULAS[key][0], each.r_load, each.valid, FORMULAS[key][1])
-        for key, each in result.predictions.items()
-    ]
-    rows += [(name, ding.details.get(key), ding.valid, BLUE) for key, name in _OLDER_LOADS.items()]
-    traces = [
-        dots(units.load.of(load), 0, None, colour, "circle" if valid else "x-thin", 9)
-        | {
-            "y": [name],
-            "mode": "markers+text",
-            "text": [signed_percent(load / measured - 1) if valid else "out of range"],
-            "textposition": "top center",
-            "cliponaxis": False,
-        }
-        for name, load, valid, colour in rows
-        if known(load)
-    ]
-    if not traces:
-        return None
-    loads = units.load.of([measured, *(row[1] for row in rows)])
-    x = fitting_axis(units.load.title("Optimum load"), loads, log_from=1)
+    traces = []
+    for name, colour, load, valid in rows:
+        if known(load):
+            verdict = signed_percent(load / measured - 1) if valid else "out of range"
+            look = (colour, "circle") if valid else (GREY, "x-thin")
+            traces.append(
+                dots(units.load.of(load), 0, None, *look, size=9) | {"y": [f"{name}<br><b>{verdict}</b>"]}
+            )
+    loads = units.load.of([measured, *(row[2] for row in rows)])
     return Figure(
         title="The optimum load by each formula",
-        caption="The four older formulas (blue) take the measured Vmp and Imp, so they are not predictions.",
+        caption="The four older formulas take the measured Vmp and Imp, so they are not predictions.",
         traces=traces,
-        x=x,
-        y={"type": "category", "range": [len(traces) - 0.5, -0.9]},
+        x=fitting_axis(units.load.title("Optimum load"), loads, log_from=1),
+        y={"type": "category", "range": [len(traces) - 0.3, -0.5]},
         layout=rule({"measured": float(loads[0])}),
     )
 
@@ -122,7 +120,7 @@ def _vmp_against_resistance(result: CurveResult, units: Units) -> Figure | None:
     measured, tangent = result.measured, result.tangent
     prediction = result.predictions.get("sanchez", Prediction())
     r_l, r_max = prediction.details.get("r_l"), prediction.details.get("r_max")
-    if not (measured.v_oc and measured.i_sc and tangent.nNsVth and r_l and r_max):
+    if not (measured.v_oc and measured.i_sc and tangent.nNsVth and r_l and r_max and _is_one_diode(result)):
         return None
     grid = np.linspace(0, r_max, _STEPS)
     cell = {"v_oc": measured.v_oc, "i_sc": measured.i_sc, "nNsVth": tangent.nNsVth}
@@ -145,7 +143,7 @@ def _vmp_against_resistance(result: CurveResult, units: Units) -> Figure | None:
                 INK,
             ),
         ],
-        x=axis(unit.title("Series resistance")),
+        x=axis(unit.title("Series resistance"), span=unit.of([-0.03 * r_max, 1.06 * r_max])),
         y=axis(VOLT.title("Vmp")),
         layout=rule({"r<sub>L</sub>": r_l * unit.factor, "r<sub>max</sub>": r_max * unit.factor}),
     )
@@ -164,7 +162,7 @@ def _load_against(result: CurveResult, units: Units, *, shunt: bool) -> Figure |
         grid = np.linspace(0, max(load, 2 * own), _STEPS)
         varied = replace(diode, resistance_series=grid)
     unit = resistance_unit(result.curve.basis, load)
-    traces = [line(unit.of(grid), units.load.of(ding_load(varied)), "Ding, eq. 15", FORMULAS["ding"][1])]
+    traces = [line(unit.of(grid), units.load.of(ding_load(varied)), "Ding, eq. 15", FORMULAS["ding"].colour)]
     if known(own):
         traces.append(dots(unit.of(own), units.load.of(load), "measured, at the fitted value", INK))
     return Figure(
@@ -179,7 +177,7 @@ def _load_against(result: CurveResult, units: Units, *, shunt: bool) -> Figure |
 def _dynamic_resistance(sample: Sample) -> Figure | None:
     reference, units = sample.reference, sample.units
     diode = reference.fit.diode
-    if diode is None or reference.state != "light" or not float(diode.photocurrent) > 0:
+    if diode is None or not _is_one_diode(reference) or not float(diode.photocurrent) > 0:
         return None
     levels = by_temperature(sample.lit, units.temperature)
     level = levels[place_of(reference, levels)]

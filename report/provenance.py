@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from ivbench.analysis.results import CurveResult
-from ivbench.report.markup import Html, banner, facts, folded, join, table, tag
+from ivbench.report.markup import Html, banner, facts, folded, join, sentence, table, tag
 from ivbench.report.quantities import count_text, duration_text
 from ivbench.report.section import Section
 from ivbench.storage import run_format
@@ -27,7 +27,7 @@ _UNCONFIRMED = (
 )
 _ROLES = {"smu": "Source-measure unit", "stage": "Stage", "light": "Light", "reference": "Reference cell"}
 _COPIES = (run_format.PROCEDURE, run_format.BENCH, run_format.CALIBRATION)
-_MOST_VALUES = 4
+_MOST_VALUES = 6
 
 
 def time_text(timestamp: str | None) -> str | None:
@@ -46,7 +46,7 @@ def ending_banners(run: Run) -> Html:
     if unsafe := run.manifest.get("unsafe"):
         parts.append(banner("danger", "Not confirmed safe:", "; ".join(map(str, unsafe))))
     if status not in ("running", "finished"):
-        cause = _UNCONFIRMED if status == "killed" else _sentence(str(run.manifest.get("reason") or ""))
+        cause = _UNCONFIRMED if status == "killed" else sentence(run.manifest.get("reason"))
         done = (
             f" It took {len(run.steps_done)} of {count_text(len(plan_of(run)), 'step')}."
             if plan_of(run)
@@ -67,10 +67,6 @@ def _ending(run: Run) -> str:
     return _ENDINGS.get(run.status, f"The run's status is {run.status}.")
 
 
-def _sentence(text: str) -> str:
-    return text and f"{text[0].upper()}{text[1:].rstrip('.')}."
-
-
 def _run_facts(run: Run) -> Iterator[tuple[str, str | None]]:
     manifest = run.manifest
     yield "Procedure", manifest.get("name")
@@ -82,17 +78,18 @@ def _run_facts(run: Run) -> Iterator[tuple[str, str | None]]:
         "Bench time",
         duration_text(run.elapsed) + (" on a simulated clock" if manifest.get("simulated") else ""),
     )
-    yield "Outcome", f"{_ending(run)} {_sentence(str(manifest.get('reason') or ''))}"
+    yield "Outcome", f"{_ending(run)} {sentence(manifest.get('reason'))}"
     yield "Measured with", f"ivbench {manifest.get('ivbench_version', '')}"
 
 
-def _instruments(instruments: Mapping[str, Mapping[str, Any]]) -> Html:
+def _instruments(manifest: Mapping[str, Any]) -> Html:
     keys = ("driver", "text", "resource")
     rows = [
         [_ROLES.get(role, role), *(str(each.get(key) or "") for key in keys)]
-        for role, each in instruments.items()
+        for role, each in manifest.get("instruments", {}).items()
     ]
-    return table(["Instrument", "Driver", "Identity", "Resource"], rows, text=range(4))
+    resource = "Resource (not opened: a twin stood in)" if manifest.get("own_twins") else "Resource"
+    return table(["Instrument", "Driver", "Identity", resource], rows, text=range(4))
 
 
 def events_table(run: Run) -> Html:
@@ -126,7 +123,11 @@ def _origins(results: Sequence[CurveResult]) -> Html:
     rows = []
     for (name, origin), seen in sorted(values.items(), key=lambda item: -len(item[1]))[:30]:
         distinct = list(dict.fromkeys(seen))
-        shown = ", ".join(distinct) if len(distinct) <= _MOST_VALUES else f"{distinct[0]} … {distinct[-1]}"
+        shown = (
+            ", ".join(distinct)
+            if len(distinct) <= _MOST_VALUES
+            else f"{', '.join(distinct[:_MOST_VALUES])} and others"
+        )
         rows.append([name.replace("_", " "), shown, origin, str(len(seen))])
     return table(["Quantity", "Value", "From", "Curves"], sorted(rows), text=range(3))
 
@@ -137,7 +138,7 @@ def provenance_section(results: Sequence[CurveResult], run: Run | None) -> Secti
         f"ivbench {installed_version()} on {time_text(datetime.now(UTC).isoformat())}",
     )
     if run is not None:
-        blocks = [facts([*_run_facts(run), written]), _instruments(run.manifest.get("instruments", {}))]
+        blocks = [facts([*_run_facts(run), written]), _instruments(run.manifest)]
         return Section("Provenance", [*blocks, _origins(results), events_table(run), *_copies(run)])
     sources = list(dict.fromkeys(result.curve.source for result in results if result.curve.source))
     listing = "\n".join(sources)

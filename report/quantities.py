@@ -21,8 +21,9 @@ def known(value: float | None) -> TypeGuard[float]:
 def digits(value: float, significant: int = 4) -> str:
     if value == 0:
         return "0"
+    value = float(f"{value:.{significant - 1}e}")
     exponent = math.floor(math.log10(abs(value)))
-    if -5 <= exponent < 6:
+    if -6 <= exponent < 6:
         text = f"{value:.{max(significant - 1 - exponent, 0)}f}"
     else:
         text = f"{value:.{significant - 1}e}"
@@ -42,6 +43,8 @@ class Unit:
         return np.asarray(values, dtype=np.float64) * self.factor + self.offset
 
     def inverse(self) -> "Unit":
+        if self.symbol == "mA":
+            return Unit("1/A")
         top, _, bottom = self.symbol.partition("/")
         return Unit(f"{bottom or 1}/{top}", 1 / self.factor)
 
@@ -64,23 +67,33 @@ class Unit:
             return f"above {self.number(low, 2)}" if known(low) and low > 0 else "unbounded"
         if not known(low):
             return f"below {self.number(high, 2)}"
-        significant = supported_digits(max(abs(low), abs(high)), interval)
-        return f"{self.number(low, significant)} to {self.number(high, significant)}"
+        return " to ".join(str(self.number(end, supported_digits(end, interval))) for end in interval)
+
+    def margin(self, value: float | None, interval: Interval | None) -> str | None:
+        """Such as "± 2.1", where the interval is near enough even about the value. It takes the longer side."""
+        if interval is None or not known(value):
+            return None
+        shorter, longer = sorted((value - interval[0], interval[1] - value))
+        return f"±\xa0{digits(longer * self.factor, 2)}" if 0 < 0.9 * longer < shorter else None
 
     def estimate(self, value: float | None, interval: Interval | None) -> str | None:
-        """A value and its interval, as in "68.3 mΩ (66.1 to 70.4)"."""
+        """A value and its interval, as in "68.3 ± 2.1 mΩ" or "0.22 Ω (0 to 3.2)"."""
         if not known(value):
             return None
-        text = self.text(value, supported_digits(value, interval))
+        significant = supported_digits(value, interval)
+        if margin := self.margin(value, interval):
+            return f"{self.number(value, significant)}\xa0{margin}\xa0{self.symbol}".strip()
+        text = self.text(value, significant)
         return text if interval is None else f"{text} ({self.span(interval)})"
 
 
-def supported_digits(value: float, interval: Interval | None) -> int:
-    if interval is None or value == 0 or not interval[1] > interval[0]:
+def supported_digits(value: float | None, interval: Interval | None) -> int:
+    """Down to the second digit of the interval's half-width."""
+    if interval is None or not known(value) or value == 0 or not interval[1] > interval[0]:
         return 4
     if not math.isfinite(width := interval[1] - interval[0]):
         return 2
-    return min(max(math.floor(math.log10(abs(value))) - math.floor(math.log10(width / 2)) + 2, 2), 5)
+    return min(max(math.floor(math.log10(abs(value))) - math.floor(math.log10(width / 2)) + 2, 2), 6)
 
 
 PLAIN = Unit()
@@ -118,7 +131,8 @@ def resistance_unit(basis: Basis, typical: float | None = None) -> Unit:
 def signed_percent(fraction: float | None) -> str | None:
     if not known(fraction):
         return None
-    return f"{100 * fraction:+.{2 if abs(fraction) < 0.1 else 1}f}\xa0%".replace("-", "−")
+    text = f"{100 * fraction:+.{2 if abs(fraction) < 0.1 else 1}f}"
+    return f"{text if float(text) else text[1:]}\xa0%".replace("-", "−")
 
 
 def temperature_text(temperature: float | None, unit: Unit = CELSIUS) -> str:

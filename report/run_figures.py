@@ -27,9 +27,7 @@ def _against_time(
 ) -> Figure:
     clock = time_unit(_largest(time))
     kept = thinned(values, _MOST_POINTS)
-    trace = dots(
-        clock.of(time[kept]), values[kept], "measured" if level else None, BLUE, size=3, mode="lines+markers"
-    )
+    trace = dots(clock.of(time[kept]), values[kept], "measured" if level else None, BLUE, size=3)
     return Figure(
         title=title,
         caption=caption,

@@ -86,6 +86,10 @@ def name_of(result: CurveResult) -> str:
     return curve.label or PurePath(curve.source).name or "curve"
 
 
+def codes_of(result: CurveResult) -> set[str]:
+    return {warning.code for warning in result.warnings}
+
+
 def distinct_names(results: Sequence[CurveResult]) -> list[str]:
     """Each curve's name, with its file or a number where several share it."""
     names = [name_of(each) for each in results]
@@ -160,7 +164,7 @@ def _levels(
     width: float,
     text: Callable[[float | None], str],
 ) -> list[Level]:
-    """Bins of `width` along `place`. With a width, they are widened to fit a legend, as outdoor data needs."""
+    """Bins of `width` along `place`. For many curves, as outdoors, a width grows to fit a legend."""
     places = [(place(each.curve), each) for each in results]
     ordered = sorted(((at, each) for at, each in places if at is not None), key=lambda pair: pair[0])
     reach = (

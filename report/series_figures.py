@@ -1,40 +1,33 @@
-"""What several curves give: Rs and n by every method, the matrix, and the lines against temperature."""
+"""What several curves give: Rs and n by every method, and the lines against temperature."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ivbench.analysis.columns import column
-from ivbench.analysis.curve import Array
 from ivbench.analysis.results import CurveResult
 from ivbench.analysis.series_results import METHOD_NAMES, Estimate, Isotherm, Trend
 from ivbench.report.curve_figures import quadrant_axes, readings
 from ivbench.report.figure import (
     BLUE,
-    HEAT_SCALE,
     VERMILION,
     Figure,
     Spec,
     axis,
     dots,
     error_bars,
+    estimate_axis,
     fitting_axis,
+    interval_ends,
     line,
-    literal,
     marker_size,
-    shades,
 )
 from ivbench.report.markup import Html, join, note, table
-from ivbench.report.quantities import IRRADIANCE, PERCENT, PLAIN, VOLT, Unit, known, temperature_text
+from ivbench.report.quantities import PERCENT, PLAIN, VOLT, Unit, known, temperature_text
 from ivbench.report.sample import (
     STANDARD_TEMPERATURE,
-    Level,
     Sample,
     Units,
-    by_light,
-    by_temperature,
-    name_of,
 )
 from ivbench.report.section import Panel, View
 
@@ -47,7 +40,7 @@ class Quantity(NamedTuple):
     key: str
     name: str
     unit: Unit
-    part: str = "measured"
+    fitted: bool = False
 
 
 def quantities(units: Units) -> dict[str, Quantity]:
@@ -57,8 +50,8 @@ def quantities(units: Units) -> dict[str, Quantity]:
         Quantity("v_oc", "Voc", VOLT),
         Quantity("i_sc", units.isc_name, units.current),
         Quantity("ff", "Fill factor", PERCENT),
-        Quantity("resistance_series", "Rs", units.series, "fit"),
-        Quantity("n", "n", PLAIN, "fit"),
+        Quantity("resistance_series", "Rs", units.series, fitted=True),
+        Quantity("n", "Ideality factor n", PLAIN, fitted=True),
     ]
     return {each.key: each for each in listed}
 
@@ -67,18 +60,20 @@ def _method_figure(title: str, estimates: Mapping[str, Estimate], name: str, uni
     found = {key: each for key, each in estimates.items() if known(each.value)}
     if len(found) < 2:
         return None
+    values = unit.of([each.value for each in found.values()])
+    ends = interval_ends((each.interval for each in found.values()), unit)
     traces = []
-    for key, each in found.items():
-        value, colour = unit.of([each.value]), BLUE if key in _ONE_CURVE else VERMILION
-        bars = error_bars(value, [each.interval], unit, colour)
+    for row, key in enumerate(found):
+        colour, symbol = (BLUE, "circle") if key in _ONE_CURVE else (VERMILION, "square")
+        bars = error_bars(values[[row]], ends[[row]], colour)
         traces.append(
-            dots(value, 0, None, colour, size=8, error_x=bars) | {"y": [METHOD_NAMES.get(key, key)]}
+            dots(values[row], 0, None, colour, symbol, 8, error_x=bars) | {"y": [METHOD_NAMES.get(key, key)]}
         )
     return Figure(
         title=title,
-        caption="Bars are 95 % intervals. Blue comes from one curve, and red from several.",
+        caption="Bars are 95 % intervals. Circles come from one curve, and squares from several.",
         traces=traces,
-        x=axis(unit.title(name)),
+        x=estimate_axis(unit.title(name), values, ends),
         y={"type": "category", "range": [len(traces) - 0.5, -0.5]},
     )
 
@@ -100,7 +95,7 @@ def _light_figures(
                 title=f"Voc against {units.isc_name}{where}",
                 caption="The slope gives n, free of series resistance.",
                 traces=_trend_traces(trend, units.current, VOLT),
-                x=fitting_axis(units.current.title(units.isc_name), trend.x, log_from=0),
+                x=fitting_axis(units.current.title(units.isc_name), trend.x, log_from=0.3),
                 y=axis(VOLT.title("Voc")),
             )
         )
@@ -116,7 +111,9 @@ def _light_figures(
         )
     if (pseudo := isotherm.pseudo_curve) and reference:
         voltage, current = readings(reference)
-        factors = f"Pseudo fill factor {PERCENT.text(pseudo.ff)}, against {PERCENT.text(reference.measured.ff)} measured. "
+        factors = (
+            f"Pseudo fill factor {PERCENT.text(pseudo.ff)}; measured {PERCENT.text(reference.measured.ff)}. "
+        )
         figures.append(
             Figure(
                 title=f"Suns-Voc curve{where}",
@@ -169,70 +166,16 @@ def method_panel(sample: Sample, batch: Sequence[CurveResult]) -> Panel | None:
     )
 
 
-def _matrix_trace(level: Level, x: Array, quantity: Quantity, colour: str, named: bool, count: int) -> Spec:
-    order = np.argsort(x, kind="stable")
-    results = [level.results[place] for place in order]
-    parts = [getattr(each, quantity.part) for each in results]
-    y = quantity.unit.of(column(parts, quantity.key))
-    symbols = ["circle-open" if each.warnings else "circle" for each in results]
-    trace = dots(x[order], y, literal(level.name) if named else None, colour, symbols, marker_size(count))
-    if count <= 100:
-        trace |= {"text": [literal(name_of(each)) for each in results]}
-        if quantity.part == "fit":
-            trace["error_y"] = error_bars(
-                y, [each.interval.get(quantity.key) for each in parts], quantity.unit, colour
-            )
-    return trace
-
-
-def matrix_figures(sample: Sample) -> list[Figure]:
-    """Against light where it varies, else against temperature, else in the order of the curves."""
-    lit, units = sample.lit, sample.units
-    temperatures, lights = by_temperature(lit, units.temperature), by_light(lit)
-    curves = [each.curve for each in lit]
-    levels, joined = [Level("", lit)], len(lit) == len(temperatures) * len(lights)
-    if len(lights) > 1 and np.isfinite(column(curves, "irradiance")).sum() > 1:
-        levels, against = temperatures, "light"
-        places = [column((each.curve for each in level.results), "irradiance") for level in levels]
-        x = fitting_axis(IRRADIANCE.title("Irradiance"), np.concatenate(places))
-    elif len(temperatures) > 1:
-        against, places = "temperature", [units.temperature.of(column(curves, "temperature"))]
-        x = axis(units.temperature.title("Temperature"))
-    elif len(lit) > 2:
-        against, places, x = (
-            "curve number",
-            [np.arange(1.0, len(lit) + 1)],
-            axis("Curve under light", tickformat="d"),
-        )
-    else:
-        return []
-    shown = quantities(units)
-    del shown["p_mp" if any(each.measured.efficiency for each in lit) else "efficiency"]
-    figures = []
-    for quantity in shown.values():
-        values = quantity.unit.of(column((getattr(each, quantity.part) for each in lit), quantity.key))
-        traces = [
-            _matrix_trace(level, place, quantity, colour, len(levels) > 1, len(lit))
-            | ({"mode": "lines+markers"} if joined else {})
-            for level, place, colour in zip(levels, places, shades(HEAT_SCALE, len(levels)), strict=True)
-        ]
-        if np.isfinite(values).any():
-            title = quantity.unit.title(quantity.name)
-            y = fitting_axis(title, values) if quantity.part == "fit" else axis(title)
-            figures.append(Figure(title=f"{quantity.name} against {against}", traces=traces, x=x, y=y))
-    return figures
-
-
 def coefficient_figures(sample: Sample) -> list[Figure]:
     coefficients = sample.series.temperature_coefficients if sample.series else {}
     temperature = sample.units.temperature
     return [
         Figure(
-            title=f"Temperature coefficient of {quantity.name}",
+            title=f"{quantity.name}: temperature coefficient",
             traces=_trend_traces(trend, temperature, quantity.unit),
             x=axis(temperature.title("Temperature")),
             y=axis(quantity.unit.title(quantity.name)),
         )
         for key, quantity in quantities(sample.units).items()
-        if quantity.part == "measured" and key in coefficients and (trend := coefficients[key].trend)
+        if not quantity.fitted and key in coefficients and (trend := coefficients[key].trend)
     ]

@@ -6,7 +6,7 @@ from ivbench.analysis.curve import Basis
 from ivbench.analysis.results import CurveResult, Fit, Prediction, Tangent
 from ivbench.analysis.series_results import TranslatedPower
 from ivbench.report.curve_figures import FORMULAS
-from ivbench.report.markup import Html, facts, join, note, subsection, table, tag
+from ivbench.report.markup import Html, facts, join, note, sentence, subsection, table, tag
 from ivbench.report.quantities import (
     PERCENT,
     PLAIN,
@@ -22,12 +22,15 @@ from ivbench.report.sample import Sample, Units
 from ivbench.report.series_figures import quantities
 
 _MOST_ROWS = 2000
+_ROWS_IN_VIEW = 40
+_CONDITIONS = {"temperature", "irradiance", "area", "cells"}
 
 
 def _with_interval(part: Fit | Tangent, key: str, unit: Unit) -> str | None:
     value, interval = getattr(part, key), part.interval.get(key)
-    number = None if value is None else unit.number(value, supported_digits(value, interval))
-    return join([number or "–", tag("small", unit.span(interval))]) if interval else number
+    number = unit.number(value, supported_digits(value, interval))
+    reach = unit.margin(value, interval) or unit.span(interval)
+    return join([number or "–", " ", tag("small", reach)]) if reach else number
 
 
 def _error(prediction: Prediction) -> str | None:
@@ -84,21 +87,22 @@ def curve_table(results: Sequence[CurveResult], names: Sequence[str], first_colu
         parts.append(table(header, [_row(name, each, units) for name, each in named[:_MOST_ROWS]]))
         if len(named) > _MOST_ROWS:
             parts.append(
-                note(
-                    f"The first {_MOST_ROWS:,} of {len(named):,} curves. 'ivbench analyze --out' saves them all."
-                )
+                note(f"The first {_MOST_ROWS:,} of {len(named):,}. 'ivbench analyze --out' saves them all.")
             )
-    key = ["Small ranges are 95 % intervals."]
+    key = ["Under Rs and n stand their 95 % intervals."]
     if any(each.state == "light" for each in results):
-        key.append("Under each formula's name stands its error in Pmp.")
+        key.append("The column of each formula holds its error in Pmp.")
     if any(each.curve.irradiance and not each.curve.irradiance_measured for each in results):
         key.append("* Nominal irradiance, not measured.")
-    return tag("div", *parts, note(" ".join(key)), class_="long")
+    return tag(
+        "div", *parts, note(" ".join(key)), class_="long scrolls" if len(results) > _ROWS_IN_VIEW else "long"
+    )
 
 
 def fit_facts(fit: Fit, basis: Basis, units: Units) -> list[tuple[str, str | None]]:
     def estimate(key: str, unit: Unit) -> str | None:
-        return unit.estimate(getattr(fit, key), fit.interval.get(key))
+        text = unit.estimate(getattr(fit, key), fit.interval.get(key))
+        return f"{text} (held)" if key in fit.fixed else text
 
     return [
         ("Photocurrent", estimate("photocurrent", units.current) if fit.photocurrent else None),
@@ -110,28 +114,44 @@ def fit_facts(fit: Fit, basis: Basis, units: Units) -> list[tuple[str, str | Non
     ]
 
 
+def _two_diodes(result: CurveResult, units: Units) -> str | None:
+    fit = result.two_diode
+    if fit is None:
+        return None
+    first, second, rmse = (
+        current_unit(result.curve.basis, value).text(value, 3)
+        for value in (fit.saturation_current_1, fit.saturation_current_2, fit.rmse)
+    )
+    return (
+        f"I01 {first} with n {fit.n_1:.3g}; I02 {second} with n {fit.n_2:.3g}; "
+        f"Rs {units.series.text(fit.resistance_series)}; RMSE {rmse}"
+    )
+
+
 def curve_facts(result: CurveResult) -> Html:
     """The fitted parameters of one curve, where its conditions came from, and its own warnings."""
-    curve = result.curve
-    fitted = "; ".join(
-        f"{name} {value}"
-        for name, value in fit_facts(result.fit, curve.basis, Units.fitting([result]))
-        if value
+    curve, units = result.curve, Units.fitting([result])
+    conditions = [
+        f"{each.name} {each.value} ({each.origin})" for each in curve.origins if each.name in _CONDITIONS
+    ]
+    fitted = [f"{name} {value}" for name, value in fit_facts(result.fit, curve.basis, units) if value]
+    sanchez = result.predictions.get("sanchez", Prediction())
+    from_v_mp = (
+        units.series.text(sanchez.details.get("resistance_series_from_v_mp"), 3) if sanchez.valid else None
     )
-    emission = result.predictions.get("sanchez", Prediction()).details.get("radiative_efficiency")
     return facts(
         [
             ("File", curve.source),
+            ("Conditions", "; ".join(conditions)),
+            ("Fit, with 95 % intervals", "; ".join(fitted)),
+            ("Two-diode fit", _two_diodes(result, units)),
             (
-                "Conditions",
-                "; ".join(
-                    f"{each.name.replace('_', ' ')} {each.value} ({each.origin})" for each in curve.origins
-                ),
+                "Rs from the measured Vmp",
+                from_v_mp and f"{from_v_mp}, by Sanchez Garcia's eq. 24, which has no shunt",
             ),
-            ("Fit (95 % intervals)", fitted),
-            ("Radiative efficiency", PERCENT.text(emission, 3)),
+            ("Radiative efficiency", PERCENT.text(sanchez.details.get("radiative_efficiency"), 3)),
             ("Hysteresis index", PERCENT.text(result.hysteresis_index, 2)),
-            ("Warnings", "\n".join(warning.message for warning in result.warnings)),
+            ("Warnings", "\n".join(sentence(warning.message) for warning in result.warnings)),
         ]
     )
 
@@ -152,7 +172,9 @@ def coefficient_table(sample: Sample) -> Html:
                 quantity.name,
                 quantity.unit.text(each.at_25c),
                 per_kelvin.estimate(each.slope.value, each.slope.interval),
-                Unit("%/K", 100).text(each.relative, 3),
+                Unit("%/K", 100).text(
+                    each.relative, min(supported_digits(each.slope.value, each.slope.interval), 3)
+                ),
                 (each.irradiance and light_text(each.irradiance)) or None,
             ]
         )

@@ -33,10 +33,7 @@ def require_replaceable(path: Path) -> None:
 
 
 def _unread(analysis: Analysis, run: Run | None) -> Html:
-    lines = [
-        each.message if each.source in each.message else f"{each.source}: {each.message}"
-        for each in analysis.errors
-    ]
+    lines = [str(each) for each in analysis.errors]
     lines += [
         problem for problem in (run.problems if run else ()) if not any(problem in line for line in lines)
     ]
@@ -44,7 +41,7 @@ def _unread(analysis: Analysis, run: Run | None) -> Html:
         return Html()
     listing = tag("ul", *(tag("li", line) for line in lines))
     shown = listing if len(lines) <= _MOST_LISTED else folded("Show them", listing)
-    return banner("caution", f"{count_text(len(lines), 'input')} could not be read and left out:", shown)
+    return banner("caution", f"{count_text(len(lines), 'input')} could not be read:", shown)
 
 
 def _pooled(analysis: Analysis) -> Section:

@@ -6,7 +6,7 @@ const figures = (() => {
   const AXIS = {
     showline: true, mirror: true, linecolor: "#59626f", ticks: "outside", ticklen: 4, tickcolor: "#59626f",
     gridcolor: "#eceef1", zerolinecolor: "#b9bfc8", automargin: true, hoverformat: ".5~g",
-    exponentformat: "power", minexponent: 5, minorloglabels: "complete", title: { standoff: 8 },
+    exponentformat: "power", minexponent: 4, title: { standoff: 8 },
   };
   const STYLE = {
     font: { family: FONT, size: 12.5, color: "#1c2430" },
@@ -64,8 +64,11 @@ const figures = (() => {
     if (!waiting.size) return;
     const distances = [...waiting.keys()].map((plot) => [distanceFromView(plot), plot]);
     const [distance, plot] = distances.reduce((best, each) => (each[0] < best[0] ? each : best));
-    timer = setTimeout(drawNext, distance ? 30 : 0);
-    drawNow(plot);
+    try {
+      drawNow(plot);
+    } finally {
+      timer = setTimeout(drawNext, distance ? 40 : 0);
+    }
   }
 
   function schedule(plot) {

@@ -1,3 +1,4 @@
 "use strict";
 
-figures.mount(document, JSON.parse(document.getElementById("data").textContent));
+// The text is on the screen before any figure holds up the browser.
+addEventListener("load", () => figures.mount(document, JSON.parse(document.getElementById("data").textContent)));
