@@ -37,14 +37,17 @@ def analyze(
 
 
 def _print(analysis: "Analysis") -> None:
+    from ivbench.cli.curve_card import print_pooled
     from ivbench.cli.origins import print_origins
-    from ivbench.cli.tables import print_pooled, print_results, print_series
+    from ivbench.cli.series_tables import print_series
+    from ivbench.cli.tables import print_results
 
     screen = console()
-    print_origins(screen, [result.curve for result in analysis.curves])
+    if len(analysis.curves) > 1:  # a lone curve's card says how it was read
+        print_origins(screen, [result.curve for result in analysis.curves])
     print_results(screen, analysis.curves)
     if analysis.pooled is not None:
-        print_pooled(screen, analysis.pooled)
+        print_pooled(screen, analysis.pooled, basis=analysis.curves[0].curve.basis)
     if analysis.series:
         print_series(screen, analysis.series)
 

@@ -5,12 +5,11 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from rich.console import Console
-from rich.padding import Padding
 
 from ivbench.analysis import Curve
-from ivbench.cli.terminal import printable
+from ivbench.cli.layout import print_heading, print_text
 
-_MAX_GROUPS = 12
+_MAX_GROUPS = 30
 _MAX_VALUES = 3
 _CONDITIONS = ("temperature", "irradiance", "area")
 # Files that differ only in these values are described together.
@@ -27,14 +26,11 @@ def print_origins(console: Console, curves: Sequence[Curve]) -> None:
         origins = (each for curve in members for each in curve.origins if each.name not in _VARYING)
         groups[frozenset((each.name, each.value, each.origin) for each in origins)] += members
     for members in list(groups.values())[:_MAX_GROUPS]:
-        console.print(printable(_heading(members)), style="bold", overflow="fold")
+        print_heading(console, _heading(members))
         for line in _lines(members):
-            console.print(Padding(printable(line), (0, 0, 0, 2), expand=False), overflow="fold")
+            print_text(console, line, "    ")
     if len(groups) > _MAX_GROUPS:
-        console.print(
-            f"{len(groups) - _MAX_GROUPS} more layouts: --json and --out say how each file was read"
-        )
-    console.print()
+        print_heading(console, f"{len(groups) - _MAX_GROUPS} more layouts: --json and --out list them all")
 
 
 def _heading(curves: list[Curve]) -> str:

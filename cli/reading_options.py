@@ -106,9 +106,8 @@ def run_analysis(paths: list[Path], reading: Reading) -> "Analysis":
         if target := options.pop("translate_to"):
             options["translate_to"] = _target(target)
         options |= {name: options[name] or None for name in ("voltage_column", "current_column")}
-        analysis = analyze(
-            paths, progress=_Progress(), **options | {"tangent": reading.tangent.replace("-", "_")}
-        )
+        options["tangent"] = reading.tangent.replace("-", "_")
+        analysis = analyze(paths, progress=_Progress(), **options)
     except InputError as error:
         fail(str(error))
     for note in analysis.notes:

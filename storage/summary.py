@@ -44,7 +44,7 @@ _CREATOR = "ivbench"
 def flat_row(result: CurveResult) -> dict[str, Any]:
     """The same keys for every curve, but for those of tracking and of the two-diode fit."""
     plain = result.to_dict()
-    row = {name: plain[name] for name in (*_OPENING, *_CONDITIONS)} | plain["measured"]
+    row: dict[str, Any] = {name: plain[name] for name in (*_OPENING, *_CONDITIONS)} | plain["measured"]
     i_sc, area = row["i_sc"], 1.0 if row["basis"] == "density" else row["area"]
     row["j_sc"] = i_sc / area if i_sc is not None and area else None
     for method, names in _PARAMETERS.items():
@@ -72,7 +72,7 @@ def write_summary(analysis: "Analysis", folder: str | PathLike[str], *, workbook
     folder.mkdir(parents=True, exist_ok=True)
     rows = [_with_units(flat_row(result)) for result in analysis.curves]
     header = _header(rows)
-    table = [header, *([row.get(name) for name in header] for row in rows)]
+    table: list[list[Any]] = [header, *([row.get(name) for name in header] for row in rows)]
     written = [replace_file(_free_path(folder / "summary.csv"), _as_csv(table))]
     if workbook:
         sheets = {"curves": table, **dict(_more_sheets(analysis))}

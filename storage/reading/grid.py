@@ -1,18 +1,23 @@
 """Lines of text as a grid of cells: the delimiter, the decimal mark, and a last line cut short."""
 
 import csv
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import TypeVar
 
 from ivbench.storage.reading.limits import MAX_CELLS, MAX_ROWS, ReadError, check_limit
 from ivbench.storage.reading.numbers import find_grouping, to_number
 
+_Row = TypeVar("_Row", str, list[str])
+
 _SPACES = " "
 _TABS = "\t\t"  # tabs that line columns up, so that several count as one
 _DELIMITERS = ("\t", ";", "|", ",", _SPACES)
-_SAMPLE_LINES = 40
+_SAMPLE_LINES = 20
+_SAMPLE_CELLS = 40
 _TOKEN = re.compile(r'"[^"]{0,200}"|\S+')
 _SEVERAL_NUMBERS = re.compile(
     r"[-+]?[\d.,]{1,40}(?:[eE][-+]?\d+)?(?:[\s;|]+[-+]?[\d.,]{1,40}(?:[eE][-+]?\d+)?)+"
@@ -51,7 +56,9 @@ def grid_of_cells(
     cut_row: int | None = None,
 ) -> Grid:
     if decimal is None:
-        grouping = find_grouping(cell for row in _sample(cells) for cell in _readings(row))
+        sample = _sample(cells)
+        has_commas = "," in "".join(map("".join, sample))
+        grouping = find_grouping(cell for row in sample if has_commas for cell in _readings(row))
     else:
         grouping = "." if decimal == "comma" else ","
     numbers, counts = [], []
@@ -90,9 +97,9 @@ def _count_cells(text: str, delimiter: str) -> int:
     return text.count(delimiter[0]) + text.count("\n")
 
 
-def _sample(rows: Sequence[str] | Sequence[list[str]]) -> list:  # type: ignore[type-arg]
+def _sample(rows: list[_Row]) -> list[_Row]:
     # An odd stride, so that a file with every other line blank is still seen.
-    return list(rows[:: (len(rows) // _SAMPLE_LINES) | 1])
+    return rows[:: (len(rows) // _SAMPLE_LINES) | 1]
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -120,7 +127,7 @@ def _parse_row(row: list[str], grouping: str) -> tuple[list[float | None], int]:
             return list(map(float, row)), len(row)
         except ValueError:
             pass
-    values = [_parse_cell(cell, grouping) for cell in row]
+    values = [_parse_cell(cell, grouping) if cell else math.nan for cell in row]
     if row and COMMENT.match(row[0]):
         return values, 0
     return values, sum(value is not None and value == value for value in values)
@@ -129,7 +136,7 @@ def _parse_row(row: list[str], grouping: str) -> tuple[list[float | None], int]:
 def _parse_cell(cell: str, grouping: str) -> float | None:
     if cell[-1:].isdigit() and "_" not in cell and (not grouping or grouping not in cell):
         try:
-            return float(cell)
+            return float(cell.replace(",", ".") if grouping == "." else cell)
         except ValueError:
             pass
     return _parse_unusual(cell, grouping) if len(cell) < 100 else None
@@ -140,33 +147,34 @@ _parse_unusual = lru_cache(maxsize=1024)(to_number)
 
 def _readings(row: list[str]) -> list[str]:
     """The cells that are numbers, if there are enough of them for a row of data."""
-    row = row[:_SAMPLE_LINES]
-    values, count = _parse_row(row, ",")
-    if None in values:
-        values = [
-            _parse_cell(cell, ".") if value is None else value
-            for cell, value in zip(row, values, strict=True)
-        ]
-        count = 0 if COMMENT.match(row[0]) else len(row)
-    found = [cell for cell, value in zip(row, values, strict=True) if cell and value is not None]
-    return found if min(count, len(found)) >= 2 else []
+    if len(row) < 2 or COMMENT.match(row[0]):
+        return []
+    found = [cell for cell in row[:_SAMPLE_CELLS] if _DIGITS.search(cell) and _is_number(cell)]
+    return found if len(found) >= 2 else []
+
+
+def _is_number(cell: str) -> bool:
+    return _parse_cell(cell, ",") is not None or _parse_cell(cell, ".") is not None
 
 
 def _find_delimiter(sample: list[str]) -> str:
-    """The delimiter that leaves the most lines as separate numbers."""
+    """The first delimiter that leaves nearly as many lines as any other as separate numbers."""
     sample = [line[:4000] for line in sample]
     text = "".join(sample)
     present = [mark for mark in _DELIMITERS if mark in text] or [_SPACES]
-    if len(present) > 1:
-        scores = [sum(_splits_cleanly(_split(line, mark)) for line in sample) for mark in present]
-        present = [mark for mark, score in zip(present, scores, strict=True) if score >= 0.8 * max(scores)]
-    return _TABS if present[0] == "\t" and "\t\t" in text and _tabs_line_up(sample) else present[0]
+    scores: dict[str, int] = {}
+    for mark in present if len(present) > 1 else ():
+        scores[mark] = sum(_splits_cleanly(_split(line, mark)) for line in sample if mark in line)
+        if scores[mark] >= 0.8 * len(sample):
+            break
+    best = next((mark for mark in scores if scores[mark] >= 0.8 * max(scores.values())), present[0])
+    return _TABS if best == "\t" and "\t\t" in text and _tabs_line_up(sample) else best
 
 
 def _splits_cleanly(row: list[str]) -> bool:
     readings = _readings(row)
     return bool(readings) and not any(
-        _SEVERAL_NUMBERS.fullmatch(cell) for cell in row if cell not in readings
+        _SEVERAL_NUMBERS.fullmatch(cell) for cell in row[:_SAMPLE_CELLS] if cell not in readings
     )
 
 
@@ -192,10 +200,9 @@ def _line_up(cells: list[list[str]], lines: list[str]) -> None:
 
 
 def _refuse_split_decimals(sample: list[list[str]]) -> None:
-    rows = [row for row in sample if _readings(row)]
+    rows = [row for row in sample if len(row) > 2 and _readings(row)]
     cells = [cell for row in rows for cell in row]
-    whole = not any("." in cell or "," in cell for cell in cells)
-    if whole and any(len(row) > 2 for row in rows) and any(map(_SPLIT_DECIMAL.fullmatch, cells)):
+    if not any("." in cell or "," in cell for cell in cells) and any(map(_SPLIT_DECIMAL.fullmatch, cells)):
         raise ReadError("commas seem to part both columns and decimals: save it with semicolons or tabs")
 
 
@@ -205,11 +212,7 @@ def _is_cut(cells: list[list[str]]) -> bool:
     before = [row for row in before if any(row)]
     if not any(last) or len(before) < 3 or not all(map(_readings, before)):
         return False
-    if (
-        _parse_cell(last[0], "") is None
-        and last[0] not in "+-"
-        and _parse_cell(before[-1][0], "") is not None
-    ):
+    if _is_number(before[-1][0]) and not re.match(r"[-+.\d]|$", last[0]):
         return False  # a closing remark
     if len(last) != len(before[-1]) or len({len(row) for row in before}) > 1:
         return len(last) < min(map(len, before)) and len(last) < len([cell for cell in before[-1] if cell])

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ivbench.analysis.curve import Array
-from ivbench.storage.reading.headers import Column
+from ivbench.storage.reading.columns import Column
 from ivbench.storage.reading.limits import MIN_POINTS, ReadError
 from ivbench.storage.reading.shape import (
     finite,
@@ -106,7 +106,7 @@ def _score(x: Column, y: Column) -> float:
     """Votes for x being the voltage of y. A light curve has a knee either way round, so none decides alone."""
     flat, swapped = flatness(x.values, y.values), flatness(y.values, x.values)
     flatter = swapped is None or (flat or 0.0) < 0.5 * swapped
-    return (
+    return float(
         1.5 * flatter
         + 1.0 * is_even(x.values)
         + 0.5 * (x.index < y.index)

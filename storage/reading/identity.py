@@ -48,14 +48,13 @@ def name_curves(
         for number, (curve, tag) in enumerate(zip(curves, tags, strict=True))
     ]
     repeats, seen = Counter(labels), Counter[str]()
-    several = len({read_label(tag).rest for tag in tags}) > 1
+    cells = _cells(curves, tags)
     named = []
     for number, (curve, context, label) in enumerate(zip(curves, contexts, labels, strict=True)):
         seen[label] += 1
         label = f"{label} {seen[label]}".strip() if repeats[label] > 1 else label
         sample, origin = _sample(context, path, overrides)
-        own = read_label(tags[number]).rest if several else ""
-        sample = f"{sample} {own}".strip()
+        sample = f"{sample} {cells[number]}".strip()
         origins = (*curve.origins, Origin("sample", sample, origin))
         curve = _in_scan_order(curve, tags[number]) if number in scans else curve
         named.append(replace(curve, label=label, sample=sample, scan=scans.get(number), origins=origins))
@@ -64,19 +63,26 @@ def name_curves(
 
 def _tags(traces: list[Trace]) -> list[str]:
     """For each curve, the words of its sheet, block and column that set it apart from the file's others."""
-    if len(traces) == 1:
-        return [""]
     columns = [trace.pair.tag for trace in traces]
-    alike = Counter((pair_table, pair.tag) for pair_table, pair in {(t.table, t.pair) for t in traces})
-    columns = [
-        f"{'' if len(set(columns)) == 1 else tag} column {trace.pair.current.index + 1}".strip()
-        if alike[trace.table, tag] > 1
-        else tag
-        for trace, tag in zip(traces, columns, strict=True)
-    ]
+    alike = Counter((table, pair.tag) for table, pair in {(trace.table, trace.pair) for trace in traces})
+    differ = len(set(columns)) > 1
+    for number, trace in enumerate(traces):
+        if alike[trace.table, trace.pair.tag] > 1:
+            columns[number] = (
+                f"{trace.pair.tag if differ else ''} column {trace.pair.current.index + 1}".strip()
+            )
     parts = [[t.table.grid.sheet for t in traces], [t.title for t in traces], columns]
     varying = [part for part in parts if len(set(part)) > 1]
     return [" ".join(filter(None, words)) for words in zip(*varying, strict=True)] or [""] * len(traces)
+
+
+def _cells(curves: list[Curve], tags: list[str]) -> list[str]:
+    """What sets each curve's cell apart from the others in the file."""
+    cells = [read_label(tag).rest for tag in tags]
+    conditions = {(round(c.temperature or 0), f"{c.irradiance or 0:.1e}") for c in curves}
+    # Nameless columns are pixels, unless each has conditions of its own.
+    is_series = len(conditions) == len(curves) and all(cell.startswith("column ") for cell in cells)
+    return [""] * len(cells) if is_series or len(set(cells)) == 1 else cells
 
 
 def _label(curve: Curve, tag: str, in_scan: bool, count: int) -> str:

@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ivbench.storage.reading.headers import Column
+from ivbench.storage.reading.columns import Column
 from ivbench.storage.reading.limits import ReadError
 from ivbench.storage.reading.names import names_group
 from ivbench.storage.reading.pairing import Pair
 from ivbench.storage.reading.sweeps import Index, label_columns
 from ivbench.storage.reading.tables import Table
 
+_ROLES = ("voc", "isc", "temperature", "irradiance", "result")
 _MIN_PAIRS = 3
 _MIN_SPAN = 2.0  # the brightest Isc over the dimmest
 _TEMPERATURE_GAP = 2.0  # K between two groups; a stage wanders less from one reading to the next
@@ -41,9 +42,6 @@ def isc_voc_groups(table: Table, columns: list[Column]) -> list[tuple[Pair, Inde
     return good
 
 
-_ROLES = ("voc", "isc", "temperature", "irradiance", "result")
-
-
 def _by_cell(table: Table, columns: list[Column], rows: Index) -> Iterator[tuple[str, Index]]:
     cells = next((cells for column, cells in label_columns(table, columns) if names_group(column.text)), None)
     found: dict[str, list[int]] = {}
@@ -65,5 +63,5 @@ def _follows_a_diode(pair: Pair, rows: Index) -> bool:
     v_oc, i_sc = np.abs(pair.voltage.values[rows]), np.abs(pair.current.values[rows])
     if len(rows) < _MIN_PAIRS or not i_sc.max() > _MIN_SPAN * i_sc.min() or not np.ptp(v_oc):
         return False
-    ranks = [values.argsort().argsort() for values in (v_oc, i_sc)]
-    return bool(np.corrcoef(*ranks)[0, 1] > _MIN_CORRELATION)
+    ranks = np.array([values.argsort().argsort() for values in (v_oc, i_sc)], dtype=float)
+    return bool(np.corrcoef(ranks)[0, 1] > _MIN_CORRELATION)

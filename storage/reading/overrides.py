@@ -138,7 +138,7 @@ def _encoding(value: object) -> str:
 
 
 _sign = partial(_choice, {"+": "positive", "-": "negative"})
-_PARSERS: dict[str, Callable[[object], object]] = {
+_PARSERS: dict[str, Callable[[object], Any]] = {
     "temperature": partial(_quantity, "temperature"),
     "irradiance": partial(_quantity, "irradiance"),
     "area": partial(_quantity, "area"),

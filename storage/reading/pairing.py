@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ivbench.analysis.curve import Notice
+from ivbench.storage.reading.columns import Column
 from ivbench.storage.reading.guessing import guess_columns
-from ivbench.storage.reading.headers import Column
 from ivbench.storage.reading.limits import MIN_POINTS, ReadError
-from ivbench.storage.reading.names import Name, Role, describe, fold
+from ivbench.storage.reading.names import Name, Role, fold, unit_role
 from ivbench.storage.reading.overrides import Overrides
 from ivbench.storage.reading.shape import finite, is_swept, looks_like_curve, ratio
 
+_GUESSED = "guessed from the shape"
 _COMPARED = 4  # how many columns back to look for the one that a column repeats
 
 
@@ -33,32 +34,33 @@ class Pair:
 
 def pair_columns(columns: list[Column], overrides: Overrides, *, guess: bool) -> list[Pair]:
     """The table's curves. With `guess`, a table that names neither quantity is judged by its shape."""
-    voltages = _chosen(columns, overrides.voltage_column, "voltage") or _named(columns, "voltage")
-    currents = _chosen(columns, overrides.current_column, "current") or _named(columns, "current")
-    if not overrides.voltage_column:
-        voltages = _best_voltages(voltages, [c for c in columns if c.name.role == "time"])
-    taken = {column.index for column in (voltages if overrides.voltage_column else currents)}
-    if overrides.voltage_column:
-        currents = [column for column in currents if column.index not in taken]
-    else:
-        voltages = [column for column in voltages if column.index not in taken]
-    origins = [
-        overrides.origin(key) if getattr(overrides, key) else "header" if found else "guessed from the shape"
-        for key, found in (("voltage_column", voltages), ("current_column", currents))
-    ]
-    guessed = not (voltages and currents)
-    if guessed and (guess or voltages or currents):
-        used = {column.index for column in (*voltages, *currents)}
-        voltages, currents = guess_columns([c for c in columns if c.index not in used], voltages, currents)
+    voltages = _chosen(columns, overrides.voltage_column, "voltage")
+    currents = _chosen(columns, overrides.current_column, "current")
+    rest = _without(columns, voltages + currents)
+    currents = currents or _named(rest, "current")
+    voltages = voltages or _best_voltages(_named(rest, "voltage"), currents, timed=bool(_named(rest, "time")))
+    if voltages and not currents:  # some programs call the swept current Jsc
+        currents = [_renamed(column, "current") for column in _named(rest, "isc") if not _named(rest, "voc")]
+    voltage_origin = overrides.origins.get("voltage_column", "header" if voltages else _GUESSED)
+    current_origin = overrides.origins.get("current_column", "header" if currents else _GUESSED)
+    if not (voltages and currents) and (guess or voltages or currents):
+        voltages, currents = guess_columns(_without(columns, voltages + currents), voltages, currents)
     if not (voltages and currents):
         return []
-    pairs = [Pair(_voltage_of(current, voltages, currents), current, *origins[:2]) for current in currents]  # type: ignore[arg-type]
+    pairs = [
+        Pair(_voltage_of(each, voltages, currents), each, voltage_origin, current_origin) for each in currents
+    ]
     if not overrides.current_column and len(pairs) > 1:
         pairs = _without_repeats(_without_secondary(pairs))
     if len(columns) > 2 and not (overrides.voltage_column and overrides.current_column):
-        warnings = _doubts(columns, voltages, currents, pairs, guessed=origins[0] == "guessed from the shape")
+        warnings = _doubts(columns, voltages, currents, pairs)
         pairs = [replace(pair, warnings=warnings) for pair in pairs]
     return pairs
+
+
+def _without(columns: list[Column], taken: list[Column]) -> list[Column]:
+    indices = {column.index for column in taken}
+    return [column for column in columns if column.index not in indices]
 
 
 def _chosen(columns: list[Column], wanted: tuple[str, ...] | None, role: Role) -> list[Column]:
@@ -75,25 +77,27 @@ def _chosen(columns: list[Column], wanted: tuple[str, ...] | None, role: Role) -
             names = ", ".join(f"{c.index + 1} {c.text}".strip() for c in columns[:12] if c.count)
             raise ReadError(f"no column of numbers is {key!r} for the {role}; the columns are: {names}")
         chosen += found
-    return [c if c.name.role == role else replace(c, name=_renamed(c, role)) for c in chosen]
+    return [column if column.name.role == role else _renamed(column, role) for column in chosen]
 
 
-def _renamed(column: Column, role: Role) -> Name:
-    name = describe(f"{role} {column.text[column.text.find('(') :] if '(' in column.text else ''}")
-    unit = column.name.unit if column.name.role == {"voltage": "voc", "current": "isc"}[role] else name.unit
-    return Name(role, unit, "/" in (unit or ""), column.name.tag)
+def _renamed(column: Column, role: Role) -> Column:
+    unit = column.name.unit if column.name.unit and unit_role(column.name.unit) == role else None
+    density = "/" in unit if unit else column.name.density
+    return replace(column, name=Name(role, unit, density, column.name.tag))
 
 
 def _named(columns: list[Column], role: Role) -> list[Column]:
     return [column for column in columns if column.name.role == role and column.count]
 
 
-def _best_voltages(voltages: list[Column], times: list[Column]) -> list[Column]:
-    """Those that are swept; of those, the ones measured at the cell."""
-    if len(voltages) > 1:
-        voltages = [column for column in voltages if is_swept(column.values, timed=bool(times))] or voltages
+def _best_voltages(voltages: list[Column], currents: list[Column], *, timed: bool) -> list[Column]:
+    """Those that are swept; of those, the ones measured at the cell, and any that a current is named after."""
+    if len(voltages) < 2:
+        return voltages
+    voltages = [column for column in voltages if is_swept(column.values, timed=timed)] or voltages
+    tags = {column.name.tag for column in currents} - {""}
     for worse in ("derived", "unnamed", "set"):
-        voltages = [column for column in voltages if column.name.qualifier != worse] or voltages
+        voltages = [c for c in voltages if c.name.qualifier != worse or c.name.tag in tags] or voltages
     return voltages
 
 
@@ -126,9 +130,8 @@ def _without_secondary(pairs: list[Pair]) -> list[Pair]:
         if pair.current.name.qualifier != "monitor"
         or looks_like_curve(pair.voltage.values, pair.current.values)
     ] or pairs
-    for worse in ("derived", "set"):
-        pairs = [pair for pair in pairs if pair.current.name.qualifier != worse] or pairs
-    return pairs
+    pairs = [pair for pair in pairs if pair.current.name.qualifier != "derived"] or pairs
+    return [p for p in pairs if p.current.name.qualifier != "set" or p.current.name.tag] or pairs
 
 
 def _without_repeats(pairs: list[Pair]) -> list[Pair]:
@@ -181,29 +184,29 @@ def _is_average(others: list[Column], column: Column) -> bool:
 
 
 def _doubts(
-    columns: list[Column], voltages: list[Column], currents: list[Column], pairs: list[Pair], *, guessed: bool
+    columns: list[Column], voltages: list[Column], currents: list[Column], pairs: list[Pair]
 ) -> tuple[Notice, ...]:
     """Warn where another reading of the table was possible."""
     flags = "--voltage-column and --current-column choose others"
-    if guessed and sum(column.count >= MIN_POINTS for column in columns) > 2:
+    if pairs[0].voltage_origin == _GUESSED and sum(column.count >= MIN_POINTS for column in columns) > 2:
         used = sorted({column.index + 1 for pair in pairs for column in (pair.voltage, pair.current)})
-        message = (
-            f"no header names the columns; {', '.join(map(str, used[:12]))} were chosen by shape; {flags}"
+        chosen = ", ".join(map(str, used[:12]))
+        return (
+            Notice("guessed_columns", f"no header names the columns; {chosen} were chosen by shape; {flags}"),
         )
-        return (Notice("guessed_columns", message),)
-    seen = {column.index for column in (*voltages, *currents)}
-    paired = {pair.voltage.index for pair in pairs}
-    voltage = pairs[0].voltage
+    voltage, paired = pairs[0].voltage, {pair.voltage.index for pair in pairs}
     unused = [
         column
-        for column in columns
-        if column.name.role == "unknown"
-        and column.index not in seen
+        for column in _without(columns, voltages + currents)
+        if (
+            column.name.role == "unknown" or (column.name.role == "other" and "A" in (column.name.unit or ""))
+        )
         and column.count > 0.5 * voltage.count
         and looks_like_curve(voltage.values, column.values)
         and all(ratio(pair.current.values, column.values) is None for pair in pairs[:_COMPARED])
     ]
-    unused += [c for c in voltages if c.index not in paired and ratio(voltage.values, c.values) is None]
+    if len(currents) == len(pairs):
+        unused += [c for c in voltages if c.index not in paired and ratio(voltage.values, c.values) is None]
     if unused:
         return (Notice("unused_column", f"{unused[0]} was not used, but may belong to a curve; {flags}"),)
     return ()

@@ -7,8 +7,8 @@ from functools import lru_cache
 
 from ivbench.analysis.curve import Notice
 from ivbench.analysis.units import ONE_SUN
+from ivbench.storage.reading.columns import Column
 from ivbench.storage.reading.conditions import Conditions, Context
-from ivbench.storage.reading.headers import Column
 from ivbench.storage.reading.names import unit_role
 from ivbench.storage.reading.numbers import si_unit
 from ivbench.storage.reading.overrides import Overrides

@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 
 from ivbench.storage.reading.grid import COMMENT, Grid
 from ivbench.storage.reading.labels import read_label
-from ivbench.storage.reading.names import UNIT, describe, fold, read_unit, unit_role, words_of
+from ivbench.storage.reading.names import Role, describe, fits, fold, read_unit, unit_role, words_of
 from ivbench.storage.reading.numbers import to_number
 from ivbench.storage.reading.tables import Table
+from ivbench.storage.reading.vocabulary import UNIT
 
 _NUMERIC = ("temperature", "irradiance", "area", "cells", "isc", "voc")
 _BESIDE_ROWS = 200
@@ -108,10 +109,12 @@ def _in_text(text: str, row: int) -> Iterator[Setting]:
     text = _ASIDE.sub("", fold(text))
     mark = COMMENT.match(text)
     text = text[mark.end() :] if mark else text
-    merged: dict[str, Setting] = {}
+    merged: dict[tuple[str, str], Setting] = {}
     for setting in _numeric(text, row):
-        earlier = merged.get(setting.key)
-        merged[setting.key] = replace(earlier, values=earlier.values + setting.values) if earlier else setting
+        earlier = merged.get((setting.role, setting.key))
+        merged[setting.role, setting.key] = (
+            replace(earlier, values=earlier.values + setting.values) if earlier else setting
+        )
     yield from merged.values()
     if not merged:
         yield from _wordy(text, row)
@@ -132,11 +135,11 @@ def _numeric(text: str, row: int) -> Iterator[Setting]:
         role = name.role if name.role in _NUMERIC else _unnamed_role(key, unit)
         if role is None or value is None or (match and not unit) or re.search(r"%|a\.u", key):
             continue
-        if unit is None or unit_role(unit) == {"voc": "voltage", "isc": "current"}.get(role, role):
+        if unit is None or fits(unit, role):
             yield Setting(role, row, key, (value,), unit or (name.unit if name.role == role else None))
 
 
-def _unnamed_role(key: str, unit: str | None) -> str | None:
+def _unnamed_role(key: str, unit: str | None) -> Role | None:
     """A quantity in a remark such as "measured at 25 °C, 1 sun" needs no name: its unit tells."""
     words = set(words_of(key))
     plain = {
@@ -204,7 +207,7 @@ def _beside(table: Table, used: set[int]) -> Iterator[Setting]:
             continue
         cells = ["" if column in used else cell for column, cell in enumerate(grid.cells[row])]
         for column, cell in enumerate(cells[:100]):
-            if cell and grid.numbers[row][column] is None:
+            if len(cell) > 1 and grid.numbers[row][column] is None:
                 value = "\t".join(cells[column + 1 : column + 3]).rstrip() or "".join(
                     cells[max(column - 1, 0) : column]
                 )

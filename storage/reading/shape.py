@@ -84,8 +84,8 @@ def _is_monotonic(i: Array) -> bool:
     spread = np.ptp(i)
     if not spread > 0.05 * np.abs(i).max():
         return False
-    # Several sweeps in one column interleave when sorted, so judge the trend of medians.
-    trend = np.array([np.median(part) for part in np.array_split(i, min(len(i), 12))])
+    # Several sweeps in one column interleave when sorted, so judge the trend of means.
+    trend = np.array([part.mean() for part in np.array_split(i, min(len(i), 8))])
     scatter = np.median(np.abs(np.diff(i)))
     return bool(abs(trend[-1] - trend[0]) > 0.8 * np.abs(np.diff(trend)).sum() and scatter < 0.25 * spread)
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ivbench.analysis.curve import Array
+from ivbench.storage.reading.columns import Column
 from ivbench.storage.reading.grid import COMMENT
-from ivbench.storage.reading.headers import Column
 from ivbench.storage.reading.limits import MAX_CURVES, MIN_POINTS, check_limit
 from ivbench.storage.reading.names import names_group
 from ivbench.storage.reading.tables import Table
@@ -80,7 +80,8 @@ def _is_sweep(v: Array) -> bool:
 def _turning_points(v: Array) -> list[int]:
     threshold = _REVERSAL * np.ptp(v)
     values = v.tolist()
-    turns, low, high, rising = [], 0, 0, None
+    turns: list[int] = []
+    low, high, rising = 0, 0, None
     for index, value in enumerate(values):
         low = index if value < values[low] else low
         high = index if value > values[high] else high

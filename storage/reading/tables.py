@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, zip_longest
 
 import numpy as np
 
 from ivbench.analysis.curve import Array
-from ivbench.storage.reading.grid import COMMENT, Grid
-from ivbench.storage.reading.limits import MAX_CELLS, MAX_COLUMNS, check_limit
+from ivbench.storage.reading.grid import COMMENT, Grid, grid_of_cells
+from ivbench.storage.reading.limits import MAX_CELLS, MAX_COLUMNS, MIN_POINTS, check_limit
 from ivbench.storage.reading.names import describe
 
 _MIN_ROWS = 3
@@ -40,14 +40,10 @@ def find_tables(grid: Grid) -> list[Table]:
             blocks[-1][1].extend(run)
         else:
             # A stray row or two of numbers belongs to the text above the next table.
-            start = blocks.pop()[0].start if blocks and _is_stray(*blocks[-1]) else end
+            start = blocks.pop()[0].start if blocks and len(blocks[-1][1]) < _MIN_ROWS else end
             blocks.append((range(start, run[0]), run))
         end = run[-1] + 1
-    return [Table(grid, rows, above, _values(grid, rows)) for above, rows in blocks]
-
-
-def _is_stray(above: range, rows: list[int]) -> bool:
-    return len(rows) < _MIN_ROWS and len(above) < 1000
+    return [Table(grid, rows, above, _values(grid, rows)) for above, rows in blocks if len(rows) >= _MIN_ROWS]
 
 
 def _values(grid: Grid, rows: list[int]) -> Array:
@@ -97,7 +93,7 @@ def _titled_by_numbers(grid: Grid, row: int) -> bool:
 
 
 def _without_labelled_rows(grid: Grid, run: list[int]) -> Iterator[list[int]]:
-    """Leave out rows such as "Jsc, 21.9, 22.1" that touch the readings, with a label in a column of numbers."""
+    """Leave out rows such as "Jsc, 21.9, 22.1", which have a label in a column of numbers."""
     if not any(None in grid.numbers[row] for row in run):
         yield run
         return
@@ -153,3 +149,17 @@ def _names_columns(grid: Grid, row: int, columns: set[int]) -> bool:
     return "voltage" in roles or (
         grid.counts[row] == 0 and bool(roles & {"time", "other", "current", "result"})
     )
+
+
+def transposed(grid: Grid) -> Grid | None:
+    """The grid with its long rows as columns, if it may give each quantity a row."""
+    long = [row for row, count in enumerate(grid.counts) if count >= MIN_POINTS]
+    labelled = any(describe(grid.cells[row][0]).role == "voltage" for row in long[:50])
+    if not 2 <= len(long) <= (MAX_COLUMNS if labelled else 2):
+        return None
+    widths = {len(grid.cells[row]) for row in long}
+    if len(long) * max(widths) > MAX_CELLS or (grid.lines and len(widths) > 1):
+        return None
+    remarks = [grid.text(row) for row in sorted(set(range(len(grid.cells))) - set(long))]
+    columns = zip_longest(*(grid.cells[row] for row in long), fillvalue="")
+    return grid_of_cells([*([text] for text in remarks), *map(list, columns)], sheet=grid.sheet)

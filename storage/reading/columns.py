@@ -1,0 +1,93 @@
+"""A table's columns: their values, and what their names and their own cells say of them."""
+
+import re
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ivbench.analysis.curve import Array
+from ivbench.storage.reading.headers import ELECTRICAL, Header
+from ivbench.storage.reading.names import Name, describe, read_unit, unit_role
+from ivbench.storage.reading.numbers import own_unit, si_unit
+from ivbench.storage.reading.tables import Table
+
+_LETTER_B = re.compile(r"(?<![A-Za-z])[Bb]$")
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    index: int
+    text: str
+    name: Name
+    values: Array
+    title: str = ""
+    unit_origin: str = "header"
+
+    @cached_property
+    def count(self) -> int:
+        return int(np.count_nonzero(self.values == self.values))
+
+    @property
+    def start(self) -> int:
+        """The position of the first number."""
+        return int(np.argmax(self.values == self.values))
+
+    def __str__(self) -> str:
+        return f'column {self.index + 1} "{self.text}"' if self.text else f"column {self.index + 1}"
+
+
+def read_columns(table: Table, header: Header) -> list[Column]:
+    values = table.values
+    if not any(header.texts) and _is_numbered_header(table):
+        values = np.vstack([np.full(values.shape[1], np.nan), values[1:]])
+    described = zip(header.texts, _names(header.texts), values.T, header.titles, strict=True)
+    columns = [Column(index, *each) for index, each in enumerate(described)]
+    if all(cell[-1:].isdigit() and "/" not in cell for cell in table.grid.cells[table.rows[0]]):
+        return columns
+    return [_with_units_in_cells(table, _with_late_header(table, column)) for column in columns]
+
+
+def _is_numbered_header(table: Table) -> bool:
+    """pandas heads unnamed columns 0, 1, 2."""
+    first = [cell for cell in table.grid.cells[table.rows[0]] if cell]
+    numbered = first == [str(number) for number in range(len(first))]
+    return numbered and not abs(table.values[1, -1] - table.values[0, -1]) < 0.2
+
+
+def _names(texts: list[str]) -> list[Name]:
+    # Where one column ends in B the pixels are lettered, so A is no ampere and I no current.
+    stems = {text[:-1] for text in texts if _LETTER_B.search(text)}
+    return [
+        replace(describe(f"{text[:-1]}x"), tag=text)
+        if text[:-1] in stems and text[-1:].isalpha() and text not in ("V", "U")
+        else describe(text)
+        for text in texts
+    ]
+
+
+def _with_late_header(table: Table, column: Column) -> Column:
+    """A table beside another may start lower down, under a header of its own."""
+    start = column.start
+    text = " ".join(table.cells(column.index)[max(start - 2, 0) : start]).strip() if start else ""
+    return replace(column, text=text, name=describe(text)) if describe(text).role in ELECTRICAL else column
+
+
+def _with_units_in_cells(table: Table, column: Column) -> Column:
+    """Units written with every reading ("3 mA"), or in the next column as a Keithley 2450 does."""
+    if not column.count or column.name.role not in (*ELECTRICAL, "unknown"):
+        return column
+    row = [*table.grid.cells[table.rows[column.start]], ""]
+    values, unit = column.values, own_unit(row[column.index])
+    beside = read_unit(row[column.index + 1])
+    if unit is None and beside and unit_role(beside) in ELECTRICAL:
+        cells = table.cells(column.index + 1)
+        units = {cell: read_unit(cell) for cell in set(cells)}
+        factors = {c: si_unit(u)[1] for c, u in units.items() if u and unit_role(u) == unit_role(beside)}
+        if sum(cell in factors for cell in cells) > 0.9 * column.count and column.name.unit is None:
+            unit, values = si_unit(beside)[0], values * [factors.get(cell, np.nan) for cell in cells]
+    if unit is None:
+        return column
+    role = column.name.role if column.name.role in ("voc", "isc") else unit_role(unit)
+    name = Name(role, unit, "/" in unit, "" if column.name.role == "unknown" else column.name.tag)
+    return replace(column, name=name, values=values, unit_origin="beside the readings")

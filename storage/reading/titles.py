@@ -1,0 +1,56 @@
+"""What the text above a block of readings calls it."""
+
+import re
+from collections.abc import Collection
+
+from ivbench.storage.reading.grid import Grid
+from ivbench.storage.reading.labels import pixel_in, read_label
+from ivbench.storage.reading.names import describe
+
+_SEARCH_ROWS = 30
+_TIME_OR_SETTING = re.compile(r"\d\d:\d\d|[:=]\s*[-+]?\d")
+
+
+def block_titles(grid: Grid, starts: Collection[int], data: set[int], headers: set[int]) -> dict[int, str]:
+    """For each block's first row, the line above it that sets it apart from the others."""
+    blocks = {start: _lines_above(grid, start, data, headers) for start in starts}
+    common = set.intersection(*map(set, blocks.values())) if len(blocks) > 1 else set()
+    blocks = {start: [line for line in lines if line not in common] for start, lines in blocks.items()}
+    all_titled = len(blocks) > 1 and all(blocks.values())
+    titles = {}
+    for start, lines in blocks.items():
+        telling = [line for line in lines if _is_condition(line) or (all_titled and _is_telling(line))]
+        others = [line for line in lines if all_titled and not _TIME_OR_SETTING.search(line)]
+        titles[start] = " ".join(telling[::-1] or others[:1])
+    return titles
+
+
+def _lines_above(grid: Grid, start: int, data: set[int], headers: set[int]) -> list[str]:
+    lines = []
+    for row in range(start - 1, max(start - _SEARCH_ROWS, -1), -1):
+        if row in data:
+            break
+        if (
+            row in headers
+            or grid.counts[row] > 1
+            or sum(map(bool, grid.cells[row])) > (12 if grid.lines else 4)
+        ):
+            continue
+        text = re.sub(r"^\W*(?:__\w+__)?|[^\w)%]+$", "", " ".join(grid.text(row)[:200].split())).strip()
+        if text and describe(text).role not in ("isc", "voc", "result"):
+            lines.append(text)
+    return lines
+
+
+def _says_something(line: str) -> bool:
+    label = read_label(line)
+    return any(each is not None for each in (label.temperature, label.irradiance, label.dark, label.forward))
+
+
+def _is_condition(line: str) -> bool:
+    """Nothing but a condition or a direction, such as "Dark, 300 K"."""
+    return _says_something(line) and read_label(line).rest.lower() in ("", "direction", "measurement", "mode")
+
+
+def _is_telling(line: str) -> bool:
+    return bool(pixel_in(line.replace(":", ""))) or (":" not in line and _says_something(line))

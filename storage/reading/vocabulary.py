@@ -1,0 +1,77 @@
+"""The words and units that labs' files use, in lower case and without accents."""
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+VOLTAGE = _words("""
+    voltage voltages volt volts bias potential ewe ecell vf
+    spannung tension tensao voltaje tensione spanning potenziale potentiel
+""")
+CURRENT = _words("""
+    current currents curr cur photocurrent amps ampere currentdensity
+    strom stromstarke stromdichte photostrom courant intensite corriente corrente stroom
+""")
+DENSITY = _words("j density densities dens currentdensity stromdichte densite densidad")
+FILLER = _words(
+    "meas measured measure measurement sense sensed read reading readback raw in vs we dc data of de"
+)
+SET = _words(
+    "set setpoint source sourced src applied app appl programmed control target nominal soll cmd sig"
+)
+ALSO_SAMPLES = _words("control target")
+DERIVED = _words("""
+    average avg ave mean mittelwert median abs absolute log ln fit fitted model sim calc calculated
+    shifted smooth smoothed corrected corr norm normalized normalised diff difference
+""")
+MONITOR = _words("ref reference referenz monitor mon photodiode pd lamp led sensor ece gate aux")
+NOT_A_READING = _words("""
+    range limit compliance step start stop end min max minimum maximum gain offset error err std stdev sd
+    sigma deviation uncertainty noise resolution rate speed delay unit units digits coefficient
+""")
+RESULTS = _words(
+    "ff fill pce eff efficiency eta mpp mp vmp vmpp imp impp jmp jmpp pmp pmpp pmax vmax imax jmax"
+)
+OTHER = _words("""
+    power p pwr leistung puissance resistance res r rs rsh ohm ohms widerstand conductance capacitance cap
+    charge wavelength lambda energy frequency freq eqe ipce counts phase humidity status stat index idx
+    point points pt no nr angle theta absorbance transmittance pressure
+""")
+TIME = _words("time t zeit timestamp date seconds elapsed hours temps")
+TEMPERATURE = _words("temperature temp temperatur temperatura tc tcell tmod tmodule tsample")
+IRRADIANCE = _words(
+    "irradiance irradiation irr intensity intensitat illumination insolation suns sun poa pin"
+)
+AREA = _words("area flache zellflache aperture surface")
+NOT_A_CONDITION = _words("""
+    coefficient coeff coef ambient amb room air ref reference monitor anneal annealing annealed lamp stc
+    correction factor tolerance step deviation error limit range rate time soak soaking color colour
+    deposition growth drying assume spot min max wavelength glovebox
+""")
+GROUP = _words("""
+    pixel pix px channel ch cycle scan sweep curve device cell sample id name label direction dir
+    segment run loop repeat substrate condition mode type file
+""")
+FLAG = _words("compliance overflow clipped")
+
+OTHER_SCRIPTS = {
+    **dict.fromkeys(("电压", "電圧", "電壓", "전압", "напряжение"), "voltage"),
+    "плотность тока": "J",
+    **dict.fromkeys(("电流", "電流", "전류", "ток"), "current"),
+    **dict.fromkeys(("面积", "面積", "площадь"), "area"),
+    **dict.fromkeys(("温度", "온도", "температура"), "temperature"),
+    **dict.fromkeys(("时间", "時間", "время"), "time"),
+    **dict.fromkeys(("功率", "電力", "мощность"), "power"),
+    "密度": "density",
+}
+
+# A question mark or U+FFFD is what a wrong code page leaves of "²".
+_SQUARE = r"(?:[cm]?m ?\^?(?:\(-?2\)|\{-?2\}|-?[2?\ufffd])|sq\.? ?[cm]?m)"
+_PER = r"[ _]?(?:/|per|[*·⋅.])?[ _]?"
+UNIT = (
+    rf"[pnuμm]?A{_PER}{_SQUARE}|[mk]?W{_PER}{_SQUARE}|{_SQUARE}|suns?"
+    r"|(?:°|deg(?:rees?)?\.?|'|o)[ _]?[CKF]|celsius|kelvin"
+    r"|(?:milli|micro|nano|[pnuμm])?(?:amp(?:ere)?s?|volts?|[AV])(?: ?DC)?|[CK]"
+)
+"""A pattern for the units of voltage, current, area, temperature and light. Match it ignoring case."""

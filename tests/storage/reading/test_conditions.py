@@ -1,0 +1,205 @@
+"""Temperature, light, area and sample, from the file, its name, the conditions file and flags."""
+
+import pytest
+
+from ivbench.storage import InputError, analyze, load_curves
+from tests.storage.reading.cell import AMPS, DARK, DENSITY, MILLI, SECOND, V, assert_readings, codes, current, load, origin, rows
+from tests.storage.reading.test_one_curve import HEAD, PLAIN, workbook
+
+
+def conditions(curve):
+    return curve.temperature, curve.irradiance, curve.area
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Temperature: 30 °C\nIrradiance: 800 W/m2\nArea: 0.5 cm2\n" + PLAIN,
+        "Cell temperature [K],303.15\nLight intensity (mW/cm²),80\nActive area (mm^2),50\n" + PLAIN,
+        "# T = 30C, G = 0.8 sun, A = 0.5 cm^2\n" + PLAIN,
+        "# T=303.15K Intensity=80mW/cm2 Area=0.5cm2\n" + PLAIN,
+        "# measured at 30 °C under 0.8 suns, 0.5 cm²\n" + PLAIN,
+        "Temp;degC;30\nPin;mW/cm2;80\nMask area;cm2;0,5\nCell area;cm2;1\n" + PLAIN.replace(",", ";"),
+        "Temp (C),Suns,Area (cm2)\n30,0.8,0.5\n\n" + PLAIN,
+        "Temp,Irradiance,Area\n°C,W/m2,cm2\n30,800,0.5\n" + PLAIN,
+        PLAIN + "\nTemperature (°C),30\nIrradiance (W/m2),800\nArea (cm2),0.5\n",
+        "V (V),I (A),,,\n" + rows(V, AMPS, "", ["T (K)", "Suns", "Area (cm2)"], [303.15, 0.8, 0.5]),
+        "V (V),I (A),T (°C),G (W/m²),J (mA/cm2)\n" + rows(V, AMPS, 30.0, 800.0, DENSITY),
+        "Ambient temperature: 21 C\nAnnealed at 100 C\nSet temperature: 29 C\nTemperature: 86 °F\n"
+        "Ref. cell area: 4 cm2\nArea: 0.5 cm2\nPmax: 14 mW/cm2\nIntensity: 800 W/m2\n" + PLAIN,
+        '{"temperature_C": 30, "irradiance_W_m2": 800, "area_cm2": 0.5}\n' + PLAIN,
+    ],
+)
+def test_from_the_file(tmp_path, text):
+    (curve,) = load(tmp_path, text)
+    assert conditions(curve) == pytest.approx((303.15, 800, 0.5e-4))
+    assert_readings(curve)
+    assert not curve.warnings
+
+
+@pytest.mark.parametrize(
+    ("name", "temperature", "irradiance"),
+    [
+        ("a_303K.txt", 303, None), ("a 0.5 sun", None, 500), ("a_0p5sun_25C.csv", 298.15, 500),
+        ("a-77k-0,1suns.dat", 77, 100), ("a_-20degC_800Wm2.txt", 253.15, 800), ("a-40C.txt", 313.15, None),
+        ("T25.5C_100mWcm-2.txt", 298.65, 1000), ("a_m10C.txt", 263.15, None), ("a_5°C.txt", 278.15, None),
+        ("pixel_2C.txt", None, None), ("a_annealed_80C.txt", None, None), ("a_150C.txt", None, None),
+        ("PM6-C70_10k.txt", None, None), ("300K_to_320K.txt", None, None), ("a_01sun.txt", None, None),
+        ("a3C45C.txt", None, None), ("darkroom.txt", None, None),
+    ],
+)  # fmt: skip
+def test_from_the_name_only_where_it_is_clear(tmp_path, name, temperature, irradiance):
+    (curve,) = load(tmp_path, PLAIN, name=name)
+    assert (curve.temperature, curve.irradiance) == pytest.approx((temperature, irradiance))
+
+
+def test_a_bare_temperature_is_used_only_where_one_unit_makes_sense(tmp_path):
+    (warm,), (unclear,) = (load(tmp_path, f"Temperature: {value}\n{PLAIN}") for value in (25, 77))
+    (settled,) = load(tmp_path, f"Temperature: 77\n{PLAIN}", name="a_77K.txt")
+    assert (warm.temperature, codes(warm)) == (298.15, {"assumed_unit"})
+    assert (unclear.temperature, codes(unclear)) == (None, {"unclear_condition"})
+    assert (settled.temperature, codes(settled)) == (77, set())
+
+
+def test_a_name_that_contradicts_the_header_is_reported(tmp_path):
+    (curve,) = load(tmp_path, f"Temperature: 25 C\n{PLAIN}", name="a_330K.txt")
+    assert (curve.temperature, codes(curve)) == (298.15, {"conflicting_condition"})
+
+
+def test_dark_outranks_the_lamp_setting_unless_the_cell_generates(tmp_path):
+    (dark,) = load(tmp_path, f"Intensity: 1 sun\n{HEAD}{rows(V, DARK)}", name="a_dark.txt", irradiance="2 sun")
+    (lit,) = load(tmp_path, PLAIN, name="b_dark.txt")
+    assert (dark.irradiance, lit.irradiance, codes(lit)) == (0, None, {"unclear_condition"})
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        f"T = 300 K\n{PLAIN}\nT = 320 K\n{HEAD}{rows(V, SECOND)}",
+        f"{PLAIN}Temperature,300 K\n\n{HEAD}{rows(V, SECOND)}Temperature,320 K\n",
+        f"{HEAD}# 300K\n{rows(V, AMPS)}# 320K\n{rows(V, SECOND)}",
+        "V (V),I 300K (A),I 320K (A)\n" + rows(V, AMPS, SECOND),
+        "V (V),300 K,320 K\n" + rows(V, AMPS, SECOND),
+        "300 K,,320 K,\nV (V),I (A),V (V),I (A)\n" + rows(V, AMPS, V, SECOND),
+        "T (K),300,320\nV (V),I (A),I (A)\n" + rows(V, AMPS, SECOND),
+        "T (K),V (V),I (A)\n" + rows(300.0, V, AMPS) + rows(320.0, V, SECOND),
+        workbook(**{name: [["V", "I"], *zip(V, i, strict=True)] for name, i in (("300K", AMPS), ("320K", SECOND))}),
+    ],
+    ids=range(9),
+)
+def test_each_curve_of_a_file_gets_its_own(tmp_path, content):
+    first, second = load(tmp_path, content)
+    assert (first.temperature, second.temperature) == (300, 320)
+    assert first.sample == second.sample
+
+
+def test_a_dark_block_does_not_darken_the_next(tmp_path):
+    curves = load(tmp_path, f"Dark\n{HEAD}{rows(V, DARK)}\nSecond try\n{HEAD}{rows(V, DARK)}")
+    assert [curve.irradiance for curve in curves] == [0, None]
+
+
+def test_a_corrected_area_keeps_the_measured_current(tmp_path):
+    (curve,) = load(tmp_path, "Area: 0.5 cm2\nV (V),J (mA/cm2)\n" + rows(V, DENSITY), area="0.6 cm2")
+    assert_readings(curve)
+    assert (curve.basis, curve.area) == ("current", pytest.approx(0.6e-4))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "V (V),J (A/cm2)\n" + rows(V, DENSITY),
+        "Area: 0.5 cm2\nV (V),I (A)\n" + rows(V, MILLI),
+        "Area: 0.5 cm2\nV (V),I (mA)\n" + rows(V, AMPS),
+        "V (mV),I (A)\n" + rows(V, AMPS),
+        "V (V),I (A)\n" + rows(1e3 * V, AMPS),
+    ],
+    ids=range(5),
+)
+def test_an_absurd_stated_unit_is_reported(tmp_path, text):
+    assert codes(load(tmp_path, text)[0]) == {"implausible_unit"}
+
+
+def test_flags_override_everything(tmp_path):
+    text = "Temperature: 25 C\nI (A);V (V);x;y\n" + rows(SECOND, V / 2, -1e3 * V, MILLI, sep=";")
+    (curve,) = load(
+        tmp_path, text, voltage_column="x", current_column=4, voltage_unit="mV", current_unit="mA",
+        voltage_sign="negative", current_sign="negative", temperature=310, irradiance="50 mW/cm2",
+        area="50mm2", cells=2, band_gap="1.1 eV", sample="blue",
+    )  # fmt: skip
+    assert_readings(curve)
+    assert conditions(curve) == pytest.approx((310, 500, 0.5e-4))
+    assert (curve.cells, curve.band_gap, curve.sample) == (2, 1.1, "blue")
+    assert all(each.origin.startswith("--") for each in curve.origins)
+
+
+def test_a_given_sign_is_obeyed_even_against_the_shape(tmp_path):
+    assert_readings(load(tmp_path, PLAIN, current_sign="negative")[0], -AMPS)
+
+
+@pytest.mark.parametrize(
+    ("override", "message"),
+    [
+        ({"temperature": "25"}, "no unit"), ({"area": 0}, "outside"), ({"cells": "1.5"}, "whole number"),
+        ({"current_unit": "V"}, "not a unit of current"), ({"temprature": 300}, "did you mean temperature"),
+        ({"encoding": "rot13"}, "not a text encoding"), ({"current_column": "J"}, "the columns are: 1 Voltage"),
+    ],
+)  # fmt: skip
+def test_bad_overrides(tmp_path, override, message):
+    with pytest.raises(InputError, match=message):
+        load(tmp_path, PLAIN, **override)
+
+
+def test_samples_follow_the_names(tmp_path):
+    for name in ("px1_1sun", "px1_0.5sun", "JV_px1_dark_300K", "px2_1sun", "other/px1_1sun"):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / f"{name}.csv").write_text(PLAIN)
+    samples = [curve.sample for curve in load_curves(tmp_path)]
+    assert sorted(map(samples.count, set(samples))) == [1, 1, 3]
+
+
+@pytest.fixture
+def folder(tmp_path):
+    for name, suns in (("a.csv", 1.0), ("b.csv", 0.5), ("c.csv", 0.2), ("night.csv", 0.0)):
+        (tmp_path / name).write_text("V,I\n" + rows(V, 1e3 * current(suns)))
+    return tmp_path
+
+
+CONDITIONS = """\
+Area: 0.5 cm²
+temperature: 25°C
+current_unit: mA
+sample: blue
+files:
+  A.csv: {irradiance: 1 sun}
+  b.csv: {intensity: 50 mW/cm2}
+  c.csv: {irradiance: 200 W/m2, temperature: 298.2 K}
+  "n*": {irradiance: dark}
+"""
+
+
+@pytest.mark.parametrize("text", [CONDITIONS, CONDITIONS.replace("sample: blue\n", "").replace('"n*"', "night.csv")])
+def test_a_conditions_file_makes_a_series(folder, text):
+    (folder / "conditions.yaml").write_bytes(text.encode("cp1252"))
+    analysis = analyze(folder, area="1 cm2")
+    curves = [result.curve for result in analysis.curves]
+    assert [curve.irradiance for curve in curves] == [1000, 500, 200, 0]
+    assert [curve.temperature for curve in curves] == [298.15, 298.15, 298.2, 298.15]
+    assert (origin(curves[0], "area")[1], origin(curves[0], "irradiance")[1]) == ("--area", "conditions.yaml")
+    assert_readings(curves[0])
+    assert (len(analysis.series), analysis.errors) == (1, ())
+
+
+def test_a_listed_file_that_is_missing_is_reported(folder):
+    (folder / "list.yml").write_text(CONDITIONS.replace("b.csv", "bb.csv"), encoding="utf-8")
+    (error,) = analyze(folder, conditions=folder / "list.yml").errors
+    assert error.message == "line 7 lists bb.csv, but there is no such file"
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [("intensity", "irradience", ":7: .*did you mean irradiance"), ("25°C", "25", ":2: .*no unit"), ("{irradiance: dark}", "dark", ":9: .*expected keys")],
+)
+def test_a_bad_conditions_file_names_the_line(folder, old, new, message):
+    (folder / "conditions.yaml").write_text(CONDITIONS.replace(old, new), encoding="utf-8")
+    with pytest.raises(InputError, match=message):
+        analyze(folder)
