@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from operator import attrgetter
 
 import numpy as np
 
@@ -12,7 +13,7 @@ Row = dict[str, float | None]
 
 def column(records: Iterable[object], name: str) -> Array:
     """One attribute of each record."""
-    return np.array([getattr(record, name) for record in records], dtype=np.float64)
+    return np.array(list(map(attrgetter(name), records)), dtype=np.float64)
 
 
 def finite(value: float) -> float | None:

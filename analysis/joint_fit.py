@@ -104,7 +104,9 @@ def fit_jointly(sweeps: Sequence[Sweep], reference: Sweep) -> JointFit | None:
         return None
     response = np.linalg.pinv(problem.by_parameters(best))[:2]
     misfit = math.sqrt(squares / freedom)
-    from_noise = student(freedom) * misfit * np.linalg.norm(response, axis=1)
+    # Noise is often larger on the steep part, which sets Rs, so each reading's own residual has a say too.
+    uneven = np.linalg.norm(response * problem.residuals(best), axis=1)
+    from_noise = student(freedom) * np.maximum(uneven, misfit * np.linalg.norm(response, axis=1))
     from_drift = (response * problem.by_voltage(best)) @ problem.member * [sweep.drift for sweep in sweeps]
     margins = np.hypot(from_noise, np.linalg.norm(from_drift, axis=1)) * problem.scale[:2]
     series, a = best[:2] * problem.scale[:2]

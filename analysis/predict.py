@@ -13,8 +13,7 @@ from ivbench.analysis.ding import ding_load
 from ivbench.analysis.diode import Diode, thermal_voltage
 from ivbench.analysis.garcia_sanchez import dynamic_resistances
 from ivbench.analysis.predictions import compare_predictions, diode_through
-from ivbench.analysis.results import CurveResult, Fit, Measured, Prediction, Tangent
-from ivbench.analysis.series_results import plain
+from ivbench.analysis.results import CurveResult, Fit, Measured, Prediction, Tangent, plain_mapping
 from ivbench.analysis.translation import STC_TEMPERATURE
 
 _FACTORS = np.array([0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0])
@@ -44,7 +43,7 @@ class PredictedCell:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values for JSON, under the names of the attributes."""
-        return dict(plain(self))
+        return plain_mapping(vars(self))
 
 
 def predict_cell(

@@ -188,8 +188,8 @@ def _judge(name: str, result: CurveResult, values: Row, details: Row) -> Predict
 
 
 def _errors(predicted: Row, observed: object) -> Row:
-    pairs = ((key, value, getattr(observed, key)) for key, value in predicted.items())
-    return {key: value / seen - 1 if value and seen and seen > 0 else None for key, value, seen in pairs}
+    seen = vars(observed)
+    return {key: value / seen[key] - 1 if value and seen[key] else None for key, value in predicted.items()}
 
 
 def _missing_input(name: str, result: CurveResult) -> str | None:

@@ -33,6 +33,9 @@ _FLAGS = {
     "shunt_follows_light": (
         "The slope near short circuit changes with the light{where}, so each curve's own shunt was taken out."
     ),
+    "pseudo_ff_extrapolated": (
+        "The pseudo fill factor{where} is extrapolated: add a level near 5 % of the light to measure it."
+    ),
     "misshapen_reference": "The curves have an S-shape or steps{where}, so no Rs is a true resistance.",
 }
 _MOST_VOC_OF_ONE_CELL = 3.5
@@ -116,6 +119,8 @@ def _where(some: Sequence[Findings], every: Sequence[Findings]) -> str:
     if len(every) == 1:
         return ""
     temperatures = [t - ZERO_CELSIUS for finding in some if (t := finding.isotherm.temperature)]
+    if len(some) == len(every):
+        return " at every temperature"
     if len(some) > 4 or len(temperatures) < len(some):
         return f" at {len(some)} of the {len(every)} temperatures"
     return f" at {', '.join(f'{celsius:.0f}' for celsius in temperatures)} °C"
@@ -131,9 +136,7 @@ def _screening_warnings(groups: Sequence[Group], findings: Sequence[Findings]) -
         )
         warnings.append(Notice("not_one_cell", message))
     if outliers := sum(group.outliers for group in groups if not group.conflict):
-        message = (
-            f"Curves that differ from their repeats in Voc, Isc or fill factor are left out: {outliers}."
-        )
+        message = f"Curves whose Voc, Isc or fill factor the others contradict are left out: {outliers}."
         warnings.append(Notice("outliers_left_out", message))
     if any(finding.isotherm.temperature is None and not finding.conflict for finding in findings):
         message = "Curves with no temperature are taken to share one, and their n assumes 25 °C."

@@ -12,7 +12,7 @@ from ivbench.analysis.columns import finite
 from ivbench.analysis.diode import thermal_voltage
 from ivbench.analysis.estimates import Value, fit_line, median, weighted_mean
 from ivbench.analysis.joint_fit import fit_jointly
-from ivbench.analysis.results import CurveResult, Fit, Tangent
+from ivbench.analysis.results import CurveResult, Fit, Interval, Tangent
 from ivbench.analysis.series_light import (
     ONE_LEVEL,
     Peak,
@@ -25,13 +25,21 @@ from ivbench.analysis.series_results import Estimate, Isotherm, Level
 from ivbench.analysis.series_sample import Sample, Table
 from ivbench.analysis.series_screen import VOC_PER_KELVIN, Group, Warming
 from ivbench.analysis.series_sweeps import Sweeps, prepare_sweeps
-from ivbench.analysis.suns_voc import VocPoints, pseudo_curve, suns_voc_resistance, voc_points, voc_slope
+from ivbench.analysis.suns_voc import (
+    VocPoints,
+    is_extrapolated,
+    pseudo_curve,
+    suns_voc_resistance,
+    voc_points,
+    voc_slope,
+)
 from ivbench.analysis.translation import STC_TEMPERATURE
 
 _RS_METHODS = ("tangent", "fit", "multi_light", "suns_voc", "dark_light", "r_oc", "joint_fit")
 _N_METHODS = ("tangent", "fit", "voc_isc", "r_oc", "joint_fit")
 _LEAST_DISAGREEMENT = 0.05
 _UNSEEN_KELVIN = 0.1  # No sensor vouches for the junction to better than this.
+_MANY_PAIRS = 1.8  # Widens a 95 % margin to 3.5 standard deviations.
 _MOST_MISFIT = 3.0
 
 
@@ -60,9 +68,12 @@ def analyze_isotherm(sample: Sample, group: Group, warming: Warming) -> Findings
         isotherm = replace(isotherm, voc_isc=trend, pseudo_curve=pseudo_curve(points))
     levels = tuple(map(_level, group.levels))
     isotherm = replace(isotherm, n=n, levels=levels, per_decade=_per_decade(levels))
-    if sweeps is None:
-        return Findings(isotherm, points)
-    return _compare_methods(sample.results[sweeps.reference_row.index[0]], isotherm, sweeps, points, per_n)
+    flags = {"pseudo_ff_extrapolated": is_extrapolated(isotherm.pseudo_curve)}
+    if sweeps:
+        reference = sample.results[sweeps.reference_row.index[0]]
+        isotherm, more = _compare_methods(reference, isotherm, sweeps, points, per_n)
+        flags |= more
+    return Findings(isotherm, points, flags=frozenset(code for code, raised in flags.items() if raised))
 
 
 def _declined(group: Group, reason: str) -> Isotherm:
@@ -85,7 +96,7 @@ def _is_plausible(slope: Value, sweeps: Sweeps, per_n: float) -> bool:
 
 def _compare_methods(
     reference: CurveResult, isotherm: Isotherm, sweeps: Sweeps, points: VocPoints | None, per_n: float
-) -> Findings:
+) -> tuple[Isotherm, dict[str, bool]]:
     scale = sweeps.reference_row.scale[0]
     parts: dict[str, Tangent | Fit] = {"tangent": reference.tangent, "fit": reference.fit}
     series = {key: _one_curve(part, "resistance_series", 1 / scale) for key, part in parts.items()}
@@ -115,7 +126,7 @@ def _compare_methods(
         n=n,
         r_oc=slope.trend,
     )
-    return Findings(isotherm, points, flags=frozenset(code for code, raised in flags.items() if raised))
+    return isotherm, flags
 
 
 def _at_the_peak(reference: CurveResult, sweeps: Sweeps, points: VocPoints | None) -> dict[str, Estimate]:
@@ -131,7 +142,7 @@ def _at_the_peak(reference: CurveResult, sweeps: Sweeps, points: VocPoints | Non
     no_points = Estimate(reason="it needs Voc at two light levels at least 20 % apart")
     return {
         "multi_light": multi_light(sweeps, peak),
-        "suns_voc": suns_voc_resistance(points, peak) if points else no_points,
+        "suns_voc": suns_voc_resistance(points, sweeps.reference, peak) if points else no_points,
         "dark_light": dark_against_light(sweeps, peak),
     }
 
@@ -146,13 +157,17 @@ def _one_curve(part: Tangent | Fit, name: str, scale: float) -> Estimate:
 
 
 def _disagreements(methods: Mapping[str, Estimate], unseen: float) -> tuple[tuple[str, str], ...]:
-    """Intervals must be apart, and values by more than 5 % and more than a tenth of a kelvin explains."""
-    known = [(key, e.value, e.interval) for key, e in methods.items() if e.value is not None and e.interval]
+    known = {key: (e.value, e.interval) for key, e in methods.items() if e.value is not None and e.interval}
     return tuple(
-        (first, second)
-        for (first, a, (a_low, a_high)), (second, b, (b_low, b_high)) in combinations(known, 2)
-        if (a_low > b_high or b_low > a_high) and abs(a - b) > max(_LEAST_DISAGREEMENT * max(a, b), unseen)
+        pair for pair in combinations(known, 2) if _differ(*(known[key] for key in pair), unseen=unseen)
     )
+
+
+def _differ(*estimates: tuple[float, Interval], unseen: float) -> bool:
+    """Apart by more than chance would put any of 21 pairs, by over 5 %, and by over `unseen`."""
+    (lower, (_, top)), (higher, (bottom, _)) = sorted(estimates)
+    chance = _MANY_PAIRS * math.hypot(top - lower, higher - bottom)
+    return bottom > top and higher - lower > max(chance, _LEAST_DISAGREEMENT * higher, unseen)
 
 
 def _level(table: Table) -> Level:

@@ -3,13 +3,12 @@
 A curve is named by its position in the results that were passed to `analyze_series`.
 """
 
-import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ivbench.analysis.curve import Basis, Notice
-from ivbench.analysis.results import Interval
+from ivbench.analysis.results import Interval, plain_mapping
 
 METHOD_NAMES = {
     "tangent": "tangent",
@@ -197,17 +196,4 @@ class Series:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values for JSON, under the names of the attributes."""
-        return dict(plain(self))
-
-
-def plain(value: Any) -> Any:
-    """Dataclasses, mappings and tuples as dicts and lists, with None for what is not finite."""
-    if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None
-    if isinstance(value, tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
-    if is_dataclass(value):
-        return {item.name: plain(getattr(value, item.name)) for item in fields(value)}
-    return value
+        return plain_mapping(vars(self))

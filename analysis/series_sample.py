@@ -6,15 +6,13 @@ from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ivbench.analysis.columns import column
 from ivbench.analysis.curve import Array, Basis, Curve, Mask, Notice
 from ivbench.analysis.estimates import median
 from ivbench.analysis.predictions import SHAPE_WARNINGS
 from ivbench.analysis.results import CurveResult
-
-Indices = NDArray[np.intp]
+from ivbench.analysis.stack import Index
 
 # Values closer than the gap are one condition. A run of them, as outdoors, is cut to the width.
 _TEMPERATURE_GAP, _TEMPERATURE_WIDTH = 1.5, 5.0
@@ -25,7 +23,7 @@ _LOG_LIGHT_GAP, _LOG_LIGHT_WIDTH = 0.03, 0.2
 class Table:
     """One row a curve, with NaN for what is unknown. `scale` takes currents to the sample's basis."""
 
-    index: Indices
+    index: Index
     scale: Array
     light: Mask
     dark: Mask
@@ -48,8 +46,8 @@ class Table:
     def __len__(self) -> int:
         return len(self.index)
 
-    def __getitem__(self, rows: Indices | Mask) -> Self:
-        return type(self)(**{f.name: getattr(self, f.name)[rows] for f in fields(self)})
+    def __getitem__(self, rows: Index | Mask) -> Self:
+        return type(self)(**{name: values[rows] for name, values in vars(self).items()})
 
     def joined(self, parts: Sequence[Self]) -> Self:
         """These rows, followed by those of `parts`."""
@@ -117,7 +115,7 @@ def _common_basis(curves: Sequence[Curve], areas: Array) -> tuple[Basis, Array]:
     return "current", np.where(density, areas, 1.0)
 
 
-def _tabulate(results: Sequence[CurveResult], index: Indices, scale: Array) -> Table:
+def _tabulate(results: Sequence[CurveResult], index: Index, scale: Array) -> Table:
     curves, measured, fits = ([getattr(r, part) for r in results] for part in ("curve", "measured", "fit"))
 
     def margin(name: str) -> Array:
@@ -173,7 +171,7 @@ def by_light(table: Table) -> list[Table]:
     return [lit[rows] for rows in _clusters(np.log(key), _LOG_LIGHT_GAP, _LOG_LIGHT_WIDTH)]
 
 
-def _clusters(values: Array, gap: float, width: float) -> list[Indices]:
+def _clusters(values: Array, gap: float, width: float) -> list[Index]:
     if not len(values):
         return []
     order = np.argsort(values, kind="stable")

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -10,12 +11,12 @@ from ivbench.analysis.curve import Array, Mask
 from ivbench.analysis.estimates import median
 from ivbench.analysis.series_sample import Sample, Table, by_light
 
-VOC_PER_KELVIN = 0.004
+VOC_PER_KELVIN = 0.006
 """A generous bound on the share of Voc that one kelvin changes."""
 
 # How far a repeat may lie from the median of its level.
 _VOC_TOLERANCE, _ISC_TOLERANCE, _FF_TOLERANCE = 0.015, 0.07, 0.05
-_MOST_OUTLIERS = 0.34
+_MOST_OUTLIERS, _MOST_SUNKEN = 0.34, 0.1  # Of the repeats, and of all the curves
 _AREA_TOLERANCE = 0.05
 LEAST_TEMPERATURE_SPAN = 5.0
 
@@ -35,7 +36,8 @@ class Warming:
     def margin(self, v_oc: float, temperature: float, target: float) -> float:
         """What is left in doubt after `shift`."""
         whole = 0.0 if math.isnan(target) else VOC_PER_KELVIN * v_oc * abs(target - temperature)
-        return whole if self.zero_kelvin is None else whole / 10
+        # A drift often follows the light, so it does not average out over the levels as noise would.
+        return 2 * whole if self.zero_kelvin is None else whole / 15
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -77,7 +79,7 @@ def stated_conflict(sample: Sample) -> str | None:
 
 
 def screen(temperature: float | None, table: Table, warming: Warming, conflict: str | None) -> Group:
-    """Sort by light and drop the few curves that their repeats contradict. Many such are a conflict."""
+    """Sort by light and drop the few curves that the others contradict. Many such are a conflict."""
     levels = [_one_direction(level) for level in by_light(table)]
     odd = [_outliers(level, warming) for level in levels]
     outliers = sum(int(mask.sum()) for mask in odd)
@@ -87,12 +89,15 @@ def screen(temperature: float | None, table: Table, warming: Warming, conflict: 
     else:
         pairs = zip(levels, odd, strict=True)
         levels = [level[~mask] if mask.any() else level for level, mask in pairs if not mask.all()]
+    sizes, sunken = np.array([len(level) for level in levels]), _sunken(levels)
+    if sizes[sunken].sum() > _MOST_SUNKEN * sizes.sum():
+        conflict = conflict or "Voc or Isc falls as the light rises"
     return Group(
         temperature=temperature,
-        levels=levels,
+        levels=list(compress(levels, ~sunken)),
         others=table[~table.light],
-        outliers=outliers,
-        conflict=conflict or _falls_with_light(levels),
+        outliers=outliers + int(sizes[sunken].sum()),
+        conflict=conflict,
     )
 
 
@@ -112,6 +117,8 @@ def _one_direction(level: Table) -> Table:
 
 
 def _outliers(level: Table, warming: Warming) -> Mask:
+    if len(level) == 1:
+        return np.zeros(1, dtype=np.bool_)
     checks = [
         (comparable_voc(level, warming), _VOC_TOLERANCE),
         (level.i_sc / level.irradiance, _ISC_TOLERANCE),
@@ -121,9 +128,10 @@ def _outliers(level: Table, warming: Warming) -> Mask:
     return odd
 
 
-def _falls_with_light(levels: list[Table]) -> str | None:
-    for name, label, most in (("v_oc", "Voc", _VOC_TOLERANCE), ("i_sc", "Isc", _ISC_TOLERANCE)):
+def _sunken(levels: list[Table]) -> Mask:
+    """The levels whose Voc or Isc is below that of a dimmer one."""
+    sunken = np.zeros(len(levels), dtype=np.bool_)
+    for name, most in (("v_oc", _VOC_TOLERANCE), ("i_sc", _ISC_TOLERANCE)):
         values = np.array([median(getattr(level, name)) for level in levels])
-        if (values < (1 - most) * np.fmax.accumulate(values)).any():
-            return f"{label} falls as the light rises"
-    return None
+        sunken |= values < (1 - most) * np.fmax.accumulate(values)
+    return sunken

@@ -15,6 +15,7 @@ from ivbench.analysis.curve import Array
 from ivbench.analysis.estimates import Line, Value, fit_line, is_consistent, median, student, weighted_mean
 from ivbench.analysis.series_sample import Sample, Table
 from ivbench.analysis.series_screen import Group, Warming, comparable_voc
+from ivbench.analysis.stack import Index
 from ivbench.analysis.units import ONE_SUN
 
 _MOST_LEVELS = 10
@@ -23,6 +24,8 @@ _FLAT_PART = (-0.2, 0.4)  # Of Voc
 _LEAST_POINTS = 5
 _NOTABLE_SHUNT_RANGE = 0.003  # Of Isc, at Voc
 _GUIDE_DOUBT = 0.05  # Of the diode current that the guide puts in the flat part.
+_RIDGE = 1 + 1e-13 * np.eye(3)  # Keeps a window of repeated readings solvable.
+_LEAST_DRIFT = 5e-5  # Of Voc: about 0.01 K, which no stage holds better.
 _PRECISION = 1e-6  # Keeps the weights of noise-free curves finite.
 
 
@@ -50,7 +53,7 @@ class Guide:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Sweep:
-    """The readings that counted, at the group's temperature and in the sample's basis.
+    """The readings that counted in order of voltage, at the group's temperature, in the sample's basis.
 
     `supply` is Iph − Vj/Rsh against junction voltage Vj. `drift` is the margin that temperature and the
     scatter of repeats put on all its voltages. `noise` is the scatter of the current on the flat part.
@@ -76,16 +79,16 @@ class Sweep:
     def at(self, diode_current: float) -> Reading | None:
         """Interpolate V = c₀ + c₁·Id + c₂·ln Id through the nearby readings, or None if there are none."""
         ratio = self.diode_current(self.voltage, self.current) / diode_current
-        logs = np.log(np.where(ratio > 0, ratio, np.nan))
-        count = max(_LEAST_POINTS, int((np.abs(logs) < 1).sum()))
-        near = np.argsort(np.abs(logs))[:count]
-        ratio, logs = ratio[near], logs[near]
-        if not (len(near) == count and logs.min() < 0.05 and logs.max() > -0.05 and np.ptp(logs) > 0.1):
+        near = _neighbours(ratio)
+        ratio = ratio[near]
+        logs, count = np.log(ratio), len(ratio)
+        if not (count >= _LEAST_POINTS and logs.min() < 0.05 and logs.max() > -0.05 and np.ptp(logs) > 0.1):
             return None
         series = self.guide.resistance_series
         weights = 1 / (series + self.guide.nNsVth / (ratio * diode_current))
         terms = np.column_stack([np.ones(count), ratio - 1, logs - (ratio - 1)]) * weights[:, None]
-        inverse, target = np.linalg.pinv(terms), self.voltage[near] * weights
+        normal = terms.T @ terms * _RIDGE
+        inverse, target = np.linalg.solve(normal, terms.T), self.voltage[near] * weights
         solution = inverse @ target
         noise = student(count - 3) * np.linalg.norm(target - terms @ solution) / math.sqrt(count - 3)
         # A few residuals can be small by chance, and would then outweigh every other sweep.
@@ -109,6 +112,21 @@ class Sweeps:
     reference_row: Table
     dark: list[Sweep]
     shunt_varies: bool
+
+
+def _neighbours(ratio: Array) -> Index:
+    """The readings around the last place where `ratio` is below 1: to a factor e each way, or else five.
+
+    They must be neighbours in voltage, since leakage or noise far from the knee can have any ratio.
+    """
+    start = np.flatnonzero(ratio <= 0).max(initial=-1) + 1
+    first = np.flatnonzero(ratio < 1 / math.e).max(initial=-1) + 1
+    stop = max(first, np.flatnonzero(ratio <= math.e).max(initial=-1) + 1)
+    if stop - first < _LEAST_POINTS:
+        crossing = np.flatnonzero(ratio < 1).max(initial=0)
+        first = max(start, min(crossing - 1, len(ratio) - _LEAST_POINTS))
+        stop = min(first + _LEAST_POINTS, len(ratio))
+    return np.arange(first, stop)
 
 
 def prepare_sweeps(sample: Sample, group: Group, warming: Warming) -> Sweeps | None:
@@ -162,8 +180,8 @@ def _align(
     sample: Sample, row: Table, scatter: float, guide: Guide, warming: Warming, target: float
 ) -> Sweep:
     result, scale, temperature = sample.results[row.index[0]], row.scale[0], row.temperature[0]
-    current = result.curve.current[result.used] * scale
-    voltage = result.curve.voltage[result.used]
+    order = np.flatnonzero(result.used)[np.argsort(result.curve.voltage[result.used], kind="stable")]
+    voltage, current = result.curve.voltage[order], result.curve.current[order] * scale
     voltage = voltage + warming.shift(voltage + current * guide.resistance_series, temperature, target)
     i_sc = float(row.i_sc[0]) if row.light[0] else 0.0
     rmse = guide.rmse if result.fit.rmse is None else result.fit.rmse * scale
@@ -176,7 +194,7 @@ def _align(
         v_oc=float((row.v_oc + warming.shift(row.v_oc, temperature, target))[0]),
         rmse=max(rmse, _PRECISION * i_sc),
         noise=min(noise, rmse),
-        drift=math.hypot(scatter, warming.margin(guide.v_oc, temperature, target), _PRECISION * guide.v_oc),
+        drift=math.hypot(scatter, warming.margin(guide.v_oc, temperature, target), _LEAST_DRIFT * guide.v_oc),
         supply=supply,
         guide=guide,
     )

@@ -9,8 +9,9 @@ import numpy as np
 from ivbench.analysis.curve import Array, Mask, Notice
 from ivbench.analysis.estimates import Line, fit_line, median, trend
 from ivbench.analysis.series_results import Estimate, TemperatureCoefficient
-from ivbench.analysis.series_sample import Indices, Table
+from ivbench.analysis.series_sample import Table
 from ivbench.analysis.series_screen import LEAST_TEMPERATURE_SPAN
+from ivbench.analysis.stack import Index
 from ivbench.analysis.suns_voc import VocPoints
 from ivbench.analysis.translation import STC_TEMPERATURE
 from ivbench.analysis.units import ONE_SUN
@@ -19,7 +20,7 @@ _SAME_IRRADIANCE = 0.05
 _SAME_ISC = 0.15  # With no irradiance, wide enough for Isc to follow temperature.
 _FREEZE_OUT = 200.0  # K. Below it Voc saturates and contacts block, so the lines bend.
 _MOST_SCATTER = 0.01
-_NO_COMMON_LIGHT = f"it needs one light level at temperatures {LEAST_TEMPERATURE_SPAN:.0f} K or more apart"
+_NO_COMMON_LIGHT = f"it needs sweeps under the same light, {LEAST_TEMPERATURE_SPAN:.0f} K or more apart"
 
 
 def at_one_light(isotherms: Sequence[Sequence[Table]]) -> Table | None:
@@ -34,6 +35,7 @@ def at_one_light(isotherms: Sequence[Sequence[Table]]) -> Table | None:
         wanted = [ONE_SUN, *(median(level.irradiance) for _, level in levels)]
         wanted = sorted(filter(math.isfinite, wanted), key=lambda value: abs(math.log(value / ONE_SUN)))
     else:
+        table = replace(table, irradiance=np.full(len(table), np.nan))
         light, tolerance = table.i_sc, _SAME_ISC
         wanted = sorted((median(level.i_sc) for _, level in levels), reverse=True)
     for least in (3, 2):
@@ -44,7 +46,7 @@ def at_one_light(isotherms: Sequence[Sequence[Table]]) -> Table | None:
     return None
 
 
-def _one_level_each(table: Table, isotherm: Indices) -> Table:
+def _one_level_each(table: Table, isotherm: Index) -> Table:
     """Without an irradiance to correct by, only the brightest curves of each temperature are alike."""
     if np.isnan(table.irradiance).all():
         brightest = np.array([table.i_sc[isotherm == i].max(initial=0.0) for i in range(isotherm.max() + 1)])
@@ -79,11 +81,18 @@ def temperature_coefficients(table: Table | None) -> dict[str, TemperatureCoeffi
 
 
 def _coefficient(table: Table, name: str) -> TemperatureCoefficient:
-    known = np.isfinite(getattr(table, name))
+    margins = getattr(table, f"{name}_margin", None)
+    if (
+        margins is not None and not (margins > 0).any()
+    ):  # The parameter was held, or the curves have no noise.
+        margins = None
+    known = np.isfinite(getattr(table, name)) & (
+        True if margins is None else (margins > 0) & (margins < np.inf)
+    )
     temperature, values = table.temperature[known], getattr(table, name)[known]
     if not _spans(temperature):
         return TemperatureCoefficient(slope=Estimate(reason="too few of the curves give this value"))
-    line = fit_line(temperature, values)
+    line = fit_line(temperature, values, None if margins is None else margins[known])
     at_25c, irradiance = float(line.at(STC_TEMPERATURE).value), median(table.irradiance)
     return TemperatureCoefficient(
         slope=line.slope.estimate(),

@@ -225,7 +225,7 @@ def _peak_power(voltage: Array, current: Array) -> Array:
     highest, centre = np.take_along_axis(power, best, axis=1), np.take_along_axis(voltage, best, axis=1)
     steps, present = np.arange(power.shape[1]) - best, np.isfinite(voltage)
     high = power > _NEAR_PEAK * highest
-    row, place = np.nonzero(present & (high | (np.abs(steps) <= 2)))
+    row, place = np.nonzero(high | (steps == 0) | (present & (np.abs(steps) <= 2)))
     x = np.nan_to_num(10 * (voltage[row, place] / centre[row, 0] - 1), posinf=0.0, neginf=0.0)
     starts = np.searchsorted(row, np.arange(len(power)))
     terms = np.vander(x, 9, increasing=True)

@@ -10,10 +10,10 @@ from ivbench.analysis.estimates import Line, Value, fit_line, trend
 from ivbench.analysis.series_light import DIMMEST_SHARE, Peak, resistance_between, spans_levels
 from ivbench.analysis.series_results import Estimate, PseudoCurve, Trend
 from ivbench.analysis.series_sample import Sample, Table
-from ivbench.analysis.series_sweeps import Sweeps
+from ivbench.analysis.series_sweeps import Sweep, Sweeps
 
 _LOG_BIN = 0.1
-_FARTHEST_EXTRAPOLATION = math.log(4)
+_FARTHEST_EXTRAPOLATION = math.log(6)
 _WIDEST_GAP = math.log(25)
 _TABLE_PRECISION = 2e-4  # Of Voc: about 0.1 K, since a table tells nothing of its own noise.
 
@@ -32,10 +32,14 @@ class VocPoints:
     supply: Line
 
     def voltage(self, log_current: Array) -> Array:
-        """Straight between the points, and straight on past the ends."""
-        start = np.clip(np.searchsorted(self.log_current, log_current) - 1, 0, len(self.v_oc) - 2)
-        slopes = np.diff(self.v_oc) / np.diff(self.log_current)
-        voltage: Array = self.v_oc[start] + slopes[start] * (log_current - self.log_current[start])
+        """Straight between the points. Past an end, the slope of the points within a factor 4 of it."""
+        logs = self.log_current
+        voltage: Array = np.interp(log_current, logs, self.v_oc)
+        for end, inner, beyond in ((0, 1, np.minimum), (-1, -2, np.maximum)):
+            near = np.abs(logs - logs[end]) <= max(math.log(4), abs(logs[inner] - logs[end]))
+            voltage += fit_line(logs[near], self.v_oc[near]).slope.value * beyond(
+                log_current - logs[end], 0.0
+            )
         return voltage
 
     def covers(self, log_current: float) -> bool:
@@ -43,7 +47,7 @@ class VocPoints:
         if 0 < above < len(self.v_oc):
             return bool(self.log_current[above] - self.log_current[above - 1] < _WIDEST_GAP)
         beyond = np.abs(self.log_current - log_current).min()
-        return bool(beyond < min(_FARTHEST_EXTRAPOLATION, 2 * np.ptp(self.log_current)))
+        return bool(beyond < min(_FARTHEST_EXTRAPOLATION, 1.2 * np.ptp(self.log_current)))
 
 
 def voc_points(sample: Sample, others: Table, sweeps: Sweeps | None) -> VocPoints | None:
@@ -129,23 +133,30 @@ def pseudo_curve(points: VocPoints) -> PseudoCurve | None:
     )
 
 
-def suns_voc_resistance(points: VocPoints, peak: Peak) -> Estimate:
-    """The pseudo curve's voltage at Imp, less Vmp, over Imp."""
-    target = math.log(peak.diode_current)
-    if not points.covers(target):
-        share = 100 * peak.diode_current / points.supply.at(0.0).value
-        return Estimate(reason=f"it needs a level near {share:.0f} % of the reference curve's light")
-    near = np.sort(np.argsort(np.abs(points.log_current - target))[:4])
-    logs, v_oc = points.log_current[near], points.v_oc[near]
-    if logs[0] < target < logs[-1]:
-        return resistance_between(_interpolated(points, target, logs, v_oc), 0.0, peak.reading)
-    return resistance_between(fit_line(logs, v_oc, points.margins[near]).at(target), 0.0, peak.reading)
+def is_extrapolated(curve: PseudoCurve | None) -> bool:
+    """Whether the peak lies below the dimmest level by more than half as much light again."""
+    if curve is None or curve.v_mp is None or curve.p_mp is None:
+        return False
+    return curve.i_sc - curve.current[0] > 1.5 * (curve.i_sc - curve.p_mp / curve.v_mp)
 
 
-def _interpolated(points: VocPoints, target: float, logs: Array, v_oc: Array) -> Value:
-    """The straight value, with its distance from a parabola through the neighbours as part of the margin."""
-    straight = float(points.voltage(np.array([target]))[0])
-    curved = np.polynomial.polynomial.polyfit(logs - target, v_oc, min(2, len(logs) - 1))[0]
-    return Value(
-        straight, math.hypot(np.interp(target, points.log_current, points.margins), straight - curved)
+def suns_voc_resistance(points: VocPoints, reference: Sweep, peak: Peak) -> Estimate:
+    """The pseudo curve's voltage at Imp, less Vmp, over Imp.
+
+    With no level on each side of that point it is taken at the nearest level instead, as Bowden does.
+    """
+    target, reading = math.log(peak.diode_current), peak.reading
+    near = np.sort(np.argsort(np.abs(points.log_current - target))[:3])
+    if not (points.log_current[0] <= target <= points.log_current[-1] and points.covers(target)):
+        target = points.log_current[np.abs(points.log_current - target).argmin()]
+        nearest = reference.at(math.exp(target))
+        if nearest is None or nearest.current < reference.i_sc / 4:
+            return Estimate(reason="it needs a level between about 5 and 70 % of the reference curve's light")
+        reading = nearest
+    straight = float(np.interp(target, points.log_current, points.v_oc))
+    # How far a parabola through the neighbours lies from the straight value counts as part of the margin.
+    curved = np.polynomial.polynomial.polyfit(
+        points.log_current[near] - target, points.v_oc[near], len(near) - 1
     )
+    margin = math.hypot(np.interp(target, points.log_current, points.margins), straight - curved[0])
+    return resistance_between(Value(straight, margin), 0.0, reading)

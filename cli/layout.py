@@ -5,6 +5,7 @@ import re
 import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple
 
@@ -45,8 +46,12 @@ class Column:
     name: bool = False
 
     @property
+    def is_empty(self) -> bool:
+        return all(cell in ("", NOTHING) for cell in self.cells)
+
+    @cached_property
     def width(self) -> int:
-        return max(_length(text) for text in (self.title, self.unit, *self.cells))
+        return max(map(_length if self.name else len, (self.title, self.unit, *self.cells)))
 
 
 def units_for(basis: Basis, currents: Iterable[float | None]) -> Units:
@@ -78,13 +83,13 @@ def quantity(value: float | None, unit: Unit, digits: int = 4) -> str:
 def fixed(value: float | None, decimals: int, factor: float = 1.0) -> str:
     if value is None or not abs(value * factor) < 1e6:
         return number(value, 3, factor)
-    return f"{value * factor:.{decimals}f}"
+    return f"{value * factor:z.{decimals}f}"
 
 
 def signed_percent(share: float | None) -> str:
     if share is None or abs(share) >= 100:
         return number(share, 2, 100)
-    return f"{round(100 * share, 2) + 0.0:+.{2 if abs(share) < 0.1 else 1}f}"
+    return f"{100 * share:+z.{2 if abs(share) < 0.1 else 1}f}"
 
 
 def with_margin(value: float | None, interval: Interval | None, factor: float = 1.0) -> str:
@@ -103,7 +108,7 @@ def with_margin(value: float | None, interval: Interval | None, factor: float = 
     if not -4 < size < 6:
         return f"{number(value, 3)}±{margin:.0e}"
     decimals = max(decimals, 0)
-    return f"{value:.{decimals}f}±{max(margin, 10.0**-decimals):.{decimals}f}"
+    return f"{value:z.{decimals}f}±{max(margin, 10.0**-decimals):.{decimals}f}"
 
 
 def span(interval: Interval | None, factor: float = 1.0) -> str:
@@ -138,12 +143,7 @@ def print_warning(console: Console, text: str) -> None:
 def print_table(console: Console, keys: Sequence[Column], columns: Sequence[Column]) -> None:
     """Columns with nothing in them are left out. If the rest do not fit, `keys` begin each further block."""
     keys, columns = (
-        [
-            _spelt(console, column)
-            for column in some
-            if any(cell not in ("", NOTHING) for cell in column.cells)
-        ]
-        for some in (keys, columns)
+        [_spelt(console, each) for each in some if not each.is_empty] for some in (keys, columns)
     )
     width = min(console.width, WIDTH)
     blocks: list[list[Column]] = [[]]
@@ -168,6 +168,8 @@ def _as_shown(console: Console, text: str) -> str:
 
 
 def _spelt(console: Console, column: Column) -> Column:
+    if console.encoding.startswith("utf"):
+        return column
     title, unit, group, *cells = (
         _as_shown(console, text) for text in (column.title, column.unit, column.group, *column.cells)
     )
@@ -177,7 +179,7 @@ def _spelt(console: Console, column: Column) -> Column:
 def _wrapped(console: Console, text: str, indent: str) -> str:
     """A number stays on the line of its unit."""
     glued = _as_shown(console, _BEFORE_UNIT.sub("\0", one_line(text)))
-    width = min(console.width, WIDTH)
+    width = min(console.width, WIDTH) // (2 if cell_len(glued) > len(glued) else 1)  # Wide characters
     return textwrap.fill(glued, width, subsequent_indent=indent, break_on_hyphens=False).replace("\0", " ")
 
 
@@ -221,7 +223,7 @@ def _block(columns: Sequence[Column], limit: int) -> str:
 
 def _padded(text: str, width: int, name: bool) -> str:
     if not name:
-        return " " * (width - _length(text)) + text
+        return text.rjust(width)
     whole, kept = text, width - 2
     while _length(text) > width:
         # Files of one series differ near the end of their names.

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from rich.console import Console
 
-from ivbench.analysis.series_results import METHOD_NAMES, Estimate, Series, Translation
+from ivbench.analysis.series_results import METHOD_NAMES, Estimate, Isotherm, Series, Translation
 from ivbench.cli.curve_card import VOLT
 from ivbench.cli.layout import (
     NOTHING,
@@ -26,12 +26,13 @@ from ivbench.cli.layout import (
     with_margin,
 )
 
+_MOST_TEMPERATURE_COLUMNS = 4
 _SHORT_NAMES = {"fit": "fit", "dark_light": "dark-light", "r_oc": "r_oc", "voc_isc": "Voc-ln Isc"}
 
 
-def print_series(console: Console, series: Series | Iterable[Series]) -> None:
-    """One series, or each of those that `analyze_series` returned."""
-    for each in [series] if isinstance(series, Series) else series:
+def print_series(console: Console, series: Iterable[Series]) -> None:
+    """Each of the series that `analyze_series` returned."""
+    for each in series:
         units = units_for(each.basis, (level.i_sc for i in each.isotherms for level in i.levels[-1:]))
         mark = ", simulated" if each.simulated else ""
         print_heading(console, f"Series: {each.sample or 'unnamed sample'} ({len(each.curves)} curves{mark})")
@@ -47,24 +48,46 @@ def print_series(console: Console, series: Series | Iterable[Series]) -> None:
 
 def _print_methods(console: Console, series: Series, units: Units) -> None:
     isotherms = series.isotherms
-    keys = [Column("T", "°C", [celsius(isotherm.temperature) for isotherm in isotherms])]
     resistances = _by_method([isotherm.resistance_series for isotherm in isotherms], units.resistance)
-    if any(cell != NOTHING for column in resistances for cell in column.cells):
+    if not all(column.is_empty for column in resistances):
         print_heading(console, "Rs by each method, at 1 sun or the brightest light, with 95 % margins")
         verdicts = ["differ" if isotherm.disagreements else "" for isotherm in isotherms]
-        print_table(console, keys, [*resistances, Column("", "", verdicts)])
+        _print_by_temperature(console, isotherms, [*resistances, Column("methods", "", verdicts)])
         _print_reasons(console, [isotherm.resistance_series for isotherm in isotherms])
     print_heading(console, "Ideality factor n by each method, and the Suns-Voc pseudo fill factor")
-    pseudo = [fixed(i.pseudo_curve.ff if i.pseudo_curve else None, 2, 100) for i in isotherms]
     ideality = _by_method([isotherm.n for isotherm in isotherms], Unit(""))
-    print_table(console, keys, [*ideality, Column("pseudo FF", "%", pseudo)])
+    _print_by_temperature(console, isotherms, [*ideality, *_pseudo_columns(isotherms, units.current)])
     if any(e.value is not None for isotherm in isotherms for e in isotherm.per_decade.values()):
         print_heading(console, "Change of the one-curve fit for ten times the light")
         columns = [
             Column(title, unit.symbol, [_cell(i.per_decade.get(key, Estimate()), unit) for i in isotherms])
             for title, key, unit in (("Rs", "resistance_series", units.resistance), ("n", "n", Unit("")))
         ]
-        print_table(console, keys, columns)
+        _print_by_temperature(console, isotherms, columns)
+
+
+def _print_by_temperature(console: Console, isotherms: Sequence[Isotherm], columns: Sequence[Column]) -> None:
+    """A row for each temperature, or a column for each if they are few."""
+    temperatures = [celsius(isotherm.temperature) for isotherm in isotherms]
+    if len(isotherms) > _MOST_TEMPERATURE_COLUMNS:
+        print_table(console, [Column("T", "°C", temperatures)], columns)
+        return
+    rows = [column for column in columns if not column.is_empty]
+    labels = [f"{row.title} ({row.unit})" if row.unit else row.title for row in rows]
+    turned = [
+        Column("" if text == NOTHING else f"{text} °C", "", [row.cells[i] for row in rows])
+        for i, text in enumerate(temperatures)
+    ]
+    print_table(console, [Column("", "", labels, name=True)], turned)
+
+
+def _pseudo_columns(isotherms: Sequence[Isotherm], current: Unit) -> list[Column]:
+    curves = [isotherm.pseudo_curve for isotherm in isotherms]
+    pairs = [(curve.ff, curve.i_sc) if curve and curve.ff else (None, None) for curve in curves]
+    return [
+        Column("pseudo FF", "%", [fixed(ff, 2, 100) for ff, _ in pairs]),
+        Column("at Isc", current.symbol, [number(i_sc, 4, current.factor) for _, i_sc in pairs]),
+    ]
 
 
 def _cell(estimate: Estimate, unit: Unit) -> str:

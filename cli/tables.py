@@ -107,8 +107,10 @@ def _names(rows: Numbered) -> list[str]:
     names = []
     for path, (_, result) in zip(paths, rows, strict=True):
         file, label = "/".join(path[-depth:]), result.curve.label
-        shown = label if distinct == 1 and label else file if label in file else f"{file} {label}"
-        names.append(one_line(shown))
+        if distinct == len(rows) or label in file:
+            names.append(one_line(file or label))
+        else:
+            names.append(one_line(label if distinct == 1 else f"{file} {label}"))
     return names
 
 
