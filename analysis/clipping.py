@@ -15,8 +15,8 @@ def find_clipped(stack: Stack, temperature: Array) -> Mask:
     """The readings of oriented curves that sit at a current limit, at either end of the sweep."""
     voltage, current = stack.node_voltage, stack.node_current
     places, last = np.arange(voltage.shape[1]), stack.node_count[:, None] - 1
-    span = voltage[:, -1] - voltage[:, 0]
-    reach = np.maximum(pick(voltage, np.minimum((current > 0).sum(axis=1), places[-1])), 0.1 * span)
+    crossing = pick(voltage, np.minimum((current > 0).sum(axis=1), places[-1]))
+    reach = np.where(crossing > 0.1 * np.abs(voltage[:, -1]), crossing, (voltage[:, -1] - voltage[:, 0]) / 2)
     rate = (_STEEPEST_KNEE * np.fmax(1.0, _ROOM_TEMPERATURE / temperature) / reach)[:, None]
     low = _plateau(stack, voltage - voltage[:, :1], current, rate) * (current[:, 0] > 0.02 * stack.scale)
     backwards = np.maximum(last - places, 0)
@@ -38,22 +38,40 @@ def _plateau(stack: Stack, distance: Array, current: Array, rate: Array) -> Inde
     A diode's current leaves its flat part no faster than exp(rate·distance).
     """
     places, count, noise = np.arange(current.shape[1]), stack.node_count[:, None], stack.noise[:, None]
+    scale = stack.scale[:, None]
     spread = np.maximum.accumulate(current, axis=1) - np.minimum.accumulate(current, axis=1)
     long_enough = distance > 0.3 * distance[:, -1:] / count
-    flat = long_enough & (places < count - 2) & (spread <= _FLAT * stack.scale[:, None])
+    flat = long_enough & (places < count - 2) & (spread <= _FLAT * scale)
     # A short run, or a rounded one, can be flat by chance.
-    steps = np.abs(current[:, 1:] - current[:, :-1])
-    digit = np.where(steps > 0, steps, np.inf).min(axis=1, keepdims=True)
-    run = np.where(places < 5, np.maximum(spread, 4 * noise), spread)
-    run = np.maximum(np.where(spread == 0, np.minimum(digit, 4 * noise), run), noise)
+    run = np.maximum(spread, np.where(places < 5, 4 * noise, noise))
+    tied = flat & (spread == 0)
+    if tied.any():
+        digit = np.minimum(_last_digit(stack, current)[:, None], 4 * noise)
+        run = np.where(tied, np.where(places < 3, np.maximum(digit, noise), digit), run)
     growth = np.expm1(np.minimum(rate * distance, 600))
     sharpness = np.zeros_like(spread)
     for share in _LOOK_AHEAD:
         ahead = np.minimum(places + np.ceil(share * count).astype(np.intp), places[-1])
-        sharpness = np.fmax(sharpness, along(spread / growth, ahead) * growth / run)
+        drop = along(spread, ahead)
+        # However coarse the sweep, no rounding hides the approach to a large drop.
+        hidden = np.where(tied & (places >= 3) & (drop > 0.025 * scale), np.minimum(run, 5e-4 * scale), run)
+        sharpness = np.fmax(sharpness, drop / hidden * growth / along(growth, ahead))
     sharpness = np.where(flat, sharpness, 0.0)
     length = (spread <= 1.5 * pick(spread, sharpness.argmax(axis=1))[:, None]).sum(axis=1)
     return np.where(sharpness.max(axis=1) >= 3, length, 0)
+
+
+def _last_digit(stack: Stack, current: Array) -> Array:
+    """At most what rounding may hide in the first current: the least difference, of any order, that follows."""
+    decade = np.floor(np.log10(np.maximum(np.abs(current), 1e-6 * stack.scale[:, None])))
+    # A file that keeps significant digits rounds smaller currents more finely.
+    coarser = 10 ** np.maximum(decade[:, :1] - decade, 0)
+    digit, differences = np.full(len(current), np.inf), current
+    for _ in range(4):
+        differences, coarser = np.diff(differences, axis=1), np.maximum(coarser[:, 1:], coarser[:, :-1])
+        real = np.abs(differences) > 1e-12 * stack.scale[:, None]
+        digit = np.minimum(digit, np.where(real, np.abs(differences) * coarser, np.inf).min(axis=1))
+    return digit
 
 
 def _cut_short(stack: Stack, distance: Array, current: Array, scatter: Array) -> Mask:
@@ -64,12 +82,14 @@ def _cut_short(stack: Stack, distance: Array, current: Array, scatter: Array) ->
     steps = (distance[:, 1:5] - distance[:, :4]).T
     last, *earlier = (current[:, 1:5] - current[:, :4]).T / steps
     steepening = (earlier[2] > 0) & (earlier[2] <= 1.02 * earlier[1]) & (earlier[1] <= 1.02 * earlier[0])
-    noise = np.maximum(stack.noise, scatter[:, 3:7].min(axis=1))
+    # A last step that is longer than the one before may only have been rounded up.
+    steepening &= steps[0] <= 1.05 * steps[1:].min(axis=0)
+    noise = np.maximum(stack.noise, scatter[:, 3:7].mean(axis=1))
     # Limits are round numbers, or 5 % above one, and then a smaller shortfall convinces.
     limits = np.abs(current[:, :1]) / np.array([1.0, 1.05])
     digits = limits / 10 ** (np.floor(np.log10(limits)) - 1)
     share = np.where((np.abs(np.round(digits) / digits - 1) < 5e-4).any(axis=1), 0.03, 0.3)
-    least = np.maximum(share * earlier[0] * steps[0], np.maximum(15 * noise, 0.005 * stack.scale))
+    least = np.maximum(share * earlier[0] * steps[0], np.maximum(10 * noise, 0.005 * stack.scale))
     cut: Mask = steepening & (current[:, 0] < -0.05 * stack.scale) & ((earlier[0] - last) * steps[0] > least)
     return cut
 
@@ -77,7 +97,8 @@ def _cut_short(stack: Stack, distance: Array, current: Array, scatter: Array) ->
 def _stuck(stack: Stack, voltage: Array, current: Array) -> Index:
     """How many readings at the start repeat one point, as when a limited source reports its true voltage."""
     near = 0.5 * np.abs(voltage[:, -1:] - voltage[:, :1]) / stack.valid.sum(axis=1, keepdims=True)
-    same = (np.abs(voltage - voltage[:, :1]) <= near) & (np.abs(current / current[:, :1] - 1) <= 2e-3)
+    steady = 2e-3 * np.abs(current[:, :1]) + 5 * stack.noise[:, None]
+    same = (np.abs(voltage - voltage[:, :1]) <= near) & (np.abs(current - current[:, :1]) <= steady)
     count = same.argmin(axis=1)
     # In a repeated, dwelling or finely stepped sweep, the next readings crowd together as well.
     following = stack.valid & (np.arange(voltage.shape[1]) >= count[:, None])

@@ -58,6 +58,11 @@ def solve(parameters: Array, voltage: Array) -> Solution:
     return Solution(current, slope * share, np.stack(columns, axis=1))
 
 
+def zero_offset(stack: Stack) -> Array:
+    """The size of a dark curve's current at 0 V, or 0 if the sweep does not get there."""
+    return np.where(stack.voltage[:, 0] <= 1e-3 * stack.voltage[:, -1], np.abs(stack.current_at_zero), 0.0)
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Scaled readings to fit. With a `floor`, currents above it are compared by their logarithms."""
@@ -77,9 +82,7 @@ class Problem:
         floor = None
         if dark:
             # Below the floor, noise or an offset is more than 1 % of the reading.
-            offset = np.where(stack.voltage >= 0, -stack.current, np.inf).min(axis=1)
-            at_zero = np.abs(stack.voltage).min(axis=1) <= 1e-3 * volt
-            blur = np.maximum(stack.noise, np.where(at_zero & np.isfinite(offset), offset, 0.0))
+            blur = np.maximum(stack.noise, zero_offset(stack))
             floor = np.clip(100 * blur / ampere, 1e-9, 1.0)[:, None]
         weight = stack.valid.astype(np.float64)
         return cls(

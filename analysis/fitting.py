@@ -26,7 +26,8 @@ from ivbench.analysis.stack import Stack, pick
 
 ASSUMED_TEMPERATURE = 298.15
 
-_STEEPNESS_GUESSES = (5.0, 11.0, 18.0, 28.0, 50.0)
+# Each start's steepness, and the share that it takes of the Rs which the forward end suggests.
+_GUESSES = ((5.0, 1.0), (11.0, 1.0), (18.0, 1.0), (28.0, 1.0), (50.0, 1.0), (14.0, 0.0))
 _POOR_FIT = 0.01
 
 
@@ -86,11 +87,12 @@ def fit_stack(stack: Stack, problem: Problem, held: Array) -> Fitted:
 def best_parameters(problem: Problem, held: Array) -> Array:
     """Fit from the most promising start. Where that fit is poor, try every other start too."""
     free = np.isnan(held)
-    starts, promise = zip(*(_start(problem, held, guess) for guess in _STEEPNESS_GUESSES), strict=True)
+    starts, promise = zip(*(_start(problem, held, *guess) for guess in _GUESSES), strict=True)
     order = np.argsort(np.stack(promise), axis=0, kind="stable")
     ranked = np.stack(starts)[order, problem.rows]
     parameters, cost = problem.optimise(ranked[0], problem.rows, free)
-    poor = (~(cost <= _POOR_FIT**2 * problem.weight.sum(axis=1))).nonzero()[0]
+    good_enough = _POOR_FIT * np.minimum(np.ptp(problem.current, axis=1), 1.0)
+    poor = (~(cost <= good_enough**2 * problem.weight.sum(axis=1))).nonzero()[0]
     if len(poor):
         rows = np.tile(poor, len(ranked) - 1)
         others, costs = problem.optimise(np.concatenate(list(ranked[1:, poor])), rows, free[rows])
@@ -101,7 +103,7 @@ def best_parameters(problem: Problem, held: Array) -> Array:
     return parameters
 
 
-def _start(problem: Problem, held: Array, guess: float) -> tuple[Array, Array]:
+def _start(problem: Problem, held: Array, guess: float, series_share: float) -> tuple[Array, Array]:
     """Starting values for one guess at the steepness, and their rough sum of squares.
 
     Rs follows from the chord at the forward end. The equation is then linear in the other three.
@@ -121,7 +123,7 @@ def _start(problem: Problem, held: Array, guess: float) -> tuple[Array, Array]:
     chord_voltage, chord_lost = last_below(0.6)
     diode_part = np.log(lost[:, -1] / chord_lost) / steepness
     series = np.maximum((voltage[:, -1] - chord_voltage - diode_part) / (lost[:, -1] - chord_lost), 0.0)
-    series = np.where(np.isnan(held[:, SERIES]), series, held[:, SERIES])
+    series = np.where(np.isnan(held[:, SERIES]), series_share * series, held[:, SERIES])
 
     junction = voltage + series[:, None] * current
     top = junction.max(axis=1)

@@ -20,7 +20,7 @@ SIGNIFICANT_PATTERN = 3.3
 """The value of `Noise.pattern` that noise alone exceeds less than once in 1,000 curves."""
 
 _ROUND_OFF_VARIANCE = 1e-22
-_EVIDENCE_FOR_PARTS = 1.5
+_EVIDENCE_FOR_PARTS = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,13 +138,15 @@ def noise_from_parts(stack: Stack, jacobian: Array, residual: Array, parts: Arra
     belief = 1 / (1 + np.exp(np.clip(_EVIDENCE_FOR_PARTS - evidence, -50, 50)))
     shares = parts * uneven.weight[:, None]
     information = products(shares * uneven.spare[:, None], shares) / 2 + 0.25 * np.eye(parts.shape[1])
+    # Weights make a pattern on the flat part plain, but can pass one at the knee off as voltage noise.
+    weighted, plain = _pattern(stack, uneven.residual * np.sqrt(uneven.weight)), _pattern(stack, residual)
     return Noise(
         (even.residual * even.residual * even.weight).sum(axis=1) / freedom + _ROUND_OFF_VARIANCE,
         freedom,
         parts,
         invert(information),
         belief,
-        *_pattern(stack, uneven.residual * np.sqrt(uneven.weight)),
+        *np.where(weighted[0] >= plain[0], weighted, plain),
     )
 
 

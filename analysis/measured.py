@@ -15,12 +15,12 @@ from ivbench.analysis.stack import MEDIAN_TO_SIGMA, Index, Stack, masked_median,
 
 # Each window's half-width, as a share of Voc or of the knee's width, and its polynomial's degree.
 _SHORT_CIRCUIT_WINDOWS = ((0.01, 2), (0.1, 2), (0.25, 2), (0.25, 1))
-_KNEE_WINDOWS = ((0.05, 3), (0.2, 3), (0.4, 3), (0.8, 3))
-_AGREEMENT = 2.5
+_KNEE_WINDOWS = ((0.05, 3), (0.25, 3), (0.5, 3))
+_AGREEMENT = 3.5
 
 _FURTHEST_FROM_ZERO = 0.3  # of Voc
 _FURTHEST_TO_VOC = 0.03  # of Voc
-_HIGHEST_LAST_CURRENT = 0.3  # of Isc
+_HIGHEST_LAST_CURRENT = 0.5  # of Isc
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ class _Local:
     def resistance(self, voltage: Array, factor: Array | float) -> Array:
         """1/(factor × slope), where that is positive and stands clear of the noise."""
         slope = self.slope(voltage)
-        clear = (factor * slope > 0) & (np.abs(slope) > 2 * self.slope_error)
+        clear = (factor * slope > 0) & (np.abs(slope) > 4 * self.slope_error)
         return np.where(clear, 1 / (factor * slope), np.nan)
 
 

@@ -103,12 +103,12 @@ def _generating_side(stack: Stack, falling: Array) -> Array:
 
 
 def _conducting_side(stack: Stack) -> Array:
-    """The side of zero volts that clearly conducts better, or 0. The sweep must cover both."""
-    reach = np.stack([-stack.node_voltage[:, 0], stack.node_voltage[:, -1]])
-    change = np.abs(np.stack([stack.node_current[:, 0], stack.node_current[:, -1]]) - stack.current_at_zero)
-    least, most = (change - 5 * stack.noise) / reach, (change + 5 * stack.noise) / reach
-    side = np.where(least[1] > 1.2 * most[0], 1.0, np.where(least[0] > 1.2 * most[1], -1.0, 0.0))
-    return np.where(reach.min(axis=0) >= 0.03 * reach.sum(axis=0), side, 0.0)
+    """The side of zero volts that clearly conducts better at equal bias, or 0. The sweep must cover both."""
+    first, last = stack.node_voltage[:, 0], stack.node_voltage[:, -1]
+    bias = np.minimum(-first, last)
+    below, above = (np.abs(stack.current_at(sign * bias) - stack.current_at_zero) for sign in (-1, 1))
+    clear = np.maximum(below, above) > 1.5 * np.minimum(below, above) + 8 * stack.noise
+    return np.where(clear & (bias >= 0.03 * (last - first)), _sign(above - below), 0.0)
 
 
 def _folds(stack: Stack) -> Array:

@@ -123,10 +123,11 @@ def _generates(curve: Curve, outline: _Outline) -> bool:
 
 
 def _classify_straight(curve: Curve, outline: _Outline, leakage: float) -> Verdict:
+    far_from_zero = outline.first_voltage > 0.3 * outline.last_voltage
     if outline.at_zero > max(leakage, 5 * outline.noise) and (
         outline.last_voltage <= 0 or outline.reach > 0.1
     ):
-        if outline.last_current > 0.5 * outline.at_zero:
+        if outline.last_current > 0.5 * outline.at_zero or far_from_zero:
             return Verdict("light", False, ())
         text = (
             "The curve is a straight line: a shunt or a very large series resistance hides the diode, "
@@ -139,7 +140,7 @@ def _classify_straight(curve: Curve, outline: _Outline, leakage: float) -> Verdi
             "Only leakage or noise flows, with no diode or photocurrent: the cell is dead or not contacted."
         )
         return Verdict("dead", False, (Notice("dead_cell", text),))
-    if outline.first_voltage > 0.3 * outline.last_voltage:
+    if far_from_zero:
         text = "The sweep covers only a straight stretch of the curve, far from zero volts."
         return Verdict("unusable", False, (Notice("too_few_points", text),))
     text = (

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ivbench.analysis.curve import Array, Curve, Mask, Notice
+from ivbench.analysis.fit_model import PHOTOCURRENT, zero_offset
 from ivbench.analysis.fitting import Fitted
 from ivbench.analysis.intervals import SIGNIFICANT_PATTERN
 from ivbench.analysis.results import Measured
@@ -26,8 +27,10 @@ def misfit(stack: Stack, fitted: Fitted, cells: Index) -> tuple[Array, Mask]:
     residual, gain = problem.compare(fitted.solution.current, problem.rows)
     count = stack.valid.sum(axis=1)
     size = np.sqrt((residual * residual).sum(axis=1) / count)
+    # In the dark, a meter's offset makes a pattern as rounding does, unless a photocurrent absorbs it.
+    offset = zero_offset(stack) * ((problem.floor is not None) & ~fitted.free[:, PHOTOCURRENT])
     rounding = gain * np.hypot(
-        (_current_step(stack) / problem.ampere)[:, None],
+        ((_current_step(stack) + 2.5 * offset) / problem.ampere)[:, None],
         (_voltage_step(stack) / problem.volt)[:, None] * fitted.solution.slope,
     )
     beyond_rounding = size > 0.5 * np.sqrt((rounding * rounding).sum(axis=1) / count)

@@ -124,14 +124,17 @@ class Stack:
         """The sum of a value over each node's readings."""
         return _sums(self.node, values * self.valid)
 
-    @cached_property
-    def current_at_zero(self) -> Array:
-        """Interpolated at 0 V, or taken from the nearer end of a sweep that does not get there."""
-        after = np.clip((self.node_voltage <= 0).sum(axis=1), 1, self.valid.shape[1] - 1)
+    def current_at(self, voltage: Array) -> Array:
+        """Interpolated at one voltage for each curve, or taken from the nearer end."""
+        after = np.clip((self.node_voltage <= voltage[:, None]).sum(axis=1), 1, self.valid.shape[1] - 1)
         v0, v1 = pick(self.node_voltage, after - 1), pick(self.node_voltage, after)
         i0, i1 = pick(self.node_current, after - 1), pick(self.node_current, after)
-        current: Array = i0 + np.clip(np.nan_to_num(v0 / (v0 - v1)), 0, 1) * (i1 - i0)
+        current: Array = i0 + np.clip(np.nan_to_num((voltage - v0) / (v1 - v0)), 0, 1) * (i1 - i0)
         return current
+
+    @cached_property
+    def current_at_zero(self) -> Array:
+        return self.current_at(np.zeros(len(self)))
 
     @cached_property
     def bend(self) -> Array:
@@ -145,9 +148,10 @@ class Stack:
         squares = (left * left).sum(axis=1)
         # A few points on a real knee look like noise to the estimate of noise.
         noise = np.where(self.node_count >= 12, self.noise, 0.0)
-        return np.where(
-            squares > self.node_count * (2 * noise) ** 2, np.sqrt(squares / (y * y).sum(axis=1)), 0.0
-        )
+        travel = np.abs(np.diff(self.node_current, axis=1)).sum(axis=1)
+        wanders = travel > (1 + self.node_count / 8) * np.ptp(self.node_current, axis=1)
+        real = (squares > self.node_count * (2 * noise) ** 2) & ~wanders
+        return np.where(real, np.sqrt(squares / (y * y).sum(axis=1)), 0.0)
 
 
 def readable(voltage: Array, current: Array) -> Mask:

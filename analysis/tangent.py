@@ -18,11 +18,13 @@ from ivbench.analysis.fit_model import CONDUCTANCE, LOG_SATURATION, PHOTOCURRENT
 from ivbench.analysis.fitting import Fitted
 from ivbench.analysis.intervals import series_and_ideality
 from ivbench.analysis.results import CurveResult, Tangent, TangentMethod
-from ivbench.analysis.stack import Index, Stack
+from ivbench.analysis.stack import Index, Stack, pick
 
-_KNEE_START = 0.1  # The share of the photocurrent that the diode takes where the line starts.
+# The share of the photocurrent that the diode takes where the line starts and ends.
+_KNEE_START = 0.05
+_PUBLISHED_START = 0.2
 _KNEE_END = 2.0
-_FEWEST_POINTS = 4
+_FEWEST_POINTS = 3
 _MOST_CHORDS = 24
 _MOST_STEPS = 30
 
@@ -60,7 +62,7 @@ def tangent_points(result: CurveResult) -> TangentPoints:
     diode = tangent.photocurrent - current - tangent.conductance * junction
     first, last = tangent.voltage_range
     inside = (voltage >= first) & (voltage <= last)
-    shown = (diode > 0.4 * _KNEE_START * tangent.photocurrent).nonzero()[0]
+    shown = (diode > 0.8 * _KNEE_START * tangent.photocurrent).nonzero()[0]
     start, end = _chords(shown, int(np.count_nonzero(inside)))
     with np.errstate(all="ignore"):
         x, y = _chord_points(voltage, current, diode, start, end)
@@ -121,12 +123,14 @@ def _split(stack: Stack, fitted: Fitted) -> tuple[Mask, Mask]:
     )
     model = fitted.solution.current
     diode = photocurrent - model - conductance * (fitted.problem.voltage + series * model)
-    clear = 8 * (stack.noise / fitted.problem.ampere)[:, None]
-    start = np.clip(clear, _KNEE_START * photocurrent, 0.4 * photocurrent)
-    start = np.minimum(start, 0.25 * diode[:, -1:])
+    clear = 8 * np.sqrt(fitted.noise.even)[:, None]
+    start = np.minimum(np.clip(clear, _KNEE_START * photocurrent, 0.4 * photocurrent), 0.25 * diode[:, -1:])
+    # A coarse sweep has to start lower, as far as the diode's current stands clear of the noise.
+    enough = pick(diode, np.maximum(stack.valid.sum(axis=1) - _FEWEST_POINTS - 1, 0))[:, None]
+    start = np.minimum(start, np.maximum(enough, clear))
     above = stack.valid & (diode >= start)
     # Far into forward bias real cells leave the model, so go there only for want of points.
-    used = above & ((diode <= _KNEE_END * photocurrent) | (above.cumsum(axis=1) <= 3 * _FEWEST_POINTS))
+    used = above & ((diode <= _KNEE_END * photocurrent) | (above.cumsum(axis=1) <= 12))
     return stack.valid & ~above, used
 
 
@@ -158,7 +162,7 @@ def _published_lines(stack: Stack, fitted: Fitted, i_sc: Array) -> _Lines:
         volts, amperes = stack.nodes(row)
         voltage, current = volts / problem.volt[row], amperes / problem.ampere[row]
         lost = supply[row] - current
-        inside = ((lost >= _KNEE_START * supply[row]) & (lost <= _KNEE_END * supply[row])).nonzero()[0]
+        inside = ((lost >= _PUBLISHED_START * supply[row]) & (lost <= _KNEE_END * supply[row])).nonzero()[0]
         if len(inside) < _FEWEST_POINTS:
             continue
         start, end = _chords(inside, len(inside))
