@@ -8,7 +8,7 @@ from ivbench.instruments.keithley2400 import TERMINALS
 from ivbench.instruments.link import NUMBER, Link
 from ivbench.instruments.roles import Identity, Reading, SmuSettings, require_choice
 from ivbench.instruments.smu import SMALL_LIMIT, ScpiSmu, make_reading
-from ivbench.instruments.smu_models import KEITHLEY_2450, SmuModel
+from ivbench.instruments.smu_models import KEITHLEY_2450
 
 _BUFFER = '"defbuffer1"'  # Always this one: a new buffer for each sweep crashes the unit in a long run.
 _ELEMENTS = f"{_BUFFER},SOUR,READ,SOURSTAT,REL"
@@ -16,7 +16,6 @@ _VALUE = r"[+-]?\d\.\d{6,}[Ee][+-]\d\d"
 _LIMITED = 4 | 32  # By the over-voltage protection, or by the source limit.
 _TOO_HOT = 16
 _OUTPUT_ON = 128
-_LEAST_LIMIT = 0.106  # Of a fixed measure range.
 
 
 class Keithley2450(ScpiSmu):
@@ -80,10 +79,6 @@ class Keithley2450(ScpiSmu):
             ":SOUR:CURR:READ:BACK ON",
             ":SOUR:CURR:DEL 0",
         )
-
-    def _highest_range(self, model: SmuModel, current_limit: float) -> float:
-        allowed = [scale for scale in model.current_ranges if current_limit >= _LEAST_LIMIT * scale]
-        return max(allowed, default=0.0)
 
     def _voltage_commands(self, settings: SmuSettings) -> list[str]:
         return [

@@ -1,6 +1,8 @@
 """Keithley 2510 TEC SourceMeter."""
 
-from ivbench.instruments.errors import FaultError, InstrumentError
+import math
+
+from ivbench.instruments.errors import FaultError, InstrumentError, LinkError
 from ivbench.instruments.link import NUMBER, Link
 from ivbench.instruments.options import ZERO_CELSIUS, Amps, Volts
 from ivbench.instruments.roles import Identity, Stage, require_within
@@ -34,6 +36,7 @@ class Keithley2510(ScpiInstrument, Stage):
             require_within(max_voltage, 0.0, 10.5, "V", "max_voltage of the 2510")
             self._peltier_limits.append(f":SOUR:VOLT:PROT {max_voltage:.6g}")
         self._sensor: str | None = None
+        self._limits: tuple[float, float] | None = None  # In °C.
         self._setpoint: float | None = None  # In °C, while regulating.
 
     def identify(self) -> Identity:
@@ -48,15 +51,26 @@ class Keithley2510(ScpiInstrument, Stage):
                 "save the right one in the unit's power-on setup"
             )
         self._sensor = sensor
+        if self._limits is not None:
+            self._send_limits(*self._limits)
 
     def set_limits(self, low: float, high: float) -> None:
         """These replace the unit's own 0 and 50 °C."""
         bottom, top = self.temperature_range
-        low, high = max(low, bottom) - ZERO_CELSIUS, min(high, top) - ZERO_CELSIUS
+        self._limits = (max(low, bottom) - ZERO_CELSIUS, min(high, top) - ZERO_CELSIUS)
+        self.configure()
+
+    def _send_limits(self, low: float, high: float) -> None:
         commands = [f"{_PROTECTION}:HIGH {high:.3f}", f"{_PROTECTION}:LOW {low:.3f}"]
-        if high <= self.link.ask_number(f"{_CELSIUS};{_PROTECTION}:LOW?"):
+        if high <= self.link.ask_number(f"{_PROTECTION}:LOW?"):
             commands.reverse()  # The two must never cross.
         self.command(*commands, f"{_PROTECTION}:STAT ON")
+
+    def _require_limits(self) -> None:
+        if self._limits is not None:
+            held = self.link.ask(f"{_PROTECTION}:LOW?;{_PROTECTION}:HIGH?", f"({NUMBER});({NUMBER})")
+            if math.dist(map(float, held), self._limits) > 0.01:
+                raise self.link.failure("its temperature limits are lost, as after a power cycle")
 
     def set_temperature(self, temperature: float) -> None:
         require_within(temperature, *self.temperature_range, "K", "the 2510")
@@ -64,13 +78,16 @@ class Keithley2510(ScpiInstrument, Stage):
         self.configure()
         self.check()  # Never drive the Peltier on a faulty sensor.
         setpoint = temperature - ZERO_CELSIUS
-        self.command(":SOUR:FUNC:MODE TEMP", f":SOUR:TEMP {setpoint:.3f}", ":OUTP ON")
+        try:
+            self.command(":SOUR:FUNC:MODE TEMP", f":SOUR:TEMP {setpoint:.3f}", ":OUTP ON")
+        except LinkError:
+            raise
+        except InstrumentError as refusal:
+            self._require_limits()
+            hint = "the stage and its target must lie within its temperature limits"
+            raise InstrumentError(f"{refusal}; {hint}") from None
         self._setpoint = setpoint
         self.check()
-
-    def _refusal(self, message: str) -> InstrumentError:
-        hint = "; the target must lie within its temperature limits" if ":SOUR:TEMP " in message else ""
-        return InstrumentError(message + hint)
 
     def read_temperature(self) -> float:
         query = f"{_CELSIUS};:FORM:ELEM TEMP;:OUTP?;:MEAS:TEMP?;:OUTP?"
@@ -87,6 +104,7 @@ class Keithley2510(ScpiInstrument, Stage):
 
     def check(self) -> None:
         self.read_temperature()
+        self._require_limits()
         query = f"{_PROTECTION}:HIGH:TRIP?;{_PROTECTION}:LOW:TRIP?;:SOUR:TEMP?;:OUTP?"
         hot, cold, setpoint, on = self.link.ask(query, f"([01]);([01]);({NUMBER});([01])")
         if "1" in (hot, cold):

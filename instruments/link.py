@@ -1,9 +1,12 @@
 """Messages to and from one instrument, such that a late or damaged reply is never taken for an answer."""
 
+import contextlib
+import functools
 import math
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import islice
 
 from ivbench.instruments.clock import Clock
 from ivbench.instruments.errors import LinkError
@@ -51,10 +54,11 @@ class Link:
         self._opener = opener
         self._transport: Transport | None = None
         self._byte_time = self.wire.byte_time
-        self._marker = re.compile(self.wire.marker[1], re.DOTALL) if self.wire.marker else None
+        self._marker = _compiled(self.wire.marker[1]) if self.wire.marker else None
         self._framed = False
         self._markers_owed = 0
         self._reply_owed = False
+        self._unread = 0
         self._has_answered = False
         self._free_at = -math.inf
 
@@ -85,7 +89,8 @@ class Link:
 
     def interrupt(self, serial_clear: str = "") -> None:
         """Make the instrument drop what it is doing: by a device clear, or this text where there is none."""
-        self._framed = False
+        if self._framed:  # It has answered everything, so it is listening.
+            return
         if not self.wire.is_stream:
             self._connection().clear()
         elif serial_clear:
@@ -111,7 +116,9 @@ class Link:
         """Send a message at once, and leave its reply to be discarded before the next query."""
         self._framed = False
         self.write(command)
-        if not self.wire.is_stream:  # On a message bus, an unread reply would make the next query an error.
+        if self.wire.is_stream:
+            self._unread += 1
+        else:  # On a message bus, an unread reply would make the next query an error.
             self._reply(command, self.wire.timeout)
 
     def query(
@@ -131,7 +138,7 @@ class Link:
             return self.synchronize()
         if not self._framed:
             self.synchronize()
-        self._framed, self._reply_owed = False, True
+        self._framed, self._reply_owed = False, stale is None  # With `stale`, a late one can do no harm.
         self.write(command)
         timeout = self._timeout(duration, len(command) + size)
         stale = stale or (self._marker.fullmatch if self._marker else None)
@@ -156,7 +163,7 @@ class Link:
 
     def parse(self, command: str, reply: str, pattern: str) -> tuple[str, ...]:
         """The groups of `pattern` in the reply to `command`, or LinkError."""
-        match = re.fullmatch(pattern, reply, re.DOTALL | re.ASCII)
+        match = _compiled(pattern).fullmatch(reply)
         if match is None:
             raise self._unreadable(command, reply)
         self._has_answered = True
@@ -166,7 +173,8 @@ class Link:
         """Discard every reply that is still on its way. Returns the marker's reply, if there is a marker."""
         self._framed = False
         timeout = self._timeout(duration, 2 * _USUAL_REPLY)
-        reply = self._await_marker(self.wire.marker[0], timeout) if self.wire.marker else self._drain(timeout)
+        marker, unread, self._unread = self.wire.marker, self._unread, 0
+        reply = self._await_marker(marker[0], timeout, unread) if marker else self._drain(timeout, unread)
         self._framed, self._reply_owed = True, False
         return reply
 
@@ -178,46 +186,44 @@ class Link:
     def __str__(self) -> str:
         return f"{self.name} at {self.resource}" if self.resource else self.name
 
-    def _await_marker(self, command: str, timeout: float) -> str:
+    def _await_marker(self, command: str, timeout: float, unread: int) -> str:
         assert self._marker is not None
         self._markers_owed += 1
         self.write(command)
-        deadline = time.monotonic() + 2 * timeout
         found = other = None
         # Earlier markers that went unanswered may be late too, so wait for each until the line is silent.
-        while self._markers_owed and time.monotonic() < deadline:
-            try:
-                reply = self._read(timeout)
-            except SilenceError:
-                break
+        for reply in self._replies(timeout, time.monotonic() + 2 * timeout):
             if self._marker.fullmatch(reply):
                 found = reply
-                self._markers_owed -= 1
+                self._markers_owed -= (
+                    unread <= 0
+                )  # One that comes before those replies is a killed program's.
             else:
-                other = reply
+                other, unread = reply, unread - 1
+            if not self._markers_owed:
+                break
         if found is None:
             raise self._unreadable(command, other) if other else self._silence(command, timeout)
         self._markers_owed, self._has_answered = 0, True
         return found
 
-    def _drain(self, timeout: float) -> str:
-        quiet = 5 * _QUIET if self._reply_owed else _QUIET
-        wait = timeout if self._reply_owed else quiet
+    def _drain(self, timeout: float, unread: int) -> str:
         if self.wire.nudge:
             self.write(self.wire.nudge)
             self._reply(self.wire.nudge, timeout)
-            wait = quiet
-        deadline = time.monotonic() + 3 * timeout
         # Reading with nothing to read is an error on a message bus, where a device clear does the job.
-        while self.wire.is_stream:
-            try:
-                self._read(wait)
-            except SilenceError:
-                break
+        if self.wire.is_stream:
+            deadline = time.monotonic() + 3 * timeout
+            list(islice(self._replies(timeout, deadline), unread + self._reply_owed))
+            list(self._replies(_QUIET, deadline))
             if time.monotonic() > deadline:
                 raise self.failure(f"it keeps sending unasked; {self.wire.advice()}")
-            wait = quiet
         return ""
+
+    def _replies(self, silence: float, deadline: float) -> Iterator[str]:
+        with contextlib.suppress(SilenceError):
+            while time.monotonic() < deadline:
+                yield self._read(silence)
 
     def _connection(self) -> Transport:
         if self._transport is None:
@@ -258,6 +264,11 @@ class Link:
 
     def _advice(self) -> str:
         return "" if self._has_answered else f"; {self.wire.advice()}"
+
+
+@functools.lru_cache(maxsize=512)
+def _compiled(pattern: str) -> re.Pattern[str]:
+    return re.compile(pattern, re.DOTALL | re.ASCII)
 
 
 def _short(text: str) -> str:

@@ -5,13 +5,15 @@ from abc import abstractmethod
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
-from typing import ClassVar
+from typing import ClassVar, TypeVar
 
-from ivbench.instruments.errors import FaultError, InstrumentError, RefusedValueError
+from ivbench.instruments.errors import FaultError, InstrumentError
 from ivbench.instruments.link import NUMBER, Link
 from ivbench.instruments.roles import Identity, Reading, Smu, SmuSettings, require_choice, require_within
 from ivbench.instruments.scpi import ScpiInstrument, read_identity
-from ivbench.instruments.smu_models import OVER_RANGE, SmuModel, range_holding
+from ivbench.instruments.smu_models import OVER_RANGE, SmuModel, range_holding, require_able
+
+_T = TypeVar("_T")
 
 _LONGEST_DELAY = 1.0  # Longer delays are waited out here, so that the unit stays free to hear "off".
 _LONGEST_LIST = 2500
@@ -62,6 +64,7 @@ class ScpiSmu(ScpiInstrument, Smu):
         self._configured = False
         self._settings: SmuSettings | None = None  # Those in force while the output is on.
         self._open_circuit = False
+        self._set_ups = 0
 
     @abstractmethod
     def _set_up(self) -> None:
@@ -142,31 +145,7 @@ class ScpiSmu(ScpiInstrument, Smu):
     def validate(self, settings: SmuSettings) -> None:
         require_within(settings.nplc, *self._NPLC, "NPLC", "the SMU")
         require_within(settings.delay, 0.0, math.inf, "s", "the delay")
-        names = [self._model] if self._model else list(self._MODELS)
-        refusals = []
-        for name in names:
-            try:
-                return self._validate_for(self._MODELS[name], f"the {name}", settings)
-            except RefusedValueError as refusal:
-                refusals.append(refusal)
-        others = f"; nor can any of {', '.join(names[1:])}" if names[1:] else ""
-        raise RefusedValueError(f"{refusals[0]}{others}")
-
-    def _validate_for(self, model: SmuModel, name: str, settings: SmuSettings) -> None:
-        volts, amperes = settings.voltage_limit, settings.current_limit
-        require_within(volts, 1e-3, model.max_voltage, "V", f"the voltage limit of {name}")
-        least, most = model.current_ranges[0] / 10, model.max_current(volts)
-        require_within(amperes, least, most, "A", f"the current limit of {name} at {volts:g} V")
-        if settings.current_range is not None:
-            top = self._highest_range(model, amperes)
-            who = f"with a limit of {amperes:g} A, the current range of {name}"
-            if settings.current_range <= 0:
-                raise RefusedValueError(f"{who} must be above zero")
-            if not settings.current_range <= top * OVER_RANGE:
-                require_within(settings.current_range, model.current_ranges[0], top, "A", who)
-
-    def _highest_range(self, model: SmuModel, current_limit: float) -> float:
-        return range_holding(model.current_ranges, current_limit)
+        require_able({self._model: self._limits} if self._model else self._MODELS, settings)
 
     @property
     def _limits(self) -> SmuModel:
@@ -202,6 +181,7 @@ class ScpiSmu(ScpiInstrument, Smu):
         before, self._settings = self._settings, None
         same_source = before is not None and open_circuit == self._open_circuit
         self._open_circuit = open_circuit
+        self._set_ups += 1
         delay = settings.delay if settings.delay <= _LONGEST_DELAY else 0.0
         commands = [*self._speed_commands(settings.nplc, delay), *level]
         # Only the speed may change under a live output. For all else the relay opens first.
@@ -271,9 +251,10 @@ class ScpiSmu(ScpiInstrument, Smu):
         if found != proof and found in ("0", "1"):
             self.link.synchronize()
             self.check()
+        if count == 1:
+            return [self._decode(self.link.parse(query, reply, f"{proof};{self._POINT}"))]
         self.link.parse(query, reply, rf"{proof};[^,;]+(?:,[^,;]+){{{4 * count - 1}}}")
-        values = data.split(",")
-        points = (",".join(values[start : start + 4]) for start in range(0, len(values), 4))
+        points = (",".join(values) for values in _batches(data.split(","), 4))
         return [self._decode(self.link.parse(query, point, self._POINT)) for point in points]
 
     def timed_sweep(self, voltages: Sequence[float]) -> Generator[Reading, None, None]:
@@ -294,7 +275,7 @@ class ScpiSmu(ScpiInstrument, Smu):
     def _step_in_lists(
         self, voltages: Sequence[float], settings: SmuSettings
     ) -> Generator[Reading, None, None]:
-        period = self.reading_time(settings, timed=True)
+        period, set_up = self.reading_time(settings, timed=True), self._set_ups
         for part in _batches(voltages, self._list_length(period)):
             self.check()
             for index, batch in enumerate(_batches(part, _VALUES_PER_COMMAND)):
@@ -306,7 +287,8 @@ class ScpiSmu(ScpiInstrument, Smu):
                     reached = voltage
                     yield reading
             except GeneratorExit:
-                if self._settings is not None:  # Not after `off`, which has already stopped it.
+                # A generator may be closed long after `off` or a new source has ended its list.
+                if self._settings is not None and set_up == self._set_ups:
                     with suppress(InstrumentError):  # The next exchange will report it.
                         self._end_list(reached)
                 raise
@@ -333,7 +315,7 @@ class ScpiSmu(ScpiInstrument, Smu):
                 yield first, done
 
 
-def _batches(values: Sequence[float], size: int) -> Iterator[Sequence[float]]:
+def _batches(values: Sequence[_T], size: int) -> Iterator[Sequence[_T]]:
     return (values[start : start + size] for start in range(0, len(values), size))
 
 

@@ -101,6 +101,8 @@ class Replay:
             if record["event"] not in ("clear", "close"):
                 self._records[record["link"]].append({**record, "line": number})
         self._opened: set[str] = set()
+        self.resources = {name: records[0]["resource"] for name, records in self._records.items()}
+        """The recorded resource of each link. A driver frames its messages to suit it."""
 
     def __enter__(self) -> Self:
         return self
@@ -111,6 +113,10 @@ class Replay:
             raise AssertionError(f"the trace goes on at line {min(left)}")
 
     def open(self, name: str, wire: Wire) -> Transport:
+        if wire.resource != self.resources.get(name):
+            raise AssertionError(
+                f"the trace has the {name} at {self.resources.get(name)}, not {wire.resource}"
+            )
         self._opened.add(name)
         return _Player(self._records[name])
 

@@ -17,6 +17,7 @@ from ivbench.instruments.errors import InstrumentError, LinkError
 from ivbench.instruments.wire import SilenceError, Wire
 
 _OPEN_TIMEOUT = 1.8
+_LONGEST_REPLY = 1 << 20
 _STOP_BITS = {1: constants.StopBits.one, 2: constants.StopBits.two}
 _BACK_ENDS = {"USB": "usb", "GPIB": "gpib"}
 
@@ -79,21 +80,23 @@ class VisaTransport:
 
     def read(self, timeout: float) -> bytes:
         try:
-            self._await_bytes(timeout)
             self._set_timeout(timeout)
-            return bytes(self._resource.read_raw())
+            if self._socket is None:
+                return bytes(self._resource.read_raw())
+            self._await_bytes(self._socket, timeout)
+            return bytes(self._resource.visalib.read(self._resource.session, _LONGEST_REPLY)[0])
         except Exception as error:
             if _is_timeout(error):
                 raise SilenceError from error
             raise LinkError(_cause(error, self._wire)) from error
 
-    def _await_bytes(self, timeout: float) -> None:
+    def _await_bytes(self, connection: socket.socket, timeout: float) -> None:
         """Notice a closed socket at once: pyvisa-py would spin until its timeout."""
-        if self._socket is None or getattr(self._session, "_pending_buffer", True):
+        if getattr(self._session, "_pending_buffer", True):
             return
-        if not select.select([self._socket], [], [], timeout)[0]:
+        if not select.select([connection], [], [], timeout)[0]:
             raise TimeoutError
-        if not self._socket.recv(1, socket.MSG_PEEK):
+        if not connection.recv(1, socket.MSG_PEEK):
             raise ConnectionResetError
 
     def clear(self) -> None:

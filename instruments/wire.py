@@ -46,7 +46,7 @@ class LinkDefaults:
     marker: tuple[str, str] | None = None
     """A harmless query, and a regular expression that fits its reply and no other. It regains framing."""
     nudge: str | None = None
-    """With no marker: a harmless query. Replies come in order, so none is owed once the line falls silent."""
+    """With no marker: a harmless query, sent so that any late reply comes out before its own."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -45,6 +45,11 @@ class Cell:
             if saturation > 0
         ]
 
+    @property
+    def condition(self) -> tuple[float, ...]:
+        """All that its curve depends on."""
+        return (*self._conditions, self._slow_voltage)
+
     def current_at(self, voltage: float, leads: float = 0.0) -> float:
         """The current with `voltage` across the cell and `leads` ohms."""
         resistance = self.parameters.resistance_series + leads

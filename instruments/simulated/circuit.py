@@ -35,10 +35,15 @@ class Circuit:
         self.drive: Drive | None = None
         self.extremes = {"voltage": [0.0, 0.0], "current": [0.0, 0.0]}
         self._leads = leads
+        self._solved: tuple[object, Point] = (None, Point(0.0, 0.0))
 
     def solve(self) -> Point:
         """The operating point now, which also goes into the extremes."""
+        causes = (self.drive, self.cell.condition, self.contact_lost, self.wiring)
+        if causes == self._solved[0]:
+            return self._solved[1]
         point = self._terminals(self.drive) if self.drive else Point(0.0, 0.0)
+        self._solved = (causes, point)
         for span, value in zip(self.extremes.values(), self._at_cell(point), strict=True):
             span[:] = min(span[0], value), max(span[1], value)
         return point

@@ -19,11 +19,10 @@ from ivbench.instruments.simulated.scpi_syntax import (
 )
 from ivbench.instruments.simulated.smu import FUNCTIONS, MEASURED, Sample, Settings, SmuTwin, Sweep, spaced
 from ivbench.instruments.simulated.twin import SERIAL_NUMBER
-from ivbench.instruments.smu_models import KEITHLEY_2450
+from ivbench.instruments.smu_models import KEITHLEY_2450, LEAST_2450_LIMIT
 
 _ELEMENT = choice("READing", "SOURce", "RELative", "STATus", "SOURSTATus")
 _LANGUAGES = choice("SCPI", "TSP", "SCPI2400")
-_LEAST_LIMIT = 0.106
 _BUFFER_SIZE = 10_000
 _AUTO_DELAY = 1e-3
 _OVERHEAD = {(False, False): 0.16e-3, (True, False): 0.79e-3, (False, True): 1.87e-3, (True, True): 2.49e-3}
@@ -141,10 +140,10 @@ class Keithley2450Twin(SmuTwin):
 
     def check_range(self, settings: Settings, function: str, scale: float) -> None:
         """A higher range drags the limit up with it, and that is only a warning."""
-        settings[f"{function}.limit"] = max(settings[f"{function}.limit"], _LEAST_LIMIT * scale)
+        settings[f"{function}.limit"] = max(settings[f"{function}.limit"], LEAST_2450_LIMIT * scale)
 
     def check_limit(self, settings: Settings, function: str, limit: float) -> None:
-        if not settings[f"{function}.auto"] and limit < _LEAST_LIMIT * settings[f"{function}.range"]:
+        if not settings[f"{function}.auto"] and limit < LEAST_2450_LIMIT * settings[f"{function}.range"]:
             raise ScpiError(-222)
 
     def stored(self, channel: int, sample: Sample, sweep: Sweep) -> None:

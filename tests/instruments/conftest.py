@@ -6,7 +6,8 @@ from tests.instruments.rig import Rig
 
 
 @pytest.fixture
-def make_rig():
+def make_rig(monkeypatch):
+    monkeypatch.setattr("ivbench.instruments.link._QUIET", 0.005)
     with ExitStack() as stack:
         yield lambda *specs, **settings: stack.enter_context(Rig(*specs, **settings))
 

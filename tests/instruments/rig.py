@@ -2,24 +2,25 @@
 
 import socket
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
 import pytest
 
 from ivbench.instruments.clock import VirtualClock
+from ivbench.instruments.link import Link
 from ivbench.instruments.registry import create_instruments
 from ivbench.instruments.roles import SmuSettings
+from ivbench.instruments.scpi import SCPI_LINK
 from ivbench.instruments.simulated import SimulatedBench, Simulation
 from ivbench.instruments.spec import DeviceSpec, LinkOptions
+from ivbench.instruments.wire import SilenceError
 from tests.instruments.front_ends import on_pty, on_vxi11
 
 SETTINGS = SmuSettings(voltage_limit=0.8, current_limit=0.3)
-SHORT_TIMEOUT = 0.25
-"""For tests that wait for a timeout. The others keep the default, so that a busy machine passes."""
 
 LAMP = {"max_current": 1.2, "current_at_one_sun": 1.0}
-SUPPLY = {**LAMP, "max_voltage": 12.0}
+SUPPLY = {**LAMP, "max_voltage": 9.0}
 SLOTS = [1000.0, 500.0, 100.0, 0.0]
 
 
@@ -93,8 +94,43 @@ class Rig(ExitStack):
         return ask
 
 
+@contextmanager
+def impatient(instrument):
+    """For calls that are meant to time out. All others keep the default, so that a busy machine passes."""
+    wire = instrument.link.wire
+    instrument.link.wire = replace(wire, timeout=0.05)
+    try:
+        yield
+    finally:
+        instrument.link.wire = wire
+
+
 def restore(instrument):
     """What the runner does after a LinkError."""
     instrument.recover()
     instrument.identify()
     instrument.configure()
+
+
+class Script:
+    """A transport whose reads give these replies. None is a timeout."""
+
+    def __init__(self, *replies):
+        self.replies, self.written, self.timeouts = list(replies), [], []
+
+    def write(self, data):
+        self.written.append(data)
+
+    def read(self, timeout):
+        self.timeouts.append(timeout)
+        reply = self.replies.pop(0) if self.replies else None
+        if isinstance(reply, BaseException):
+            raise reply
+        if reply is None:
+            raise SilenceError
+        return reply.encode("latin-1") + b"\n"
+
+    def link(self, resource="GPIB0::1::INSTR", defaults=SCPI_LINK, clock=None):
+        link = Link(resource, defaults, clock=clock or VirtualClock(), opener=lambda name, wire: self)
+        link.open()
+        return link

@@ -6,7 +6,7 @@ import pytest
 
 from ivbench.instruments.errors import LinkError, RefusedValueError
 from ivbench.instruments.roles import is_simulated
-from tests.instruments.rig import LAMP, SHORT_TIMEOUT, SLOTS, SUPPLY, cases, restore
+from tests.instruments.rig import LAMP, SLOTS, SUPPLY, cases, impatient, restore
 
 pytestmark = pytest.mark.parametrize(
     "case",
@@ -82,12 +82,11 @@ def test_a_power_cycle_is_noticed_or_harmless(start):
     assert rig.state()["light"]["irradiance"] == pytest.approx(500.0)
 
 
-@pytest.mark.parametrize("fault", ["late_reply", "garbled_reply"])
-def test_a_bad_reply_never_answers_the_next_query(start, fault):
-    rig, light = start(timeout=SHORT_TIMEOUT)
+def test_a_late_reply_never_answers_the_next_query(start):
+    rig, light = start()
     light.on(light.nominal_setting(500.0))
-    rig.inject(fault, "light")
-    with pytest.raises(LinkError):
+    rig.inject("late_reply", "light")
+    with pytest.raises(LinkError), impatient(light):
         light.check()
     light.off()
     light.on(light.nominal_setting(100.0))

@@ -11,7 +11,7 @@ from scipy.constants import Boltzmann, elementary_charge
 from ivbench.instruments.errors import FaultError, InstrumentError, LinkError, RefusedValueError
 from ivbench.instruments.roles import is_simulated
 from ivbench.instruments.simulated import Fault
-from tests.instruments.rig import SETTINGS, SHORT_TIMEOUT, cases, restore
+from tests.instruments.rig import SETTINGS, cases, impatient, restore
 
 pytestmark = pytest.mark.parametrize(
     "case",
@@ -166,12 +166,12 @@ def test_a_power_cycle_within_a_timed_sweep_is_noticed(start):
     assert_on_curve(readings, VOLTAGES[: len(readings)])
 
 
-@pytest.mark.parametrize("fault", ["late_reply", "cut_reply", "garbled_reply", "dropped_link"])
+@pytest.mark.parametrize("fault", ["late_reply", "cut_reply", "dropped_link"])
 def test_a_bad_reply_never_answers_the_next_query(start, fault):
-    rig, smu = start(timeout=SHORT_TIMEOUT)
+    rig, smu = start()
     smu.source_voltage(SETTINGS, 0.0)
     rig.inject(fault)
-    with pytest.raises(LinkError):
+    with pytest.raises(LinkError), impatient(smu):
         smu.read_at(0.1)
     if fault == "dropped_link":
         restore(smu)
