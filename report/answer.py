@@ -10,7 +10,7 @@ from ivbench.report.cards import result_cards
 from ivbench.report.curve_figures import FORMULAS
 from ivbench.report.markup import Html, join, note, sentence, subsection, table, tag
 from ivbench.report.quantities import IRRADIANCE, VOLT, Unit, count_text, signed_percent, temperature_text
-from ivbench.report.sample import Sample, Units, name_of
+from ivbench.report.sample import Sample, Units, light_source, name_of
 
 _NO_POWER = {
     "dark": "No curve shows a response to light, so there is no efficiency or maximum power point.",
@@ -31,7 +31,7 @@ _OVERALL_HEADER = (
 def _conditions(curve: Curve, temperature: Unit) -> str:
     parts = [temperature_text(curve.temperature, temperature)]
     if curve.irradiance:
-        source = "measured" if curve.irradiance_measured else "nominal, not measured"
+        source = light_source(curve).replace("nominal", "nominal, not measured")
         parts.append(f"{IRRADIANCE.text(curve.irradiance)} ({source})")
     else:
         parts.append("unknown irradiance" if curve.irradiance is None else "dark")

@@ -13,7 +13,7 @@ from ivbench.report.quantities import (
     resistance_unit,
     supported_digits,
 )
-from ivbench.report.sample import Units, codes_of
+from ivbench.report.sample import Units, codes_of, light_source
 
 _UNDETERMINED = {"resistance_series": "rs_undetermined", "n": "n_undetermined"}
 
@@ -46,7 +46,7 @@ def _power(result: CurveResult, units: Units) -> Html:
     curve, measured = result.curve, result.measured
     power = units.power.text(measured.p_mp)
     if measured.efficiency is not None:
-        light = f"At the {'measured' if curve.irradiance_measured else 'nominal'} irradiance"
+        light = f"At the {light_source(curve)} irradiance"
         return card("Efficiency", PERCENT.text(measured.efficiency), f"Measured Pmp {power}", light)
     given = {"area": curve.area or curve.basis == "density", "irradiance": curve.irradiance}
     needed = " and ".join(name for name, value in given.items() if not value)

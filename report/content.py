@@ -14,14 +14,14 @@ from ivbench.report.paper_figures import comparison_figures, reference_figures
 from ivbench.report.provenance import time_text
 from ivbench.report.quantities import count_text
 from ivbench.report.run_figures import run_panels
-from ivbench.report.sample import Sample, Units, distinct_names, name_of, samples_of
+from ivbench.report.sample import Sample, Units, distinct_names, name_of, samples_of, spread
 from ivbench.report.section import Panel, Section, View, gallery
 from ivbench.report.series_figures import coefficient_figures, method_panel
 from ivbench.report.tables import coefficient_table, curve_facts, curve_table, translation_table
 from ivbench.storage.run_reader import Run
 
 MOST_SAMPLES = 8
-_MOST_IN_DETAIL = 150
+_MOST_IN_DETAIL = 100
 
 Blocks = Sequence[Html | Panel | None]
 
@@ -58,8 +58,9 @@ def _section(title: str, build: Callable[[], Blocks], simulated: bool) -> Sectio
 def _detail(results: Sequence[CurveResult], names: Sequence[str], first: Sequence[CurveResult]) -> Blocks:
     """A view for each curve. Of a large batch: those in `first`, then one for each warning, then a spread."""
     by_code = {warning.code: each for each in reversed(results) for warning in each.warnings}
-    spread = results[:: -(-len(results) // _MOST_IN_DETAIL)]
-    kept = set(list(dict.fromkeys([*first, *by_code.values(), *spread]))[:_MOST_IN_DETAIL])
+    kept = set(
+        list(dict.fromkeys([*first, *by_code.values(), *spread(results, _MOST_IN_DETAIL)]))[:_MOST_IN_DETAIL]
+    )
     shown = [(name, each) for name, each in zip(names, results, strict=True) if each in kept]
     views = []
     for name, each in shown:

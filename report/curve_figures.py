@@ -137,7 +137,8 @@ def plain_current(result: CurveResult) -> Unit:
     return current_unit(result.curve.basis, None)
 
 
-def _current_figure(result: CurveResult, units: Units, *, on_log: bool) -> Figure:
+def _current_figure(result: CurveResult, units: Units) -> Figure:
+    on_log = result.state in ("dark", "isc_voc")
     unit = plain_current(result) if on_log else units.current
 
     def y(current: Array) -> Array:
@@ -152,8 +153,10 @@ def _current_figure(result: CurveResult, units: Units, *, on_log: bool) -> Figur
         traces.insert(0, line(model[0], y(model[1]), "single-diode fit", VERMILION))
     title = {"dark": "Dark I-V curve", "isc_voc": "Pairs of Isc and Voc"}.get(result.state, "I-V curve")
     if on_log:
-        y_axis = log_current_axis(units, readings(result)[1], unit)
-        return Figure(title=title, traces=traces, x=axis(VOLT.title("Voltage")), y=y_axis)
+        x, y_axis = axis(VOLT.title("Voltage")), log_current_axis(units, readings(result)[1], unit)
+        if result.state == "isc_voc":
+            x["title"]["text"], y_axis["title"]["text"] = VOLT.title("Voc"), unit.title(units.isc_name)
+        return Figure(title=title, traces=traces, x=x, y=y_axis)
     traces += load_lines([result], units) + peak_markers([result], units, power=False, predicted=False)
     return Figure(title=title, traces=traces, **quadrant_axes([result], units))
 
@@ -258,7 +261,7 @@ def _tangent_figure(result: CurveResult, units: Units) -> Figure | None:
 def curve_figures(result: CurveResult) -> list[Figure | None]:
     units = Units.fitting([result])
     return [
-        _current_figure(result, units, on_log=result.state in ("dark", "isc_voc")),
+        _current_figure(result, units),
         _power_figure(result, units),
         _residual_figure(result),
         _tangent_figure(result, units),

@@ -1,6 +1,8 @@
 """Families of curves: I-V and P-V by light and by temperature, and the dark curves on a log scale."""
 
+import re
 from collections.abc import Callable, Sequence
+from itertools import takewhile
 
 import numpy as np
 
@@ -32,34 +34,51 @@ from ivbench.report.quantities import VOLT, count_text
 from ivbench.report.sample import Level, Sample, Units, by_light, by_temperature, distinct_names, place_of
 from ivbench.report.section import Panel, View, gallery
 
-_LONGEST_LEGEND = 20
-_MOST_MARKED = 24
+_MOST_APART = 24
+_MOST_ANNOTATED = 12
 _MOST_LOAD_LINES = 8
-_POINT_BUDGET = 8000
-_GAP = np.array([np.nan])
+_LEGEND_LETTERS = 320
+_POINT_BUDGET = 30_000
+
+
+def _has_legend(levels: Sequence[Level]) -> bool:
+    """A legend must leave room for the figure. Each entry's line takes the room of eight letters."""
+    return len(levels) > 1 and len(levels) * (8 + max(len(level.name) for level in levels)) <= _LEGEND_LETTERS
+
+
+def _end_to_end(results: Sequence[CurveResult], limit: int) -> tuple[Array, Array]:
+    """Voltages and currents of all the curves, with a gap after each."""
+    parts = []
+    for result in results:
+        points = np.array(readings(result))
+        kept = np.linspace(0, points.shape[1] - 1, min(points.shape[1], limit)).round().astype(np.intp)
+        parts += [points[:, kept], np.full((2, 1), np.nan)]
+    voltage, current = np.hstack(parts)
+    return voltage, current
 
 
 def _level_traces(
-    levels: Sequence[Level], colours: Sequence[str], y: Callable[[Array, Array], Array]
+    levels: Sequence[Level], colours: Sequence[str], y: Callable[[Array, Array], Array], total: int = 0
 ) -> list[Spec]:
-    """A trace for each level and not for each curve, which is what keeps a thousand curves quick."""
+    """A trace for each level and not for each curve, which is what keeps a thousand curves quick.
+
+    `total` counts the curves of all the views, which share one budget of points.
+    """
     count = sum(len(level.results) for level in levels)
-    limit = min(max(_POINT_BUDGET // count, 40), 300)
+    limit = max(_POINT_BUDGET // max(count, total), 36)
     traces = []
-    for level, colour in zip(levels, colours, strict=True):
+    for place, (level, colour) in enumerate(zip(levels, colours, strict=True)):
         dashed = [each for each in level.results if _is_forward_half(each)]
         solid = [each for each in level.results if not _is_forward_half(each)]
         for members, dash in ((solid, "solid"), (dashed, "dash")):
-            if not members:
-                continue
-            curves = [readings(each, limit) for each in members]
-            voltage, current = (
-                np.concatenate([part for curve in curves for part in (curve[i], _GAP)]) for i in (0, 1)
-            )
-            trace = line(voltage, y(voltage, current), literal(level.name), colour, dash, legendgroup=colour)
-            trace["showlegend"] = 1 < len(levels) <= _LONGEST_LEGEND and (dash == "solid" or not solid)
-            trace["line"]["width"] = 1.8 if count <= _MOST_MARKED else 0.7
-            traces.append(trace)
+            if members:
+                voltage, current = _end_to_end(members, limit)
+                trace = line(
+                    voltage, y(voltage, current), literal(level.name), colour, dash, legendgroup=str(place)
+                )
+                trace["showlegend"] = _has_legend(levels) and (dash == "solid" or not solid)
+                trace["line"]["width"] = 1.8 if count <= _MOST_APART else 0.7
+                traces.append(trace)
     return traces
 
 
@@ -70,22 +89,22 @@ def _is_forward_half(result: CurveResult) -> bool:
 def _caption(levels: Sequence[Level]) -> str:
     results = [each for level in levels for each in level.results]
     parts = [f"{count_text(len(results), 'curve')}."] if len(results) > len(levels) else []
-    if len(levels) > _LONGEST_LEGEND:
-        parts.append(f"Colour runs from dark for {levels[0].name} to light for {levels[-1].name}.")
+    if len(levels) > 1 and not _has_legend(levels):
+        parts.append(f"Point at a curve for its name. They run from {levels[0].name} to {levels[-1].name}.")
     if any(map(_is_forward_half, results)):
         parts.append("Forward sweeps are dashed.")
     return " ".join(parts)
 
 
 def family(
-    levels: Sequence[Level], colours: Sequence[str], units: Units, subject: str
+    levels: Sequence[Level], colours: Sequence[str], units: Units, subject: str, total: int = 0
 ) -> list[Figure | None]:
     """The I-V figure and the P-V figure of one family."""
     results = [each for level in levels for each in level.results]
-    few = len(results) <= _MOST_MARKED
+    few = len(results) <= _MOST_ANNOTATED
     loads = load_lines(results, units) if len(results) <= _MOST_LOAD_LINES else []
-    current = _level_traces(levels, colours, lambda _, amperes: units.current.of(amperes))
-    power = _level_traces(levels, colours, lambda volts, amperes: units.power.of(volts * amperes))
+    current = _level_traces(levels, colours, lambda _, amperes: units.current.of(amperes), total)
+    power = _level_traces(levels, colours, lambda volts, amperes: units.power.of(volts * amperes), total)
     iv = Figure(
         title=f"I-V curves {subject}",
         caption=_caption(levels),
@@ -94,20 +113,30 @@ def family(
     )
     pv = Figure(
         title=f"P-V curves {subject}",
-        caption="Open markers are the predicted maximum power points that are within their range."
-        if few
-        else "",
+        caption="Open markers are the predictions that are within their range." if few else "",
         traces=[*power, *peak_markers(results, units, power=True, predicted=few)],
         **quadrant_axes(results, units, power=True),
     )
     return [iv, pv if any(each.state == "light" for each in results) else None]
 
 
+def _shortened(names: Sequence[str]) -> list[str]:
+    """Long names without the beginning that they all share."""
+    if len(names) < 2 or max(map(len, names)) <= 16:
+        return list(names)
+    alike = takewhile(
+        lambda letters: len(set(letters)) == 1, zip(*(name[:-4] for name in names), strict=False)
+    )
+    shared = re.match(r".*[\s_/\\-]", "".join(letters[0] for letters in alike))
+    return [f"…{name[shared.end() :]}" if shared else name for name in names]
+
+
 def each_curve(results: Sequence[CurveResult], names: Sequence[str]) -> tuple[list[Level], list[str]]:
     """Levels and colours for curves that no known condition tells apart."""
-    if len(results) > _LONGEST_LEGEND:
+    if len(results) > _MOST_APART:
         return [Level("curves", list(results))], [BLUE]
-    return [Level(name, [each]) for name, each in zip(names, results, strict=True)], categories(len(results))
+    levels = [Level(name, [each]) for name, each in zip(_shortened(names), results, strict=True)]
+    return levels, categories(len(results))
 
 
 def _panel(
@@ -129,8 +158,8 @@ def _panel(
         ]
         levels, colours = zip(*parts, strict=True)
         richest = max(richest, len(levels))
-        where = "" if level.name.startswith("unknown") else f" at {level.name}"
-        views.append(View(level.name, family(levels, colours, sample.units, f"by {varied}{where}")))
+        subject = f"by {varied}" if level.name.startswith("unknown") else f"by {varied} at {level.name}"
+        views.append(View(level.name, family(levels, colours, sample.units, subject, len(sample.results))))
     return Panel(views, prompt, place_of(sample.reference, outer)) if richest > 1 else None
 
 

@@ -126,7 +126,7 @@ def rule(marks: Mapping[str, float], *, level: bool = False) -> Spec:
                 f"{across}1": 1,
                 "line": {"color": GREY, "dash": "dot", "width": 1.3},
                 "label": {"text": f" {name} ", "textposition": "start", "textangle": 0}
-                | {"xanchor": "left" if level else "right", "yanchor": "bottom"},
+                | {"xanchor": "left", "yanchor": "bottom"},
             }
             for name, value in marks.items()
         ]

@@ -19,7 +19,7 @@ def printable(text: str) -> str:
 
 
 def sentence(text: str | None) -> str:
-    """With a capital and a full stop. A first word that may be a symbol or a name, such as n, is left alone."""
+    """With a capital and a full stop. A first word that may be a symbol, such as n, is left alone."""
     if not text:
         return ""
     first = text.split(" ")[0]

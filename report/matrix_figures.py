@@ -23,11 +23,22 @@ from ivbench.report.figure import (
     marker_size,
     shades,
 )
-from ivbench.report.quantities import IRRADIANCE
-from ivbench.report.sample import Level, Sample, by_light, by_temperature, codes_of, name_of
+from ivbench.report.quantities import IRRADIANCE, Unit
+from ivbench.report.sample import (
+    Level,
+    Sample,
+    by_light,
+    by_temperature,
+    codes_of,
+    light_source,
+    name_of,
+    some_of,
+    spread,
+)
 from ivbench.report.series_figures import Quantity, quantities
 
 _MOST_WITH_BARS = 100
+_MOST_DOTS = 1000
 _DOUBTS = {"model_mismatch", "rs_undetermined", "n_undetermined"}
 
 
@@ -41,22 +52,15 @@ class _Layout(NamedTuple):
     joined: bool
 
 
-def _layout(sample: Sample) -> _Layout | None:
+def _layout(lit: Sequence[CurveResult], unit: Unit) -> _Layout | None:
     """Against light where it varies, else against temperature, else in the order of the curves."""
-    lit, unit = sample.lit, sample.units.temperature
     temperatures, lights = by_temperature(lit, unit), by_light(lit)
     curves = [each.curve for each in lit]
     joined = len(lit) <= len(temperatures) * len(lights) and len(lit) <= _MOST_WITH_BARS
     if np.isfinite(column((level.results[0].curve for level in lights), "irradiance")).sum() > 1:
         places = [column((each.curve for each in level.results), "irradiance") for level in temperatures]
-        measured = {curve.irradiance_measured for curve in curves}
-        name = (
-            "Irradiance"
-            if len(measured) > 1
-            else "Measured irradiance"
-            if True in measured
-            else "Nominal irradiance"
-        )
+        sources = set(map(light_source, curves))
+        name = f"{sources.pop().capitalize()} irradiance" if len(sources) == 1 else "Irradiance"
         return _Layout(
             "light",
             fitting_axis(IRRADIANCE.title(name), np.concatenate(places)),
@@ -66,10 +70,10 @@ def _layout(sample: Sample) -> _Layout | None:
         )
     if len(temperatures) > 1:
         places = [unit.of(column(curves, "temperature"))]
-        return _Layout("temperature", axis(unit.title("Temperature")), [Level("", lit)], places, joined)
-    x = axis("Curve under light, in the order of the table", dtick=1 if len(lit) < 12 else None)
+        return _Layout("temperature", axis(unit.title("Temperature")), [Level("", list(lit))], places, joined)
+    x = axis("Curve under light, in order", dtick=1 if len(lit) < 12 else None)
     return (
-        _Layout("curve number", x, [Level("", lit)], [np.arange(1.0, len(lit) + 1)], False)
+        _Layout("curve number", x, [Level("", list(lit))], [np.arange(1.0, len(lit) + 1)], False)
         if len(lit) > 2
         else None
     )
@@ -111,7 +115,8 @@ def _caption(results: Sequence[CurveResult]) -> str:
 
 
 def matrix_figures(sample: Sample) -> list[Figure]:
-    lit, layout = sample.lit, _layout(sample)
+    lit = spread(sample.lit, _MOST_DOTS)
+    layout = _layout(lit, sample.units.temperature)
     if layout is None:
         return []
     shown = quantities(sample.units)
@@ -127,7 +132,7 @@ def matrix_figures(sample: Sample) -> list[Figure]:
         figures.append(
             Figure(
                 title=f"{quantity.name} against {layout.against}",
-                caption=_caption(lit) if quantity.fitted else "",
+                caption=some_of(lit, sample.lit) + (_caption(lit) if quantity.fitted else ""),
                 traces=[_trace(level, x, quantity, colour, len(lit)) | look for level, x, colour in series],
                 x=layout.x,
                 y=estimate_axis(title, values, ends if len(lit) <= _MOST_WITH_BARS else ends[:0]),

@@ -30,7 +30,7 @@ from ivbench.report.figure import (
     rule,
 )
 from ivbench.report.quantities import PERCENT, VOLT, Unit, known, resistance_unit, signed_percent
-from ivbench.report.sample import Sample, Units, by_temperature, codes_of, name_of, place_of
+from ivbench.report.sample import Sample, Units, by_temperature, codes_of, name_of, place_of, some_of, spread
 
 _OLDER_LOADS = {
     "r_load_loferski": "Loferski",
@@ -39,6 +39,7 @@ _OLDER_LOADS = {
     "r_load_kothari": "Kothari",
 }
 _STEPS = 80
+_MOST_COMPARED = 340
 
 
 def _is_one_diode(result: CurveResult) -> bool:
@@ -143,7 +144,7 @@ def _vmp_against_resistance(result: CurveResult, units: Units) -> Figure | None:
                 INK,
             ),
         ],
-        x=axis(unit.title("Series resistance"), span=unit.of([-0.03 * r_max, 1.06 * r_max])),
+        x=axis(unit.title("Series resistance"), span=unit.of([-0.03 * r_max, 1.1 * r_max])),
         y=axis(VOLT.title("Vmp")),
         layout=rule({"r<sub>L</sub>": r_l * unit.factor, "r<sub>max</sub>": r_max * unit.factor}),
     )
@@ -228,7 +229,8 @@ def comparison_figures(sample: Sample) -> list[Figure]:
     results = [each for each in sample.lit if each.predictions and each.measured.p_mp]
     if len(results) < 2:
         return []
-    return [
-        *_against_measured(results, "v_mp", "Vmp", VOLT),
-        *_against_measured(results, "p_mp", "Pmp", sample.units.power),
-    ]
+    shown = spread(results, _MOST_COMPARED)
+    figures = _against_measured(shown, "v_mp", "Vmp", VOLT) + _against_measured(
+        shown, "p_mp", "Pmp", sample.units.power
+    )
+    return [replace(figure, caption=some_of(shown, results)) for figure in figures]

@@ -70,7 +70,7 @@ class Unit:
         return " to ".join(str(self.number(end, supported_digits(end, interval))) for end in interval)
 
     def margin(self, value: float | None, interval: Interval | None) -> str | None:
-        """Such as "± 2.1", where the interval is near enough even about the value. It takes the longer side."""
+        """Such as "± 2.1", where the interval is nearly even about the value: its longer side."""
         if interval is None or not known(value):
             return None
         shorter, longer = sorted((value - interval[0], interval[1] - value))

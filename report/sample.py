@@ -104,6 +104,29 @@ def distinct_names(results: Sequence[CurveResult]) -> list[str]:
     return [name if repeated[name] == 1 else f"{name} #{place}" for place, name in enumerate(names, 1)]
 
 
+def light_source(curve: Curve) -> str:
+    """How the irradiance is known: from a reference cell, a lamp's setting, or a file or flag."""
+    return (
+        "measured"
+        if curve.irradiance_measured
+        else "stated"
+        if curve.nominal_irradiance is None
+        else "nominal"
+    )
+
+
+def spread(results: Sequence[CurveResult], limit: int) -> Sequence[CurveResult]:
+    """At most `limit` of the results, evenly spaced."""
+    return results[:: -(-len(results) // limit) or 1]
+
+
+def some_of(shown: Sequence[CurveResult], results: Sequence[CurveResult]) -> str:
+    """For the caption of a figure that shows a `spread`."""
+    return (
+        f"{len(shown):,} of the {len(results):,} curves, evenly spaced. " if len(shown) < len(results) else ""
+    )
+
+
 def set_temperature(curve: Curve) -> float | None:
     return curve.nominal_temperature or curve.temperature
 

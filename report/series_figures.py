@@ -1,5 +1,6 @@
 """What several curves give: Rs and n by every method, and the lines against temperature."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -23,7 +24,7 @@ from ivbench.report.figure import (
     marker_size,
 )
 from ivbench.report.markup import Html, join, note, table
-from ivbench.report.quantities import PERCENT, PLAIN, VOLT, Unit, known, temperature_text
+from ivbench.report.quantities import PERCENT, PLAIN, VOLT, Unit, known, light_text, temperature_text
 from ivbench.report.sample import (
     STANDARD_TEMPERATURE,
     Sample,
@@ -80,7 +81,7 @@ def _method_figure(title: str, estimates: Mapping[str, Estimate], name: str, uni
 
 def _trend_traces(trend: Trend, x: Unit, y: Unit) -> list[Spec]:
     return [
-        line(x.of(trend.x), y.of(trend.fitted), "fitted line", VERMILION),
+        line(x.of(trend.x), y.of(trend.fitted), "fit", VERMILION),
         dots(x.of(trend.x), y.of(trend.y), "measured", BLUE, size=marker_size(len(trend.x))),
     ]
 
@@ -118,7 +119,7 @@ def _light_figures(
             Figure(
                 title=f"Suns-Voc curve{where}",
                 caption=(factors if pseudo.ff and reference.measured.ff else "")
-                + "The gap in voltage between the two is the loss in Rs.",
+                + "The gap in voltage is the loss in Rs.",
                 traces=[
                     line(voltage, units.current.of(current), "measured sweep", BLUE),
                     dots(pseudo.voltage, units.current.of(pseudo.current), "with no Rs", VERMILION, size=5),
@@ -130,19 +131,21 @@ def _light_figures(
 
 
 def _method_table(isotherm: Isotherm, units: Units) -> Html:
-    rows = []
+    rows, declined = [], defaultdict(list)
     for key in dict.fromkeys([*isotherm.resistance_series, *isotherm.n]):
         series, n = (each.get(key, Estimate()) for each in (isotherm.resistance_series, isotherm.n))
         reasons = "; ".join(dict.fromkeys(filter(None, [series.reason, n.reason])))
         values = [units.series.estimate(series.value, series.interval), PLAIN.estimate(n.value, n.interval)]
-        rows.append([METHOD_NAMES.get(key, key), *values, reasons])
-    apart = "; ".join(
-        " and ".join(METHOD_NAMES.get(key, key) for key in pair) for pair in isotherm.disagreements
-    )
-    header = ["Method", "Rs (95 % interval)", "n (95 % interval)", "Remark"]
-    return join(
-        [table(header, rows, text=(0, 3)), apart and note(f"Their intervals for Rs do not overlap: {apart}.")]
-    )
+        if any(values):
+            rows.append([METHOD_NAMES.get(key, key), *values, reasons])
+        else:
+            declined[reasons].append(METHOD_NAMES.get(key, key))
+    notes = [f"No value by {', '.join(names)}: {reason}." for reason, names in declined.items()]
+    if isotherm.disagreements:
+        pairs = (" and ".join(METHOD_NAMES.get(key, key) for key in pair) for pair in isotherm.disagreements)
+        notes.insert(0, f"These disagree on Rs, beyond their intervals: {'; '.join(pairs)}.")
+    header = ["Method", "Rs, with its 95 % interval", "n, with its 95 % interval", "Remark"]
+    return join([table(header, rows, text=(0, 3)), *map(note, notes)])
 
 
 def method_panel(sample: Sample, batch: Sequence[CurveResult]) -> Panel | None:
@@ -172,6 +175,7 @@ def coefficient_figures(sample: Sample) -> list[Figure]:
     return [
         Figure(
             title=f"{quantity.name}: temperature coefficient",
+            caption=f"Corrected to {light_text(light)}." if (light := coefficients[key].irradiance) else "",
             traces=_trend_traces(trend, temperature, quantity.unit),
             x=axis(temperature.title("Temperature")),
             y=axis(quantity.unit.title(quantity.name)),

@@ -6,7 +6,7 @@ from ivbench.analysis.curve import Basis
 from ivbench.analysis.results import CurveResult, Fit, Prediction, Tangent
 from ivbench.analysis.series_results import TranslatedPower
 from ivbench.report.curve_figures import FORMULAS
-from ivbench.report.markup import Html, facts, join, note, sentence, subsection, table, tag
+from ivbench.report.markup import Html, facts, folded, join, note, sentence, subsection, table, tag
 from ivbench.report.quantities import (
     PERCENT,
     PLAIN,
@@ -18,11 +18,12 @@ from ivbench.report.quantities import (
     supported_digits,
     temperature_text,
 )
-from ivbench.report.sample import Sample, Units
+from ivbench.report.sample import Sample, Units, codes_of
 from ivbench.report.series_figures import quantities
 
 _MOST_ROWS = 2000
 _ROWS_IN_VIEW = 40
+_MOST_UNFOLDED = 200
 _CONDITIONS = {"temperature", "irradiance", "area", "cells"}
 
 
@@ -39,9 +40,9 @@ def _error(prediction: Prediction) -> str | None:
     return signed_percent(prediction.error.get("p_mp"))
 
 
-def _row(name: str, result: CurveResult, units: Units) -> list[str | None]:
+def _row(name: str, result: CurveResult, units: Units, shared: set[str]) -> list[str | None]:
     curve, measured = result.curve, result.measured
-    codes = ", ".join(dict.fromkeys(warning.code for warning in result.warnings))
+    codes = ", ".join(sorted(codes_of(result) - shared))
     light = None if curve.irradiance is None else f"{curve.irradiance:.4g}"
     return [
         join([name, codes and tag("small", codes, class_="doubt")]),
@@ -63,6 +64,7 @@ def _row(name: str, result: CurveResult, units: Units) -> list[str | None]:
 def curve_table(results: Sequence[CurveResult], names: Sequence[str], first_column: str = "Curve") -> Html:
     """A row for each curve. Currents and current densities go in separate tables."""
     parts = []
+    shared = set.intersection(*map(codes_of, results))
     basis: Basis
     for basis in ("current", "density"):
         named = [(name, each) for name, each in zip(names, results, strict=True) if each.curve.basis == basis]
@@ -84,18 +86,23 @@ def curve_table(results: Sequence[CurveResult], names: Sequence[str], first_colu
             "n, tangent",
             *(name for name, *_ in FORMULAS.values()),
         ]
-        parts.append(table(header, [_row(name, each, units) for name, each in named[:_MOST_ROWS]]))
+        parts.append(table(header, [_row(name, each, units, shared) for name, each in named[:_MOST_ROWS]]))
         if len(named) > _MOST_ROWS:
             parts.append(
                 note(f"The first {_MOST_ROWS:,} of {len(named):,}. 'ivbench analyze --out' saves them all.")
             )
-    key = ["Under Rs and n stand their 95 % intervals."]
+    key = ["Under Rs and n stand their 95 % intervals."] if any(each.fit.interval for each in results) else []
     if any(each.state == "light" for each in results):
         key.append("The column of each formula holds its error in Pmp.")
     if any(each.curve.irradiance and not each.curve.irradiance_measured for each in results):
-        key.append("* Nominal irradiance, not measured.")
-    return tag(
-        "div", *parts, note(" ".join(key)), class_="long scrolls" if len(results) > _ROWS_IN_VIEW else "long"
+        key.append("* Irradiance as set or stated, not from a reference cell.")
+    if shared:
+        key.append(f"Warnings that all share: {', '.join(sorted(shared))}.")
+    look = "long scrolls" if len(results) > _ROWS_IN_VIEW else "long"
+    whole = tag("div", *parts, note(" ".join(key)), class_=look)
+    # A browser lays out nothing that is folded away, which saves a second in opening.
+    return (
+        folded(f"Show the table of {len(results):,} rows", whole) if len(results) > _MOST_UNFOLDED else whole
     )
 
 
