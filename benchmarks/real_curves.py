@@ -1,5 +1,6 @@
 """Real cells: Rs of the LOANA cell by every method beside its tester's, and each prediction's error."""
 
+import time
 from collections.abc import Sequence
 
 import numpy as np
@@ -37,9 +38,8 @@ def print_loana(results: Sequence[CurveResult]) -> None:
             value, low, high = TESTER_AREA * np.array([estimate.value, *estimate.interval])
             print(f"  {METHOD_NAMES[method]:20} {value:.3f} ({low:.3f} to {high:.3f})")
     if isotherm.pseudo_curve and isotherm.pseudo_curve.ff:
-        print(
-            f"Pseudo fill factor: {100 * isotherm.pseudo_curve.ff:.2f} %. The tester states {TESTER_PSEUDO_FF}."
-        )
+        percent = 100 * isotherm.pseudo_curve.ff
+        print(f"Pseudo fill factor: {percent:.2f} %. The tester states {TESTER_PSEUDO_FF}.")
 
 
 def errors(results: Sequence[CurveResult], formula: str) -> str:
@@ -48,6 +48,14 @@ def errors(results: Sequence[CurveResult], formula: str) -> str:
     known = [(p.error["v_mp"], p.error["p_mp"]) for p in predictions if p.error["p_mp"] is not None]
     v_mp, p_mp = 100 * np.median(np.array(known), axis=0)
     return f"{v_mp:+7.2f}{p_mp:+7.2f}{sum(p.valid for p in predictions):6}"
+
+
+def print_series_time(results: Sequence[CurveResult]) -> None:
+    for copies in (1, 10):
+        start = time.process_time()
+        analyze_series([*results] * copies)
+        each = 1e3 * (time.process_time() - start) / (copies * len(results))
+        print(f"The series of {copies * len(results)} Sandia curves takes {each:.3f} ms of CPU a curve.")
 
 
 def main() -> None:
@@ -65,6 +73,8 @@ def main() -> None:
     for name, results in sets.items():
         lit = [result for result in results if result.state == "light"]
         print(f"{name:18}{len(lit):6}" + "".join(f"  {errors(lit, formula)}" for formula in FORMULAS))
+    print()
+    print_series_time(sets["Sandia module"])
 
 
 if __name__ == "__main__":

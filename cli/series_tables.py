@@ -172,4 +172,6 @@ def _print_translation(console: Console, translation: Translation, units: Units)
         listed = ", ".join(
             f"{name} {quantity(value, unit)}" for name, value, unit in terms if value is not None
         )
-        print_text(console, f"Procedure {procedure}: {listed or 'no coefficients'}.", "  ")
+        bound = any(value == 0 for name, value, _ in terms if name.startswith("Rs"))
+        remark = " Its Rs stopped at the lower bound of zero, and is not the cell's." if bound else ""
+        print_text(console, f"Procedure {procedure}: {listed or 'no coefficients'}.{remark}", "  ")

@@ -36,6 +36,7 @@ _ROW = "{:>6} {:>7} {:>9} {:>7} {:>6} {:>9} {:>9} {:>6}  {}"
 _ROW_NOTE_WIDTH = 30
 _MOST_WORDINGS = 3
 _MOST_RANGES = 6
+_CONDITIONS = re.compile(r"^(?:(?:\S+ (?:°C|K|sun)|dark)\b[, ]*)+")  # Which a run's labels begin with.
 _NUMBERS = re.compile(r"[-+]?\d[\d.e+-]*")
 
 
@@ -98,16 +99,20 @@ def _values(
 
 
 def _names(rows: Numbered) -> list[str]:
-    """The file's name and the label. Folders are shown only as far as it takes to tell files apart."""
+    """The file's name and the label. Folders, and a run's conditions, are left out if they add nothing."""
     paths = [re.split(r"[\\/]", result.curve.source) for _, result in rows]
     distinct = len({tuple(path) for path in paths})
     depth = next(
         d for d in range(1, max(map(len, paths)) + 1) if len({tuple(p[-d:]) for p in paths}) == distinct
     )
+    several_samples = len({result.curve.sample for _, result in rows}) > 1
     names = []
     for path, (_, result) in zip(paths, rows, strict=True):
         file, label = "/".join(path[-depth:]), result.curve.label
-        if distinct == len(rows) or label in file:
+        if result.curve.nominal_temperature is not None or result.curve.nominal_irradiance is not None:
+            sample = result.curve.sample if several_samples else ""
+            names.append(one_line(f"{sample} {_CONDITIONS.sub('', label)}"))
+        elif distinct == len(rows) or label in file:
             names.append(one_line(file or label))
         else:
             names.append(one_line(label if distinct == 1 else f"{file} {label}"))

@@ -14,6 +14,7 @@ from ivbench.analysis import (
     Notice,
     Origin,
     TrackedPoint,
+    TwoDiodeFit,
     analyze_curve,
     analyze_curves,
     analyze_series,
@@ -75,6 +76,15 @@ def test_a_run_has_one_row_of_warashinas_table_for_each_sweep(run):
     assert "nominal, not measured" in text
 
 
+def test_a_runs_labels_show_only_what_its_conditions_do_not(run):
+    known = {"source": "0002_25C_1sun_sweep.csv", "nominal_irradiance": 1000.0}
+    labels = ("25 °C, 1 sun, reverse", "25 °C, dark")
+    text = shown(
+        print_results, [replace(run[4], curve=replace(run[4].curve, label=x, **known)) for x in labels]
+    )
+    assert re.search(r"^1 +reverse +25.0 .*\n2 +25.0 ", text, re.MULTILINE)
+
+
 def test_odd_curves_fit_and_names_stay_text(odd):
     text = shown(print_results, odd)
     for expected in (
@@ -116,12 +126,21 @@ def test_every_kind_of_curve_has_a_card_and_a_row(odd):
         assert len(result_row(result)) <= 100
 
 
-def test_the_card_names_what_was_assumed_and_the_second_diode():
+def test_the_card_names_what_was_assumed_and_the_second_diode(run):
     origins = (Origin("area", "4 cm²", "the header"),)
-    curve = sweep(BLUE, 298.15, 1000.0, rng=np.random.default_rng(0), origins=origins)
-    text = shown(print_results, [analyze_curve(curve, two_diode=True)])
+    diodes = {
+        "saturation_current_1": 1e-12,
+        "saturation_current_2": 2e-7,
+        "n_1": 1.0,
+        "n_2": 2.0,
+        "n_fitted": False,
+    }
+    both = TwoDiodeFit(photocurrent=0.1, resistance_series=0.07, resistance_shunt=np.inf, rmse=1e-5, **diodes)
+    text = shown(
+        print_results, [replace(run[4], curve=replace(run[4].curve, origins=origins), two_diode=both)]
+    )
     assert "area: 4 cm² (the header)" in text
-    assert "Saturation current 2" in text
+    assert re.search(r"Saturation current 2 +2.000e-07 A", text)
 
 
 def test_the_card_of_the_rtc_france_cell(shared_data):
@@ -140,7 +159,14 @@ def test_a_row_lines_up_with_its_header(run):
 
 def test_a_series_shows_each_method_and_why_one_is_missing(run):
     text = shown(print_series, analyze_series([result for result in run if result.state == "light"]))
-    for expected in ("simulated", "multi-light", "joint fit", "pseudo FF", "Activation energy", "kappa"):
+    for expected in (
+        "simulated",
+        "multi-light",
+        "joint fit",
+        "pseudo FF",
+        "Activation energy",
+        "lower bound",
+    ):
         assert expected in text
     assert "dark against light: it needs a dark curve" in text
 
