@@ -14,6 +14,8 @@ from ivbench.instruments.scpi import (
     read_identity,
 )
 
+_LOWEST, _HIGHEST = -50.0, 225.0
+_CLEARANCE = 10.0
 _CELSIUS = ":UNIT:TEMP CEL"
 _PROTECTION = ":SOUR:TEMP:PROT"
 
@@ -22,7 +24,7 @@ class Keithley2510(ScpiInstrument, Stage):
     """The sensor and the PID values stay as they are set on the unit. The options protect the Peltier."""
 
     link_defaults = KEITHLEY_SERIAL_LINK
-    temperature_range = (ZERO_CELSIUS - 50, ZERO_CELSIUS + 225)
+    temperature_range = (ZERO_CELSIUS + _LOWEST, ZERO_CELSIUS + _HIGHEST)
 
     def __init__(
         self, link: Link, *, max_current: Amps | None = None, max_voltage: Volts | None = None
@@ -37,6 +39,7 @@ class Keithley2510(ScpiInstrument, Stage):
             self._peltier_limits.append(f":SOUR:VOLT:PROT {max_voltage:.6g}")
         self._sensor: str | None = None
         self._limits: tuple[float, float] | None = None  # In °C.
+        self._given = (False, False)
         self._setpoint: float | None = None  # In °C, while regulating.
 
     def identify(self) -> Identity:
@@ -55,29 +58,45 @@ class Keithley2510(ScpiInstrument, Stage):
             self._send_limits(*self._limits)
 
     def set_limits(self, low: float, high: float) -> None:
-        """These replace the unit's own 0 and 50 °C."""
+        """These replace the unit's own 0 and 50 °C. Where none is given, its own moves only for a target."""
         bottom, top = self.temperature_range
-        self._limits = (max(low, bottom) - ZERO_CELSIUS, min(high, top) - ZERO_CELSIUS)
+        self._given = (low > bottom, high < top)
+        own_low, own_high = self._held_limits()
+        self._limits = (
+            low - ZERO_CELSIUS if low > bottom else own_low,
+            high - ZERO_CELSIUS if high < top else own_high,
+        )
         self.configure()
+
+    def _held_limits(self) -> tuple[float, float]:
+        query = f"{_CELSIUS};{_PROTECTION}:LOW?;{_PROTECTION}:HIGH?"
+        low, high = self.link.ask(query, f"({NUMBER});({NUMBER})")
+        return float(low), float(high)
+
+    def _make_room(self, setpoint: float) -> None:
+        if self._limits is not None:
+            (low, high), (low_given, high_given) = self._limits, self._given
+            self._limits = (
+                low if low_given else min(low, max(setpoint - _CLEARANCE, _LOWEST)),
+                high if high_given else max(high, min(setpoint + _CLEARANCE, _HIGHEST)),
+            )
 
     def _send_limits(self, low: float, high: float) -> None:
         commands = [f"{_PROTECTION}:HIGH {high:.3f}", f"{_PROTECTION}:LOW {low:.3f}"]
-        if high <= self.link.ask_number(f"{_PROTECTION}:LOW?"):
+        if high <= self._held_limits()[0]:
             commands.reverse()  # The two must never cross.
         self.command(*commands, f"{_PROTECTION}:STAT ON")
 
     def _require_limits(self) -> None:
-        if self._limits is not None:
-            held = self.link.ask(f"{_PROTECTION}:LOW?;{_PROTECTION}:HIGH?", f"({NUMBER});({NUMBER})")
-            if math.dist(map(float, held), self._limits) > 0.01:
-                raise self.link.failure("its temperature limits are lost, as after a power cycle")
+        if self._limits is not None and math.dist(self._held_limits(), self._limits) > 0.01:
+            raise self.link.failure("its temperature limits are lost, as after a power cycle")
 
     def set_temperature(self, temperature: float) -> None:
         require_within(temperature, *self.temperature_range, "K", "the 2510")
-        self._setpoint = None
+        self._setpoint, setpoint = None, temperature - ZERO_CELSIUS
+        self._make_room(setpoint)
         self.configure()
         self.check()  # Never drive the Peltier on a faulty sensor.
-        setpoint = temperature - ZERO_CELSIUS
         try:
             self.command(":SOUR:FUNC:MODE TEMP", f":SOUR:TEMP {setpoint:.3f}", ":OUTP ON")
         except LinkError:

@@ -54,9 +54,10 @@ class LakeShore336(Stage):
         return read_identity(self.link, f"MODEL({self._MODEL})", f"a Lake Shore {self._MODEL}")
 
     def set_limits(self, low: float, high: float) -> None:
-        """The controller has an upper limit only."""
-        self._limit = min(high, self.temperature_range[1])
-        self._command(f"TLIMIT {self._input},{self._limit:.2f}")
+        """The controller has an upper limit only. Given none, it keeps the one that the lab set."""
+        if high < self.temperature_range[1]:
+            self._command(f"TLIMIT {self._input},{high:.2f}")
+        self._limit = self.link.ask_number(f"TLIMIT? {self._input}") or math.inf
 
     def set_temperature(self, temperature: float) -> None:
         require_within(temperature, *self.temperature_range, "K", f"the Lake Shore {self._MODEL}")

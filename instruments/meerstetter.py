@@ -61,9 +61,11 @@ class Meerstetter(Stage):
         return Identity(f"TEC-{model}", str(serial), f"{text}, TEC-{model}, {serial}")
 
     def set_limits(self, low: float, high: float) -> None:
+        """Where none is given, the controller keeps the limit that the lab set."""
         bottom, top = self.temperature_range
-        self._ensure(Parameter.HIGH_LIMIT, min(high, top) - ZERO_CELSIUS)
-        self._ensure(Parameter.LOW_LIMIT, max(low, bottom) - ZERO_CELSIUS)
+        for parameter, limit in ((Parameter.HIGH_LIMIT, high), (Parameter.LOW_LIMIT, low)):
+            if bottom < limit < top:
+                self._ensure(parameter, limit - ZERO_CELSIUS)
 
     def set_temperature(self, temperature: float) -> None:
         require_within(temperature, *self.temperature_range, "K", "the Meerstetter")

@@ -12,7 +12,7 @@ from ivbench.instruments.options import ONE_SUN, Irradiance
 from ivbench.instruments.roles import Identity, Light, require_choice, require_within
 from ivbench.instruments.wire import LinkDefaults
 
-_MATCH = 0.02  # How near a slot's irradiance must be to the one asked for.
+_MATCH = 1e-3  # Only rounding, since the intensity asked for is the one that is stored.
 _LONGEST_MOVE = 13.0  # Half of twelve slots in slow mode, and a second to spare.
 _SHUTTER_TIME = 0.1
 

@@ -28,6 +28,7 @@ class VisaTransport:
     def __init__(self, wire: Wire) -> None:
         self._wire = wire
         self._timeout = 0.0
+        self._byte_time = wire.byte_time
         self._session: Any = None
         self._socket: socket.socket | None = None
         manager = _manager(wire)
@@ -73,7 +74,10 @@ class VisaTransport:
             self._timeout = seconds
 
     def write(self, data: bytes) -> None:
+        needed = self._wire.timeout + len(data) * self._byte_time
         try:
+            if self._timeout < needed:  # The last read may have been a brief look for stray bytes.
+                self._set_timeout(needed)
             self._resource.write_raw(data)
         except Exception as error:
             raise LinkError(_cause(error, self._wire)) from error

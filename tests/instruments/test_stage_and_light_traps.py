@@ -103,6 +103,19 @@ def test_the_2510s_own_limit_of_50_celsius_is_explained_and_can_be_raised(make_r
     stage.set_limits(0.0, float("inf"))
     stage.set_temperature(348.15)
     assert rig.state()["stage"]["regulating"]
+    assert rig.talk()(":SOUR:TEMP:PROT:LOW?;HIGH?") == "+0.000000E+00;+8.500000E+01"
+
+
+@pytest.mark.parametrize("driver", ["lakeshore336", "keithley2510", "meerstetter"])
+def test_a_run_with_no_limits_leaves_the_labs_own_in_the_controller(make_rig, driver):
+    rig = make_rig(device("stage", driver))
+    rig.ready()[0].set_limits(280.0, 320.0)
+    (stage,) = rig.ready()
+    stage.set_limits(*stage.temperature_range)
+    stage.set_temperature(305.0)
+    rig.inject("stuck_heater")
+    rig.clock.sleep(600)
+    assert rig.state()["extremes"]["temperature"][1] < 320.5
 
 
 def test_a_2510_that_forgets_its_sensor_stops_the_run(make_rig):
