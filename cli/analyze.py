@@ -23,11 +23,14 @@ def analyze(
     ] = None,
 ) -> None:
     """Analyse saved I-V curves: run folders, and other programs' files and folders."""
+    from ivbench.storage.batch import JsonWriter
+
     if out is not None and out.exists() and not out.is_dir():
         fail(f"--out: {out} is a file; name a folder")
-    analysis = run_analysis(paths, reading)
-    if json:
-        sys.stdout.writelines(analysis.json_lines())
+    writer = JsonWriter(sys.stdout) if json else None
+    analysis = run_analysis(paths, reading, on_results=writer and writer.add)
+    if writer:
+        writer.finish(analysis)
     elif analysis.curves:
         _print(analysis)
     if out is not None and analysis.curves:

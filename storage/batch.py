@@ -1,11 +1,13 @@
 """The analysis of everything under some paths."""
 
 import json
+import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby
-from typing import Any, Self
+from typing import Any, Self, TextIO
 
 from ivbench.analysis import Curve, CurveResult, Fit, Series, analyze_curves, analyze_series, pool_curves
 from ivbench.analysis.fitting import check_fixed
@@ -16,9 +18,10 @@ from ivbench.storage.errors import InputError
 from ivbench.storage.load import Failure, Loaded, Paths, Source, StrPath, find_sources, read_sources
 from ivbench.storage.reading.overrides import parse_overrides
 from ivbench.storage.summary import flat_row
+from ivbench.storage.workers import available_cores, map_in_workers
 
 _STC = (STC_TEMPERATURE, ONE_SUN)
-_FILES_IN_CHUNK = 128
+_FILES_IN_CHUNK = 256
 _CURVES_IN_CHUNK = 512
 _FILES_FOR_A_WORKER = 250  # fewer take less time than starting one
 _MAX_WORKERS = 8
@@ -39,7 +42,7 @@ class Analysis:
     errors
         The files that gave no curve, and why.
     notes
-        A line for each run that is unfinished or has incomplete sweeps.
+        Remarks on more than one curve, such as that a run is unfinished.
     """
 
     curves: tuple[CurveResult, ...] = ()
@@ -57,27 +60,38 @@ class Analysis:
 
     def to_dict(self) -> dict[str, Any]:
         """What `ivbench analyze --json` prints."""
-        return {"curves": [result.to_dict() for result in self.curves], **self._beyond_curves()}
+        return {"curves": [result.to_dict() for result in self.curves], **_beyond_curves(self)}
 
     def rows(self) -> list[dict[str, Any]]:
         """One flat dict for each curve, in SI units: ``pandas.DataFrame(analysis.rows())``."""
         return [flat_row(result) for result in self.curves]
 
-    def json_lines(self) -> Iterator[str]:
-        """`to_dict` as JSON with a line for each curve, without holding it all in memory."""
-        encode = json.JSONEncoder(allow_nan=False, check_circular=False).encode
-        yield '{"curves": [\n'
-        for number, result in enumerate(self.curves, 1):
-            yield encode(result.to_dict()) + (",\n" if number < len(self.curves) else "\n")
-        yield "],\n" + encode(self._beyond_curves())[1:] + "\n"
 
-    def _beyond_curves(self) -> dict[str, Any]:
-        return {
-            "pooled": None if self.pooled is None else self.pooled.to_dict(),
-            "series": [series.to_dict() for series in self.series],
-            "errors": [{"source": error.source, "message": error.message} for error in self.errors],
-            "notes": list(self.notes),
-        }
+def _beyond_curves(analysis: Analysis) -> dict[str, Any]:
+    return {
+        "pooled": None if analysis.pooled is None else analysis.pooled.to_dict(),
+        "series": [series.to_dict() for series in analysis.series],
+        "errors": [{"source": error.source, "message": error.message} for error in analysis.errors],
+        "notes": list(analysis.notes),
+    }
+
+
+class JsonWriter:
+    """Writes `Analysis.to_dict` with a line for each curve, while later curves are still being analysed."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+        self._encode = json.JSONEncoder(allow_nan=False, check_circular=False).encode
+        self._opening = '{"curves": [\n'
+
+    def add(self, results: Sequence[CurveResult]) -> None:
+        if results:
+            lines = ",\n".join(self._encode(result.to_dict()) for result in results)
+            self._stream.write((self._opening or ",\n") + lines)
+            self._opening = ""
+
+    def finish(self, analysis: Analysis) -> None:
+        self._stream.write(f"{self._opening}\n],\n{self._encode(_beyond_curves(analysis))[1:]}\n")
 
 
 def analyze(
@@ -92,6 +106,7 @@ def analyze(
     include_incomplete: bool = False,
     workers: int | None = None,
     progress: Callable[[int, int], None] | None = None,
+    on_results: Callable[[Sequence[CurveResult]], None] | None = None,
     **overrides: Any,
 ) -> Analysis:
     """Read and analyse files, folders and run folders. A file that gives no curve is listed in `errors`.
@@ -108,6 +123,8 @@ def analyze(
         The number of processes. By default a large batch uses the cores, and a small one only this process.
     progress
         Called with the number of files done and the number in all.
+    on_results
+        Called with each batch of results, in order, as soon as it is ready.
     conditions, include_incomplete, **overrides
         As for `load_curves`.
 
@@ -134,11 +151,15 @@ def analyze(
         errors += loaded.errors
         notes += loaded.notes
         done += count
+        if on_results is not None:
+            on_results(found)
         if progress is not None:
             progress(done, len(sources))
     analysis = Analysis.from_results(results, translate_to=translate_to)
     pooled = _pool(results, fixed, errors) if pool and results else None
-    return replace(analysis, pooled=pooled, errors=tuple(errors), notes=tuple(notes))
+    return replace(
+        analysis, pooled=pooled, errors=tuple(errors), notes=(*notes, *_mixed_assumptions(results))
+    )
 
 
 _Answer = tuple[int, list[CurveResult], Loaded]
@@ -147,15 +168,11 @@ _Answer = tuple[int, list[CurveResult], Loaded]
 def _map(
     function: Callable[[list[Source]], _Answer], sources: list[Source], workers: int | None
 ) -> Iterator[_Answer]:
-    if workers is None and len(sources) < 2 * _FILES_FOR_A_WORKER:
-        workers = 1
-    size = min(_FILES_IN_CHUNK, -(-len(sources) // (workers or 1))) or 1
+    count = max(workers or min(available_cores(), _MAX_WORKERS, len(sources) // _FILES_FOR_A_WORKER), 1)
+    # Whole rounds of equal chunks, so that the workers finish together.
+    rounds = math.ceil(len(sources) / (count * _FILES_IN_CHUNK)) or 1
+    size = math.ceil(len(sources) / (count * rounds)) or 1
     chunks = [sources[start : start + size] for start in range(0, len(sources), size)]
-    if workers == 1:
-        return map(function, chunks)
-    from ivbench.storage.workers import available_cores, map_in_workers
-
-    count = workers or min(available_cores(), _MAX_WORKERS, len(sources) // _FILES_FOR_A_WORKER)
     return map_in_workers(function, chunks, min(count, len(chunks)))
 
 
@@ -190,6 +207,18 @@ def _guarded(analyzer: Analyzer, curves: list[Curve], loaded: Loaded) -> list[Cu
         message = f"the analysis failed on it, which is a bug in ivbench ({type(error).__name__}: {error})"
         loaded.errors.append(Failure(curves[0].source, message, named=True))
         return []
+
+
+def _mixed_assumptions(results: list[CurveResult]) -> Iterator[str]:
+    """Each file's unit is guessed on its own, so the files of one sample may end up in different ones."""
+    assumed: dict[str, set[str]] = defaultdict(set)
+    for result in results:
+        for each in result.curve.origins:
+            if each.name == "current unit" and each.origin.startswith("assumed"):
+                assumed[result.curve.sample].add(each.value)
+    for sample, units in assumed.items():
+        if len(units) > 1:
+            yield f"{sample}: its files were assumed to be in {' and '.join(sorted(units))}; give --current-unit"
 
 
 def _pool(results: list[CurveResult], fixed: Mapping[str, float] | None, errors: list[Failure]) -> Fit | None:

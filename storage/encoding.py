@@ -15,6 +15,8 @@ _MARKS = (
 _CODE_PAGES = ("cp1252", "cp850", "mac-roman", "gbk", "cp932", "cp949")
 _UNIT_SIGNS = re.compile(r"(?<![^\W\d])(?:[°º] ?[CK]\b|[µμ][AVWms]\b|℃)|m²")
 _FOREIGN_WORD = re.compile(rb"[\x80-\xff]{3}|(?:[\x81-\x9f][\x40-\xfc]){2}")
+_WESTERN = re.compile(r"(?<![^\x00-\x7f])[\xa0-\xffμΩ](?![^\x00-\x7f])")
+_STRAY = re.compile("[\udc80-\udcff]")
 _SAMPLE_BYTES = 65536
 
 
@@ -28,7 +30,12 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, str]:
         try:
             return data.decode("utf-8").replace("\ufeff", ""), "utf-8"
         except UnicodeDecodeError:
-            name = _code_page(data)
+            text = data.decode("utf-8", errors="surrogateescape")
+        if _WESTERN.search(text):  # UTF-8, with a few bytes pasted in from a Windows program
+            return _STRAY.sub(
+                lambda match: bytes([ord(match[0]) - 0xDC00]).decode("cp1252", "replace"), text
+            ).replace("\ufeff", ""), "utf-8"
+        name = _code_page(data)
     return data.decode(name, errors="replace").replace("\ufeff", ""), name
 
 
@@ -48,7 +55,7 @@ def _wide(data: bytes) -> str | None:
 
 
 def _code_page(data: bytes) -> str:
-    """A few symbols are too little for a statistical detector, so prefer the page that makes units of them."""
+    """A few symbols are too little for a statistical detector, so prefer a page that makes them units."""
     sample = b"\n".join(line for line in data.splitlines() if not line.isascii())[:_SAMPLE_BYTES]
     if _FOREIGN_WORD.search(sample):
         from charset_normalizer import from_bytes

@@ -4,6 +4,7 @@ multiprocessing's spawned workers run the user's script again, which fails unles
 These are plain interpreters that import only what the pickled function needs.
 """
 
+import gc
 import os
 import pickle
 import queue
@@ -30,7 +31,7 @@ def available_cores() -> int:
 def map_in_workers(
     function: Callable[[_Item], _Result], items: Sequence[_Item], count: int
 ) -> Iterator[_Result]:
-    """`function` of each item, in order. What a worker can't do is done here, so its errors are raised here."""
+    """`function` of each item, in order. What a worker fails at is done here, and so raises here."""
     workers = _start(count) if count > 1 and not getattr(sys, "frozen", False) else []
     if not workers:
         yield from map(function, items)
@@ -88,6 +89,7 @@ def _start(count: int) -> list["subprocess.Popen[bytes]"]:
 
 def serve() -> None:
     """A worker's life. It ends when its parent closes the pipe, or dies."""
+    gc.set_threshold(200_000)  # a batch keeps very many small objects, and few are garbage
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     requests, answers = sys.stdin.buffer, sys.stdout.buffer
     sys.stdout = sys.stderr

@@ -68,8 +68,13 @@ def _names(texts: list[str]) -> list[Name]:
 
 def _with_late_header(table: Table, column: Column) -> Column:
     """A table beside another may start lower down, under a header of its own."""
-    start = column.start
-    text = " ".join(table.cells(column.index)[max(start - 2, 0) : start]).strip() if start else ""
+    above = table.rows[max(column.start - 2, 0) : column.start]
+    cells = (
+        table.grid.cells[row][column.index]
+        for row in above
+        if None in table.grid.numbers[row][column.index :][:1]
+    )
+    text = " ".join(cells)
     return replace(column, text=text, name=describe(text)) if describe(text).role in ELECTRICAL else column
 
 

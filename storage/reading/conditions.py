@@ -85,25 +85,13 @@ def find_conditions(context: Context, shape: Outline, overrides: Overrides) -> C
 
 
 def _facts(name: str, context: Context, doubts: list[Notice]) -> Iterator[Fact]:
-    named = [
-        Fact(v, origin)
-        for label, origin in context.file_labels
-        if (v := getattr(label, name, None)) is not None
-    ]
-    own = [
-        Fact(v, origin)
-        for label, origin in context.own_labels
-        if (v := getattr(label, name, None)) is not None
-    ]
+    named, own = _in_labels(name, context.file_labels), _in_labels(name, context.own_labels)
     for column in context.trace.columns:
         if column.name.role == name and column.count:
             readings = column.values[context.trace.rows]
             readings = readings if np.isfinite(readings).any() else column.values
             value = float(np.median(readings[np.isfinite(readings)]))
-            if _belongs(column.index, name, context.trace):
-                yield from _to_si(
-                    name, value, column.name.unit, column.text, str(column), own + named, doubts
-                )
+            yield from _to_si(name, value, column.name.unit, column.text, str(column), own + named, doubts)
     yield from own
     for settings in context.settings:
         for setting in settings.holding(name, context.trace.first_row)[:3]:
@@ -114,13 +102,10 @@ def _facts(name: str, context: Context, doubts: list[Notice]) -> Iterator[Fact]:
     yield from named
 
 
-def _belongs(index: int, name: str, trace: Trace) -> bool:
-    """Where each curve has its own column of a condition, whether this one is the trace's."""
-    same = [column.index for column in trace.columns if column.name.role == name]
-    voltages = [column.index for column in trace.columns if column.name.role == "voltage"]
-    if len(same) < 2 or len(same) != len(voltages) or trace.pair.voltage.index not in voltages:
-        return not (len(same) > 1 and trace.columns[index].name.qualifier == "set")
-    return same.index(index) == voltages.index(trace.pair.voltage.index)
+def _in_labels(name: str, labels: list[tuple[Label, str]]) -> list[Fact]:
+    return [
+        Fact(value, origin) for label, origin in labels if (value := getattr(label, name, None)) is not None
+    ]
 
 
 def _value_for(setting: Setting, context: Context, doubts: list[Notice]) -> float | None:

@@ -20,6 +20,8 @@ from ivbench.storage.reading.limits import (
 _ZIP = b"PK\x03\x04"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _CELL_REFERENCE = re.compile(rb'<(?:\w+:)?c [^<>]{0,80}?\br="([A-Z]{1,3})(\d{1,7})"[^<>/]{0,80}>')
+_DOCUMENT = re.compile(r"\s*(?:<!doctype html|<html|<\?xml|<svg|%PDF)", re.I)
+_JSON = re.compile(r'\s*(?:\{\s*"|\[\s*\{)')
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
@@ -33,9 +35,9 @@ def read_grids(data: bytes, *, encoding: str | None, decimal: str | None) -> lis
     head = text[:4096]
     if len(_CONTROL.findall(head)) > len(head) / 50:
         raise ReadError("neither text nor a workbook: export it as text from the program that wrote it")
-    if re.match(r"\s*(?:<!doctype html|<html|<\?xml|<svg|%PDF)", head, re.I):
+    if _DOCUMENT.match(head):
         raise ReadError("no I-V curve: a document, not a table; export the readings as text or a workbook")
-    if re.match(r'\s*(?:\{\s*"|\[\s*\{)', head) and (grids := _json_grids(text)):
+    if _JSON.match(head) and (grids := _json_grids(text)):
         return grids
     return [grid_of_text(text, decimal=decimal)]
 

@@ -36,7 +36,7 @@ def read_file(path: Path, overrides: Overrides) -> list[Curve]:
         contexts, unread = _contexts(grids, path, overrides)
         curves = name_curves(list(_curves(contexts, str(path), overrides)), contexts, path, overrides)
     if unread:
-        curves[0] = replace(curves[0], warnings=(*curves[0].warnings, *unread))
+        curves[0] = replace(curves[0], warnings=curves[0].warnings + _sentences(*unread))
     return curves
 
 
@@ -62,7 +62,7 @@ def _contexts(grids: list[Grid], path: Path, overrides: Overrides) -> tuple[list
             positions = [(number, len(traces)), (pairs[trace.pair], len(pairs))]
             contexts.append(Context(trace, [settings, *shared], own_labels(trace), labels, positions))
     unread = [
-        Notice("unread_sheet", f"{grid.sheet} was left out: {error}")
+        Notice("unread_sheet", f"sheet {grid.sheet} was left out: {error}")
         for grid, error in failed
         if not str(error).startswith("no I-V curve")
     ]
@@ -77,7 +77,7 @@ def _curves(contexts: list[Context], source: str, overrides: Overrides) -> Itera
     remarks: dict[Table, list[tuple[str, str]]] = {}
     guessed: dict[tuple[str, bool], Scale] = {}
     scales = {}
-    # One program writes one unit, so the brightest curve of a file settles it for the dim, dark and dead ones.
+    # One program writes one unit, so a file's brightest curve settles it for the dim, dark and dead ones.
     for n in sorted(range(len(shapes)), key=lambda n: (not shapes[n].generating, -shapes[n].i_sc)):
         trace = contexts[n].trace
         pair = trace.pair
@@ -144,11 +144,18 @@ def _curve(
         irradiance=conditions.value("irradiance"),
         area=conditions.value("area"),
         cells=int(cells) if cells else None,
-        clipped=np.any(flags["flag"], axis=0) if flags["flag"] else None,
-        simulated=bool(np.any(flags["simulated"])),
+        clipped=flags.get("clipped"),
+        simulated="simulated" in flags,
         origins=tuple(origins),
-        warnings=(*trace.warnings, *conditions.warnings, *scale_warnings(shape, volts, amps, conditions)),
+        warnings=_sentences(
+            *trace.warnings, *conditions.warnings, *scale_warnings(shape, volts, amps, conditions)
+        ),
     )
+
+
+def _sentences(*warnings: Notice) -> tuple[Notice, ...]:
+    """The same clauses serve as errors after a file's name; as warnings they stand alone."""
+    return tuple(Notice(each.code, f"{each.message[0].upper()}{each.message[1:]}.") for each in warnings)
 
 
 def _add_implied_area(trace: Trace, amps: Scale, conditions: Conditions) -> None:
@@ -162,12 +169,14 @@ def _add_implied_area(trace: Trace, amps: Scale, conditions: Conditions) -> None
         conditions.facts.setdefault("area", Fact(float(f"{area:.5g}"), f"current over {twin}"))
 
 
-def _flags(trace: Trace) -> dict[str, list[Mask]]:
+def _flags(trace: Trace) -> dict[str, Mask]:
     """Columns of 0 and 1 that mark readings as clipped or simulated."""
-    found: dict[str, list[Mask]] = {"flag": [], "simulated": []}
+    found: dict[str, Mask] = {}
     for column in trace.columns:
-        kind = "simulated" if column.text.lower() == "simulated" else column.name.role
-        if kind in found and np.isin(values := column.values[trace.rows], (0, 1)).all():
-            if kind == "simulated" or not values.all():  # all ones is a setting, such as a limit of 1 A
-                found[kind].append(values == 1)
+        kind = "simulated" if column.text.lower() == "simulated" else "clipped"
+        if column.name.role != "flag" or not np.isin(column.values[trace.rows], (0, 1)).all():
+            continue
+        marked = column.values[trace.rows] == 1
+        if marked.any() and (kind == "simulated" or not marked.all()):  # all ones is a limit of 1 A
+            found[kind] = marked | found.get(kind, False)
     return found

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import TypeVar
 
-from ivbench.storage.reading.limits import MAX_CELLS, MAX_ROWS, ReadError, check_limit
+from ivbench.storage.reading.limits import MAX_CELLS, MAX_ROWS, MIN_POINTS, ReadError, check_limit
 from ivbench.storage.reading.numbers import find_grouping, to_number
 
 _Row = TypeVar("_Row", str, list[str])
@@ -23,6 +23,10 @@ _SEVERAL_NUMBERS = re.compile(
     r"[-+]?[\d.,]{1,40}(?:[eE][-+]?\d+)?(?:[\s;|]+[-+]?[\d.,]{1,40}(?:[eE][-+]?\d+)?)+"
 )
 _SPLIT_DECIMAL = re.compile(r"-0|-?0\d+(?:[eE][-+]?\d+)?")
+_STARTS_WITH_NUMBER = re.compile(r"""[\s"',;|]{0,200}[-+−]?[.,]?\d""")
+_QUOTED_LINE = re.compile(r'"[^"]*"')
+_PLAIN_NUMBER = re.compile(r"[-+.\deE]+")
+_WORDS = re.compile(r"^[^\d]{10}")
 _DIGITS = re.compile(r"\d")
 COMMENT = re.compile(r"(?:#(?!N/A|\d+$)|%|!|//|\*|;)[#%!/*;\s]*")
 
@@ -47,48 +51,52 @@ class Grid:
         return f"{self.sheet} row {row + 1}" if self.sheet else f"line {row + 1}"
 
 
-def grid_of_cells(
-    cells: list[list[str]],
-    *,
-    decimal: str | None = None,
-    sheet: str = "",
-    lines: Sequence[str] | None = None,
-    cut_row: int | None = None,
-) -> Grid:
-    if decimal is None:
-        sample = _sample(cells)
-        has_commas = "," in "".join(map("".join, sample))
-        grouping = find_grouping(cell for row in sample if has_commas for cell in _readings(row))
-    else:
-        grouping = "." if decimal == "comma" else ","
-    numbers, counts = [], []
-    for row in cells:
-        values, count = _parse_row(row, grouping)
-        numbers.append(values)
-        counts.append(count)
-    return Grid(cells, numbers, counts, sheet, lines, cut_row)
+def grid_of_cells(cells: list[list[str]], *, decimal: str | None = None, sheet: str = "") -> Grid:
+    grouping = _grouping(_sample(cells), decimal)
+    return Grid(cells, *_parse_rows(cells, grouping), sheet)
 
 
 def grid_of_text(text: str, *, decimal: str | None = None, sheet: str = "") -> Grid:
-    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     check_limit(text.count("\n"), MAX_ROWS, "lines")
     lines = text.split("\n")
-    if all(line.count('"') == 2 and line[0] == line[-1] == '"' for line in _sample(lines) if line):
+    if '"' in text and all(_QUOTED_LINE.fullmatch(line) for line in _sample(lines) if line):
         lines = [line.strip('"') for line in lines]  # a spreadsheet kept each line in one cell
-    delimiter = _find_delimiter(_sample(lines))
-    spaced = delimiter == _SPACES
+    numeric = list(filter(_STARTS_WITH_NUMBER.match, lines))
+    sample = [line[:4000] for line in _sample(numeric if len(numeric) >= MIN_POINTS else lines)]
+    plain = _plain_delimiter(sample)
+    delimiter = plain or _find_delimiter(sample)
     check_limit(_count_cells(text, delimiter), MAX_CELLS, "cells")
-    cells = [_split(line, delimiter) for line in lines]
+    cells = [
+        line.split(plain) if plain and " " not in line and '"' not in line else _split(line, delimiter)
+        for line in lines
+    ]
     cut_row = len(cells) - 1 if _is_cut(cells) else None
     if cut_row is not None:
         cells[-1], lines[-1] = [], ""
-    if spaced:
+    if delimiter == _SPACES:
         _line_up(cells, lines)
-    elif delimiter == ",":
-        _refuse_split_decimals(_sample(cells))
-    return grid_of_cells(
-        cells, decimal=decimal, sheet=sheet, lines=lines if spaced else None, cut_row=cut_row
-    )
+    rows = [] if plain else [_split(line, delimiter) for line in sample]
+    if delimiter == ",":
+        _refuse_split_decimals(rows)
+    numbers, counts = _parse_rows(cells, _grouping(rows, decimal))
+    return Grid(cells, numbers, counts, sheet, lines if delimiter == _SPACES else None, cut_row)
+
+
+def _grouping(sample: list[list[str]], decimal: str | None) -> str:
+    if decimal is not None:
+        return "." if decimal == "comma" else ","
+    has_commas = "," in "".join(map("".join, sample))
+    return find_grouping(cell for row in sample if has_commas for cell in _readings(row))
+
+
+def _plain_delimiter(sample: list[str]) -> str | None:
+    """The delimiter, if these lines hold nothing else but numbers with decimal points: the usual case."""
+    text = "\n".join(sample)
+    marks = set(_PLAIN_NUMBER.sub("", text)) - {"\n"}
+    is_plain = len(marks) == 1 and marks <= set(",;\t") and "." in text and "\t\t" not in text
+    return marks.pop() if is_plain else None
 
 
 def _count_cells(text: str, delimiter: str) -> int:
@@ -117,20 +125,23 @@ def _split(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in line.split(delimiter)]
 
 
-def _parse_row(row: list[str], grouping: str) -> tuple[list[float | None], int]:
-    joined = "".join(row)
-    # float() would read a name such as 32_14 as a number.
-    if "_" not in joined and grouping not in joined:
-        try:
-            if grouping == ".":
-                return [float(cell.replace(",", ".")) for cell in row], len(row)
-            return list(map(float, row)), len(row)
-        except ValueError:
-            pass
-    values = [_parse_cell(cell, grouping) if cell else math.nan for cell in row]
-    if row and COMMENT.match(row[0]):
-        return values, 0
-    return values, sum(value is not None and value == value for value in values)
+def _parse_rows(cells: list[list[str]], grouping: str) -> tuple[list[list[float | None]], list[int]]:
+    numbers: list[list[float | None]] = []
+    counts = []
+    for row in cells:
+        joined = "".join(row)
+        if "_" not in joined and grouping not in joined:  # float() would read the name 32_14 as a number
+            try:
+                numbers.append([*map(float, [c.replace(",", ".") for c in row] if grouping == "." else row)])
+                counts.append(len(row))
+                continue
+            except ValueError:
+                pass
+        values = [_parse_cell(cell, grouping) if cell else math.nan for cell in row]
+        numbers.append(values)
+        is_comment = row and COMMENT.match(row[0])
+        counts.append(0 if is_comment else sum(value is not None and value == value for value in values))
+    return numbers, counts
 
 
 def _parse_cell(cell: str, grouping: str) -> float | None:
@@ -139,7 +150,7 @@ def _parse_cell(cell: str, grouping: str) -> float | None:
             return float(cell.replace(",", ".") if grouping == "." else cell)
         except ValueError:
             pass
-    return _parse_unusual(cell, grouping) if len(cell) < 100 else None
+    return _parse_unusual(cell, grouping) if len(cell) < 100 and not _WORDS.search(cell) else None
 
 
 _parse_unusual = lru_cache(maxsize=1024)(to_number)
@@ -159,7 +170,6 @@ def _is_number(cell: str) -> bool:
 
 def _find_delimiter(sample: list[str]) -> str:
     """The first delimiter that leaves nearly as many lines as any other as separate numbers."""
-    sample = [line[:4000] for line in sample]
     text = "".join(sample)
     present = [mark for mark in _DELIMITERS if mark in text] or [_SPACES]
     scores: dict[str, int] = {}
@@ -185,18 +195,19 @@ def _tabs_line_up(sample: list[str]) -> bool:
 
 def _line_up(cells: list[list[str]], lines: list[str]) -> None:
     """In fixed-width columns a short row may lack any cell, so place its cells under those above."""
-    full = 0
+    full, owner = 0, None
     for index, row in enumerate(cells):
-        if len(row) >= len(cells[full]) or not _readings(row) or not _readings(cells[full]):
-            full = index
-            continue
-        owner = {at: n for n, token in enumerate(_TOKEN.finditer(lines[full])) for at in range(*token.span())}
-        places = [owner.get((token.start() + token.end()) // 2) for token in _TOKEN.finditer(lines[index])]
-        if "  " in lines[index] and None not in places and len(set(places)) == len(row):
-            placed = dict(zip(places, row, strict=True))
-            cells[index] = [placed.get(column, "") for column in range(len(cells[full]))]
-        else:
-            full = index
+        width = len(cells[full])
+        if len(row) < width <= MAX_CELLS / len(cells) and "  " in lines[index] and _readings(row):
+            if owner is None:
+                tokens = _TOKEN.finditer(lines[full]) if _readings(cells[full]) else ()
+                owner = {at: column for column, token in enumerate(tokens) for at in range(*token.span())}
+            places = [owner.get(sum(token.span()) // 2) for token in _TOKEN.finditer(lines[index])]
+            if None not in places and len(set(places)) == len(row):
+                placed = dict(zip(places, row, strict=True))
+                cells[index] = [placed.get(column, "") for column in range(width)]
+                continue
+        full, owner = index, None
 
 
 def _refuse_split_decimals(sample: list[list[str]]) -> None:
@@ -209,8 +220,10 @@ def _refuse_split_decimals(sample: list[list[str]]) -> None:
 def _is_cut(cells: list[list[str]]) -> bool:
     """Whether the text stops within a row of data, judged by the rows before it."""
     *before, last = cells[-9:]
+    if not any(last):
+        return False
     before = [row for row in before if any(row)]
-    if not any(last) or len(before) < 3 or not all(map(_readings, before)):
+    if len(before) < 3 or not all(map(_readings, before)):
         return False
     if _is_number(before[-1][0]) and not re.match(r"[-+.\d]|$", last[0]):
         return False  # a closing remark

@@ -91,7 +91,7 @@ def _best_voltage(free: list[Column], currents: list[Column]) -> Column | None:
 
 def _is_ordered(values: Array) -> bool:
     steps = np.abs(np.diff(values[values == values]))
-    return bool(np.median(steps) < 0.15 * (np.nanmax(values) - np.nanmin(values)))
+    return bool(steps.mean() < 0.15 * (np.nanmax(values) - np.nanmin(values)))
 
 
 def _could_be(x: Column, y: Column) -> bool:

@@ -71,6 +71,8 @@ def _header_rows(table: Table) -> tuple[dict[int, list[str]], list[int]]:
     aligned: dict[int, list[str]] = {}
     top = None
     for position, row in enumerate(candidates[:_SEARCH_ROWS]):
+        if top is not None and not _is_bare(aligned[candidates[top]]):
+            break
         cells = _align(table, row)
         naming = _is_naming(row, cells)
         if top is not None and not (naming and _adds_names(aligned[candidates[top]], cells)):
@@ -83,6 +85,12 @@ def _header_rows(table: Table) -> tuple[dict[int, list[str]], list[int]]:
         aligned = {row: cells for row, cells in aligned.items() if row == candidates[0]}
         top = len(aligned) - 1
     return dict(reversed(aligned.items())), candidates[top + 1 : top + 4]
+
+
+def _is_bare(cells: list[str]) -> bool:
+    """Whether the row leaves something for another to add: it holds only units, or only symbols."""
+    names = [name for cell in cells if (name := describe(cell)).role in ELECTRICAL]
+    return not all(name.unit and name.qualifier != "unnamed" for name in names)
 
 
 def _is_naming(row: int, cells: list[str]) -> bool:

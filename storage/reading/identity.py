@@ -41,7 +41,7 @@ def name_curves(
     curves: list[Curve], contexts: list[Context], path: Path, overrides: Overrides
 ) -> list[Curve]:
     traces = [context.trace for context in contexts]
-    tags = _tags(traces)
+    tags = _tags(traces) if len(curves) > 1 else [""]
     scans = _scans(curves, traces, tags) if len(curves) > 1 else {}
     labels = [
         _label(curve, tag, number in scans, len(curves))

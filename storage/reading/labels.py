@@ -21,28 +21,27 @@ _IRRADIANCE = re.compile(
 _AREA = re.compile(rf"{_START}(?:A(?:rea)? ?=? ?)?{_NUMBER}[ _]?([cm]m\^?2){_END}", re.I)
 _PROCESSING = re.compile(r"anneal|bake|sinter|\bag(?:ed|e?ing)|cure[d_]|dried|grow|deposit|treat", re.I)
 _PIXEL = re.compile(
-    r"(?<![A-Za-z])(?:pixel|pix|px|channel|ch|cell|device|dev)[ _#-]?(?:\d{1,3}(?![\d.]|\s?(?:[ck]|suns?)(?![a-z]))|[a-h](?![a-z]))",
+    r"(?<![A-Za-z])(?:pixel|pix|px|channel|ch|cell|device|dev)[ _#-]?"
+    r"(?:\d{1,3}(?![\d.]|\s?(?:[ck]|suns?)(?![a-z]))|[a-h](?![a-z]))",
     re.I,
 )
-
-
-def _word(pattern: str) -> re.Pattern[str]:
-    return re.compile(rf"(?:(?<![A-Za-z])|(?<=[a-z])(?=[A-Z])|(?<=[IJ]V))(?i:{pattern})(?![a-z])")
-
-
-_DARK = _word("dark|drk|dunkel|dk")
-_LIGHT = _word("light|illuminated|illum|lit|lt|lgt|hell|photo")
-_FORWARD = _word("forwards?|fwd?|for|up|sc2oc")
-_REVERSE = _word("reversed?|rev|rv|backwards?|back|bwd?|down|oc2sc")
-_GENERIC = _word(
-    r"[ij][-_]?v|sweep|scan|curve|data|values|(?:sheet|tabelle|feuil)\d*|am ?\d+(?:\.\d+)?[gd]?|suns?[-_ ]?voc|[ij]sc[-_]?voc"
-)
-_REPEAT = re.compile(
-    r"(?<![A-Za-z])(?:sweep|scan|cycle|run|loop|repeat|rep|segment|measurement)[ _#:=-]*\d+", re.I
+_MAY_HOLD_QUANTITY = re.compile(r"\d[ _-]?[A-Za-z°]")
+_SEPARATORS = re.compile(r"[\s_,.:=@()\[\]-]{2,}")
+# Words that say nothing of the sample, each at the start of a word or of a camelCase part.
+_WORD = re.compile(
+    r"(?=[A-Za-z])(?:(?<![A-Za-z])|(?<=[a-z])(?=[A-Z])|(?<=[IJ]V))(?i:"
+    r"(?P<dark>dark|drk|dunkel|dk)"
+    r"|(?P<light>light|illuminated|illum|lit|lt|lgt|hell|photo)"
+    r"|(?P<forward>forwards?|fwd?|for|up|sc2oc)"
+    r"|(?P<reverse>reversed?|rev|rv|backwards?|back|bwd?|down|oc2sc)"
+    r"|(?:sweep|scan|cycle|run|loop|repeat|rep|segment|measurement)[ _#:=-]*\d+"
+    r"|[ij][-_]?v|sweep|scan|curve|data|values|(?:sheet|tabelle|feuil)\d*|am ?\d+(?:\.\d+)?[gd]?"
+    r"|(?:suns?|[ij]sc)[-_ ]?voc"
+    r")(?![a-z])"
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Label:
     """SI values. `rest` is what is left when conditions and directions are taken out: the sample."""
 
@@ -57,18 +56,19 @@ class Label:
 @lru_cache(maxsize=256)
 def read_label(text: str) -> Label:
     rest = fold(text[:300]).replace("\u2044", "/")
-    values: list[float | None] = []
-    for pattern, convert in ((_TEMPERATURE, _temperature), (_IRRADIANCE, _irradiance), (_AREA, _area)):
+    values: dict[str, float] = {}
+    for name, pattern, convert in _QUANTITIES if _MAY_HOLD_QUANTITY.search(rest) else ():
         found = {match[0]: value for match in pattern.finditer(rest) if (value := convert(match)) is not None}
-        clear = len(set(found.values())) == 1
-        values.append(next(iter(found.values())) if clear else None)
-        for spelt in found if clear else ():
-            rest = rest.replace(spelt, " ")
-    dark, forward = _either(_DARK, _LIGHT, rest), _either(_FORWARD, _REVERSE, rest)
-    for pattern in (_REPEAT, _DARK, _LIGHT, _FORWARD, _REVERSE, _GENERIC):
-        rest = pattern.sub(" ", rest)
-    rest = re.sub(r"[\s_,.:=@()\[\]-]{2,}", "_", rest).strip(" _-,.:=@()[]")
-    return Label(values[0], values[1], values[2], dark, forward, rest)
+        if len(set(found.values())) == 1:
+            for spelt, value in found.items():
+                values[name], rest = value, rest.replace(spelt, " ")
+    said = {match.lastgroup for match in _WORD.finditer(rest)}
+    return Label(
+        **values,
+        dark=None if ("dark" in said) == ("light" in said) else "dark" in said,
+        forward=None if ("forward" in said) == ("reverse" in said) else "forward" in said,
+        rest=_SEPARATORS.sub("_", _WORD.sub(" ", rest) if said else rest).strip(" _-,.:=@()[]"),
+    )
 
 
 def pixel_in(text: str) -> str:
@@ -77,12 +77,8 @@ def pixel_in(text: str) -> str:
 
 
 def without_direction(text: str) -> str:
-    return re.sub(r"[\s_,-]+", " ", _REVERSE.sub("", _FORWARD.sub("", text))).strip()
-
-
-def _either(yes: re.Pattern[str], no: re.Pattern[str], text: str) -> bool | None:
-    said = bool(yes.search(text))
-    return None if said == bool(no.search(text)) else said
+    text = _WORD.sub(lambda match: "" if match.lastgroup in ("forward", "reverse") else match[0], text)
+    return re.sub(r"[\s_,-]+", " ", text).strip()
 
 
 def _number(text: str) -> float | None:
@@ -114,3 +110,10 @@ def _irradiance(match: re.Match[str]) -> float | None:
 def _area(match: re.Match[str]) -> float | None:
     value, factor = _number(match[1]), unit_factor(match[2], "area")
     return value * factor if value and factor else None
+
+
+_QUANTITIES = (
+    ("temperature", _TEMPERATURE, _temperature),
+    ("irradiance", _IRRADIANCE, _irradiance),
+    ("area", _AREA, _area),
+)

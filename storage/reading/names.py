@@ -37,10 +37,11 @@ _NOT_IN_TAGS = (known.FILLER | known.SET | known.VOLTAGE | known.CURRENT | known
 
 _OTHER_SCRIPT = re.compile("|".join(known.OTHER_SCRIPTS), re.I)
 _DERIVATIVE = re.compile(r"d[VIJ] ?/|^d[VIJ]\b")
+_POWER_OF_TEN = re.compile(r"[x×*]? ?(?:10\^?|1[eE])-0?([369]) ?(?=[AV]\b)")
 _DURATION = re.compile(r"(?<=\d) ?min\b")
 _TOKEN = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+(?:\.\d+)?|[^\W\d_]+")
 _GLUED = re.compile(
-    r"(?<![a-z])([vuij])(?=(?:meas|set|src|source|sense|read|app|bias|cell|dut|pv|out|raw|dark|light|illum|"
+    r"(?<![a-z])([vuij])(?=(?:meas|set|src|source|sense|read|app|bias|cell|dut|pv|out|raw|ext|tot|dark|light|illum|"
     r"ph|fwd?|for|rev|rv|bwd?|avg|mean|abs|fit|ref|mon|exp|corr|load)(?:ured|lied|ward|erse|oto)?(?![a-z]))",
     re.I,
 )
@@ -101,6 +102,7 @@ def describe(text: str) -> Name:
     # A corner cell may name both the rows and the columns: "U [V]/Exposure [h]".
     text = re.split(r"(?<=[)\]]) ?[/\\](?=\s?[A-Za-z]{4})", fold(text[:200]))[0].strip(" #%:=\"'")
     text = re.sub(r"^[AB]([VI])$", r"\1", text)
+    text = _POWER_OF_TEN.sub(lambda match: {"3": "m", "6": "u", "9": "n"}[match[1]], text)
     unit, rest = _take_unit(text)
     rest = _GLUED.sub(r"\1 ", rest)
     words = words_of(rest)
@@ -160,6 +162,8 @@ def _stands_as_unit(spelt: str, unit: str, before: str, after: str) -> bool:
 def _role(words: list[str], unit: str | None, text: str) -> tuple[Role, str]:
     """The role, and the word that names it."""
     found, by_unit = set(words), unit_role(unit) if unit else None
+    if not unit and re.fullmatch(r"[PpRr] ?\d+", text):  # as likely a pixel as a power
+        return "unknown", ""
     if special := _result_role(words):
         return special, ""
     if by_unit not in ("voltage", "current"):

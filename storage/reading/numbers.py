@@ -16,6 +16,7 @@ _MISSING = re.compile(
     re.I,
 )
 _TYPESET = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_TYPESET |= {code: chr(code - 0xFEE0) for code in range(0xFF0B, 0xFF1A)}  # full-width digits and signs
 
 
 def to_number(cell: str, grouping: str = "") -> float | None:
@@ -24,11 +25,13 @@ def to_number(cell: str, grouping: str = "") -> float | None:
     `grouping` is the mark between thousands. Any other point or comma marks decimals.
     A cell that carries its own unit, such as "3 mA", comes back in SI.
     """
-    text = cell.translate(_TYPESET).partition(" #")[0].strip(" \t'\"")
+    text = (cell if cell.isascii() else cell.translate(_TYPESET)).partition(" #")[0].strip(" \t'\"")
     if _MISSING.fullmatch(text):
         return math.nan
     if text[0] == "(" and text[-1] == ")":  # a spreadsheet's negative
         text = "-" + text[1:-1]
+    elif text[-1] == "-":
+        text = "-" + text[:-1]
     factor = 1.0
     if match := _WITH_UNIT.fullmatch(text):
         text, factor = match[1], si_unit(match[2])[1]

@@ -1,5 +1,7 @@
 """Which current goes with which voltage, and which columns only repeat another."""
 
+from bisect import bisect_left
+from collections import defaultdict
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -48,7 +50,8 @@ def pair_columns(columns: list[Column], overrides: Overrides, *, guess: bool) ->
     if not (voltages and currents):
         return []
     pairs = [
-        Pair(_voltage_of(each, voltages, currents), each, voltage_origin, current_origin) for each in currents
+        Pair(voltage, current, voltage_origin, current_origin)
+        for voltage, current in zip(_voltages_of(currents, voltages), currents, strict=True)
     ]
     if not overrides.current_column and len(pairs) > 1:
         pairs = _without_repeats(_without_secondary(pairs))
@@ -101,25 +104,25 @@ def _best_voltages(voltages: list[Column], currents: list[Column], *, timed: boo
     return voltages
 
 
-def _voltage_of(current: Column, voltages: list[Column], currents: list[Column]) -> Column:
-    if len(voltages) == 1:
-        return voltages[0]
-    key = (current.title, current.name.tag)
-    same = [column for column in voltages if (column.title, column.name.tag) == key]
-    if len(same) == 1 and any(key):
-        return same[0]
-    voltages = same or voltages
-    if len(voltages) == len(currents) and (
-        voltages[-1].index < currents[0].index or currents[-1].index < voltages[0].index
-    ):
-        return voltages[currents.index(current)]
-    left = [column for column in voltages if column.index < current.index]
-    right = [column for column in voltages if column.index > current.index]
-    if right and (not left or currents[0].index < voltages[0].index):
-        return right[0]
-    while len(left) > 1 and left[-2].index + 1 == left[-1].index and left[-1].name.qualifier != "unnamed":
-        left.pop()
-    return left[-1]
+def _voltages_of(currents: list[Column], voltages: list[Column]) -> list[Column]:
+    """For each current the voltage of the same name, or else the one in the same place."""
+    by_name: dict[tuple[str, str], list[Column]] = defaultdict(list)
+    for column in voltages:
+        by_name[column.title, column.name.tag].append(column)
+    apart = voltages[-1].index < currents[0].index or currents[-1].index < voltages[0].index
+    voltage_first = voltages[0].index < currents[0].index
+    found = []
+    for number, current in enumerate(currents):
+        candidates = by_name.get((current.title, current.name.tag), voltages)
+        if apart and len(candidates) == len(currents):
+            found.append(candidates[number])
+            continue
+        after = bisect_left(candidates, current.index, key=lambda column: column.index)
+        nearest = max(after - 1, 0) if voltage_first else min(after, len(candidates) - 1)
+        while nearest and candidates[nearest - 1].index + 1 == candidates[nearest].index:
+            nearest -= 1  # of several voltages side by side, the first
+        found.append(candidates[nearest])
+    return found
 
 
 def _without_secondary(pairs: list[Pair]) -> list[Pair]:
@@ -136,9 +139,10 @@ def _without_secondary(pairs: list[Pair]) -> list[Pair]:
 
 def _without_repeats(pairs: list[Pair]) -> list[Pair]:
     kept: list[Pair] = []
+    by_voltage: dict[Column, list[int]] = defaultdict(list)
+    by_tag: dict[tuple[Column, str], list[int]] = defaultdict(list)
     for pair in pairs:
-        siblings = [index for index, other in enumerate(kept) if other.voltage is pair.voltage]
-        tagged = [index for index in siblings if kept[index].tag == pair.tag]
+        siblings, tagged = by_voltage[pair.voltage], by_tag[pair.voltage, pair.tag]
         nearby = dict.fromkeys([*tagged[:_COMPARED], *siblings[-_COMPARED:]])
         twin = next((index for index in nearby if _is_twin(kept[index].current, pair.current)), None)
         if twin is not None:
@@ -147,6 +151,8 @@ def _without_repeats(pairs: list[Pair]) -> list[Pair]:
         elif not any(_is_power(kept[index], pair.current) for index in nearby) and not (
             pair is pairs[-1] and _is_average([kept[index].current for index in siblings], pair.current)
         ):
+            siblings.append(len(kept))
+            tagged.append(len(kept))
             kept.append(pair)
     return kept
 

@@ -20,7 +20,11 @@ _NUMBER = re.compile(
 )
 _LEADING_UNIT = re.compile(rf"[ \t]*[(\[]?({UNIT}|%|nm|s|min|h)[)\]]?(?![\w/^])(?!\s*[=:])", re.I)
 _ASIDE = re.compile(r"\([^()]{0,30}:[^()]{0,30}\)")
+_NUMBERED_KEY = re.compile(r"(?<=[A-Za-z]) (?=\d\d?(?: ?[(\[][^)\]]{1,20}[)\]][:=\t]| ?[:=])\s*[-+]?\d)")
 _WORDY = re.compile(r"([^\t:=]{1,40})[\t:=]+\s*([^\t]{1,100})")
+_SEGMENT = re.compile(r"[^\t,;|{}]+")
+_LETTER = re.compile(r"[^\W\d]")
+_ISC_VOC = re.compile(r"(?:[ij]sc|suns?)[-_ ]?voc", re.I)
 _SAMPLE_KEYS = {
     "sample",
     "device",
@@ -34,6 +38,8 @@ _SAMPLE_KEYS = {
     "specimen",
 }
 _LIGHT_KEYS = {"mode", "type", "illumination", "illuminated", "light", "lamp", "shutter", "condition", "dark"}
+_SMALL_WORDS = {"measured", "measurement", "at", "under", "and", "with", "of", "conditions", "condition"}
+_SMALL_WORDS |= {"light", "dark", "iv", "jv", "i", "j", "v", "curve", "sweep", "am", "a", "g", "1.5"}
 _SWITCH = {"1": True, "on": True, "yes": True, "true": True, "open": True}
 _SWITCH |= {"0": False, "off": False, "no": False, "false": False, "closed": False}
 # The lit area sets Jsc, so a mask outranks the size of the cell.
@@ -60,7 +66,6 @@ class Settings:
     """A grid's settings, and which of them hold for the readings in some rows."""
 
     def __init__(self, grid: Grid, tables: list[Table], headers: set[int], used: set[int]) -> None:
-        self.grid = grid
         self._data = sorted(row for table in tables for row in table.rows)
         self._by_role: dict[str, list[Setting]] = defaultdict(list)
         self._by_gap: dict[tuple[str, int], list[Setting]] = defaultdict(list)
@@ -69,7 +74,9 @@ class Settings:
         found = [
             setting
             for row in range(len(grid.cells))
-            if row not in data and None in grid.numbers[row]
+            if row not in data
+            and None in grid.numbers[row]
+            and (row not in headers or len(grid.cells[row]) > 2)
             for setting in _in_row(grid, row, vertical=row not in headers)
         ]
         for setting in (*found, *(s for table in tables for s in _beside(table, used))):
@@ -77,6 +84,8 @@ class Settings:
             self._by_gap[setting.role, bisect_left(self._data, setting.row)].append(setting)
         for role, gap in sorted(self._by_gap):
             self._gaps.setdefault(role, []).append(gap)
+            if len(self._by_gap[role, gap]) > 1:
+                self._by_gap[role, gap].sort(key=lambda setting: setting.rank)
 
     def all(self, role: str) -> list[Setting]:
         return self._by_role.get(role, [])
@@ -94,19 +103,24 @@ class Settings:
         if not trailing and not later:
             return []
         gap = gaps[min(later, len(gaps) - 1)] if trailing else gaps[later - 1]
-        return sorted(self._by_gap[role, gap], key=lambda setting: setting.rank)
+        return self._by_gap[role, gap]
 
 
 def _in_row(grid: Grid, row: int, *, vertical: bool) -> Iterator[Setting]:
     text = grid.text(row)[:5000]
     found = list(_in_text(text, row))
     yield from found
-    if vertical and not grid.counts[row] and not any(setting.values for setting in found):
+    if (
+        vertical
+        and len(grid.cells[row]) > 1
+        and not grid.counts[row]
+        and not any(setting.values for setting in found)
+    ):
         yield from _below(grid, row)
 
 
 def _in_text(text: str, row: int) -> Iterator[Setting]:
-    text = _ASIDE.sub("", fold(text))
+    text = _NUMBERED_KEY.sub("", _ASIDE.sub("", fold(text)))
     mark = COMMENT.match(text)
     text = text[mark.end() :] if mark else text
     merged: dict[tuple[str, str], Setting] = {}
@@ -124,7 +138,7 @@ def _numeric(text: str, row: int) -> Iterator[Setting]:
     parts = _NUMBER.split(text)
     key, before = "", parts[0]
     for number, after in zip(parts[1::2], parts[2::2], strict=True):
-        segments = [part for part in re.split(r"[\t,;|{}]", before) if re.search(r"[^\W\d]", part)]
+        segments = list(filter(_LETTER.search, _SEGMENT.findall(before)))
         if segments:
             key = " ".join(segments[-2:]) if read_unit(segments[-1]) and len(segments) > 1 else segments[-1]
             key = key.strip(" :=[\"'")
@@ -133,7 +147,7 @@ def _numeric(text: str, row: int) -> Iterator[Setting]:
         unit = read_unit(match[1]) if match else None
         name, value = describe(key), to_number(number)
         role = name.role if name.role in _NUMERIC else _unnamed_role(key, unit)
-        if role is None or value is None or (match and not unit) or re.search(r"%|a\.u", key):
+        if role is None or value is None or (match and not unit) or "%" in key or "a.u" in key:
             continue
         if unit is None or fits(unit, role):
             yield Setting(role, row, key, (value,), unit or (name.unit if name.role == role else None))
@@ -141,26 +155,12 @@ def _numeric(text: str, row: int) -> Iterator[Setting]:
 
 def _unnamed_role(key: str, unit: str | None) -> Role | None:
     """A quantity in a remark such as "measured at 25 °C, 1 sun" needs no name: its unit tells."""
-    words = set(words_of(key))
-    plain = {
-        "measured",
-        "measurement",
-        "at",
-        "under",
-        "and",
-        "light",
-        "iv",
-        "jv",
-        "i",
-        "j",
-        "v",
-        "curve",
-        "am",
-        "g",
-    }
-    plain |= {"conditions", "condition", "sweep", "dark", "with", "of", "1.5"}
     role = unit_role(unit) if unit else None
-    return role if role in ("temperature", "irradiance", "area") and words <= plain else None
+    return (
+        role
+        if role in ("temperature", "irradiance", "area") and _SMALL_WORDS.issuperset(words_of(key))
+        else None
+    )
 
 
 def _wordy(text: str, row: int) -> Iterator[Setting]:
@@ -168,9 +168,10 @@ def _wordy(text: str, row: int) -> Iterator[Setting]:
     if match is None:
         return
     words, value = set(words_of(match[1])) - {"is", "meas", "measurement", "state"}, match[2].strip(" \"'")
-    if words - {"name", "id", "now", "number", "no"} in ({key} for key in _SAMPLE_KEYS):
+    subject = words - {"name", "id", "now", "number", "no"}
+    if len(subject) == 1 and subject <= _SAMPLE_KEYS:
         yield Setting("sample", row, match[1].strip(), text=value)
-    elif re.fullmatch(r"(?:[ij]sc|suns?)[-_ ]?voc", value, re.I):
+    elif _ISC_VOC.fullmatch(value):
         yield Setting("isc_voc", row, match[1].strip(), text=value)
     elif words & _LIGHT_KEYS and words <= _LIGHT_KEYS | {"cell", "open", "on", "scan", "test", "sweep"}:
         switch = None if words & {"mode", "type", "condition"} else _SWITCH.get(value.lower())

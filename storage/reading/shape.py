@@ -49,7 +49,8 @@ def is_swept(voltage: Array, *, timed: bool = False) -> bool:
     if len(v) < 2:
         return False
     middle = v[(3 * len(v)) // 4] - v[len(v) // 4]
-    return bool(middle > (0.08 if timed else 0.02) * max(-v[0], v[-1]))
+    reach = max(-v[len(v) // 20], v[-1 - len(v) // 20])
+    return bool(middle > (0.08 if timed else 0.02) * reach)
 
 
 def is_even(x: Array) -> bool:
@@ -69,7 +70,9 @@ def flatness(voltage: Array, current: Array) -> float | None:
         return None
     order = np.argsort(v, kind="stable")
     v, i = v[order], i[order]
-    if max(v[0], -v[-1]) > 0.35 * max(v[-1], -v[0]) or not _is_monotonic(i):
+    nearest, farthest = max(v[0], -v[-1]), max(v[-1], -v[0])
+    # In the hundreds, an axis that starts well above zero is more likely nanometres than millivolts.
+    if nearest > (0.5 if farthest < 250 else 0.1) * farthest or not _is_monotonic(i):
         return None
     sides = []
     for end in (v[0], v[-1]):

@@ -63,10 +63,14 @@ def _by_label(column: Column, cells: list[str], voltage: Array, rows: Index) -> 
 
 def _by_voltage(table: Table, voltage: Array, rows: Index) -> list[Index]:
     v = voltage[rows]
-    steps = v[1:] - v[:-1]
-    if len(v) < 2 * MIN_POINTS - 1 or steps.min() >= 0 or steps.max() <= 0:
+    rising = v if v[-1] > v[0] else -v
+    highest = np.maximum.accumulate(rising)
+    if len(v) < 2 * MIN_POINTS - 1 or (highest - rising).max() <= _REVERSAL * (highest[-1] - rising[0]):
         return [rows]
-    legs = _legs(v)
+    turns = _turning_points(v)
+    if len(turns) > len(v) / 2:
+        return _by_title(table, rows)
+    legs = _legs(v, turns)
     long = [leg for leg in legs if _is_sweep(v[leg])]
     if sum(map(len, long)) < 0.8 * len(v) or len(long) < 0.5 * len(legs) - 1:
         return _by_title(table, rows)  # unsorted
@@ -94,12 +98,12 @@ def _turning_points(v: Array) -> list[int]:
     return turns
 
 
-def _legs(v: Array) -> list[Index]:
-    """Runs in one direction. Two that meet at one reading share it; a jump back to the start is in neither."""
+def _legs(v: Array, turns: list[int]) -> list[Index]:
+    """Runs in one direction. Two that meet at one reading share it; a jump to the start is in neither."""
     steps = np.abs(np.diff(v))
     usual = float(np.median(steps[steps > 0]))
     legs, start = [], 0
-    for turn in _turning_points(v):
+    for turn in turns:
         if turn <= start:
             continue
         first, last = turn, turn

@@ -1,5 +1,6 @@
 """The blocks of readings in a grid."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import groupby, zip_longest
@@ -12,6 +13,7 @@ from ivbench.storage.reading.limits import MAX_CELLS, MAX_COLUMNS, MIN_POINTS, c
 from ivbench.storage.reading.names import describe
 
 _MIN_ROWS = 3
+_TOTAL = re.compile(r"(?:total|summe?|mean|average|min|max):?", re.I)
 _OVERFLOW = 9e37  # SCPI instruments send 9.9e37 and 9.91e37 for no reading
 
 
@@ -64,7 +66,9 @@ def _runs(grid: Grid) -> Iterator[list[int]]:
     for row, count in enumerate(grid.counts):
         numbers = grid.numbers[row]
         if count >= 2:
-            is_data = None not in numbers or not _titled_by_numbers(grid, row)
+            is_data = None not in numbers or not (
+                _titled_by_numbers(grid, row) or _TOTAL.fullmatch(grid.cells[row][0])
+            )
         else:
             is_data = count == 1 and bool(run) and _first_cell(grid, row)[1]
         if is_data:

@@ -8,6 +8,8 @@ from ivbench.storage.reading.labels import pixel_in, read_label
 from ivbench.storage.reading.names import describe
 
 _SEARCH_ROWS = 30
+_KEY = re.compile(r"([^:=]+)[:=]")
+_CONDITIONS = ("temperature", "irradiance", "area", "cells")
 _TIME_OR_SETTING = re.compile(r"\d\d:\d\d|[:=]\s*[-+]?\d")
 
 
@@ -37,7 +39,13 @@ def _lines_above(grid: Grid, start: int, data: set[int], headers: set[int]) -> l
         ):
             continue
         text = re.sub(r"^\W*(?:__\w+__)?|[^\w)%]+$", "", " ".join(grid.text(row)[:200].split())).strip()
-        if text and describe(text).role not in ("isc", "voc", "result"):
+        key = _KEY.match(text)
+        if text and describe(key[1] if key else text).role not in (
+            "isc",
+            "voc",
+            "result",
+            *(_CONDITIONS if key else ()),
+        ):
             lines.append(text)
     return lines
 

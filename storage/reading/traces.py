@@ -10,7 +10,7 @@ import numpy as np
 
 from ivbench.analysis.curve import Array, Notice
 from ivbench.storage.reading.columns import Column, read_columns
-from ivbench.storage.reading.grid import COMMENT, Grid
+from ivbench.storage.reading.grid import Grid
 from ivbench.storage.reading.headers import find_header
 from ivbench.storage.reading.isc_voc import isc_voc_groups
 from ivbench.storage.reading.limits import (
@@ -30,6 +30,8 @@ from ivbench.storage.reading.titles import block_titles
 
 _MAX_TABLES = 2 * MAX_CURVES
 _SHAPED_ROWS = 10
+_MAX_ALIKE = 4
+_DIGITS = re.compile(r"[-+]?[.,]?\d[^:/]*$")
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,7 @@ class Trace:
 
     table: Table
     columns: list[Column]
+    """Those that say something more of the readings: conditions and flags."""
     pair: Pair
     rows: Index
     isc_voc: bool = False
@@ -107,6 +110,7 @@ def _sweeps(
         return []
     labels = label_columns(table, columns) if pairs and len(columns) > 2 else []
     timed = any(column.name.role == "time" for column in columns)
+    notes = _annotations(columns, pairs)
     traces, left_out = [], []
     for pair in pairs:
         voltage, current = pair.voltage.values, pair.current.values
@@ -117,13 +121,26 @@ def _sweeps(
             left_out.append(f"no I-V curve: the voltage in {pair.voltage} is held or tracked, not swept")
         else:
             for part in split_sweeps(table, labels, voltage, rows):
-                trace = Trace(table, columns, pair, part, title=_row_title(labels, part))
+                trace = Trace(table, notes[pair], pair, part, title=_row_title(labels, part))
                 warnings = (*pair.warnings, *_damage(trace))
                 traces.append(replace(trace, warnings=warnings) if warnings else trace)
     reasons.extend(map(ReadError, left_out))
     if left_out and traces:
         traces[0] = replace(traces[0], warnings=(*traces[0].warnings, Notice("unused_column", left_out[0])))
     return traces
+
+
+def _annotations(columns: list[Column], pairs: list[Pair]) -> dict[Pair, list[Column]]:
+    """The columns of conditions and flags. Where each voltage column has its own, a pair gets only those."""
+    voltages = {voltage: n for n, voltage in enumerate(dict.fromkeys(pair.voltage for pair in pairs))}
+    found: dict[Pair, list[Column]] = {pair: [] for pair in pairs}
+    for role in ("temperature", "irradiance", "area", "cells", "flag"):
+        same = [column for column in columns if column.name.role == role and column.count]
+        measured = [column for column in same if column.name.qualifier != "set"] or same
+        for pair in pairs if same else ():
+            own = len(measured) == len(voltages)
+            found[pair] += [measured[voltages[pair.voltage]]] if own else measured[:_MAX_ALIKE]
+    return found
 
 
 def _without_padding(rows: Index, voltage: Array, current: Array) -> Index:
@@ -153,22 +170,26 @@ def _damage(trace: Trace) -> Iterator[Notice]:
     first, last = trace.first_row, trace.last_row
     if grid.cut_row is not None and grid.cut_row <= last + 2:
         yield Notice("cut_short", f"the file is cut short in {grid.place(grid.cut_row)}, which was left out")
-    if last - first + 1 == len(trace.rows) or last - first > 10 * len(trace.rows):
-        return
-    damaged = []
-    for row in range(first, last):
-        numbers, cells = grid.numbers[row], grid.cells[row]
-        values = [numbers[c.index] if c.index < len(numbers) else None for c in (pair.voltage, pair.current)]
-        if (
-            None in values
-            and not COMMENT.match(grid.text(row))
-            and cells
-            and re.match(r"[-+]?\.?\d", grid.text(row))
-        ):
-            damaged.append(row)
-    if damaged:
-        message = f"{len(damaged)} damaged rows were left out, the first at {grid.place(damaged[0])}"
-        yield Notice("damaged_rows", message)
+    # A damaged row at either end lies just outside the readings.
+    while first - 1 > trace.table.above.start and _is_damaged(grid, first - 1, pair):
+        first -= 1
+    while last + 1 < len(grid.cells) and _is_damaged(grid, last + 1, pair):
+        last += 1
+    if len(trace.rows) <= last - first < 10 * len(trace.rows):
+        damaged = [row for row in range(first, last + 1) if _is_damaged(grid, row, pair)]
+        if damaged:
+            message = f"damaged rows were left out: {len(damaged)}, the first at {grid.place(damaged[0])}"
+            yield Notice("damaged_rows", message)
+
+
+def _is_damaged(grid: Grid, row: int, pair: Pair) -> bool:
+    """Whether the row was meant as a reading, but its voltage or current is no number."""
+    numbers, cells, places = grid.numbers[row], grid.cells[row], (pair.voltage.index, pair.current.index)
+    if None not in numbers and len(numbers) > max(places):
+        return False
+    own = [(cells[at], numbers[at]) if at < len(cells) else ("", None) for at in places]
+    meant = [bool(_DIGITS.match(cell)) for cell, _ in own]
+    return any(value is None for _, value in own) and meant[0] and (meant[1] or own[0][1] is not None)
 
 
 def _isc_voc(table: Table, columns: list[Column], reasons: list[ReadError]) -> list[Trace]:

@@ -53,7 +53,7 @@ GROUP = _words("""
     pixel pix px channel ch cycle scan sweep curve device cell sample id name label direction dir
     segment run loop repeat substrate condition mode type file
 """)
-FLAG = _words("compliance overflow clipped")
+FLAG = _words("compliance overflow clipped simulated")
 
 OTHER_SCRIPTS = {
     **dict.fromkeys(("电压", "電圧", "電壓", "전압", "напряжение"), "voltage"),

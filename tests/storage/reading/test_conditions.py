@@ -3,7 +3,20 @@
 import pytest
 
 from ivbench.storage import InputError, analyze, load_curves
-from tests.storage.reading.cell import AMPS, DARK, DENSITY, MILLI, SECOND, V, assert_readings, codes, current, load, origin, rows
+from tests.storage.reading.cell import (
+    AMPS,
+    DARK,
+    DENSITY,
+    MILLI,
+    SECOND,
+    V,
+    assert_readings,
+    codes,
+    current,
+    load,
+    origin,
+    rows,
+)
 from tests.storage.reading.test_one_curve import HEAD, PLAIN, workbook
 
 
@@ -27,6 +40,7 @@ def conditions(curve):
         "V (V),I (A),T (°C),G (W/m²),J (mA/cm2)\n" + rows(V, AMPS, 30.0, 800.0, DENSITY),
         "Ambient temperature: 21 C\nAnnealed at 100 C\nSet temperature: 29 C\nTemperature: 86 °F\n"
         "Ref. cell area: 4 cm2\nArea: 0.5 cm2\nPmax: 14 mW/cm2\nIntensity: 800 W/m2\n" + PLAIN,
+        "Temperature 1 (Deg C),30\nIrradiance,800,W/m^2\nArea 1: 0.5 cm2\n" + PLAIN,
         '{"temperature_C": 30, "irradiance_W_m2": 800, "area_cm2": 0.5}\n' + PLAIN,
     ],
 )
@@ -67,7 +81,9 @@ def test_a_name_that_contradicts_the_header_is_reported(tmp_path):
 
 
 def test_dark_outranks_the_lamp_setting_unless_the_cell_generates(tmp_path):
-    (dark,) = load(tmp_path, f"Intensity: 1 sun\n{HEAD}{rows(V, DARK)}", name="a_dark.txt", irradiance="2 sun")
+    (dark,) = load(
+        tmp_path, f"Intensity: 1 sun\n{HEAD}{rows(V, DARK)}", name="a_dark.txt", irradiance="2 sun"
+    )
     (lit,) = load(tmp_path, PLAIN, name="b_dark.txt")
     assert (dark.irradiance, lit.irradiance, codes(lit)) == (0, None, {"unclear_condition"})
 
@@ -83,7 +99,9 @@ def test_dark_outranks_the_lamp_setting_unless_the_cell_generates(tmp_path):
         "300 K,,320 K,\nV (V),I (A),V (V),I (A)\n" + rows(V, AMPS, V, SECOND),
         "T (K),300,320\nV (V),I (A),I (A)\n" + rows(V, AMPS, SECOND),
         "T (K),V (V),I (A)\n" + rows(300.0, V, AMPS) + rows(320.0, V, SECOND),
-        workbook(**{name: [["V", "I"], *zip(V, i, strict=True)] for name, i in (("300K", AMPS), ("320K", SECOND))}),
+        workbook(
+            **{name: [["V", "I"], *zip(V, i, strict=True)] for name, i in (("300K", AMPS), ("320K", SECOND))}
+        ),
     ],
     ids=range(9),
 )
@@ -177,7 +195,9 @@ files:
 """
 
 
-@pytest.mark.parametrize("text", [CONDITIONS, CONDITIONS.replace("sample: blue\n", "").replace('"n*"', "night.csv")])
+@pytest.mark.parametrize(
+    "text", [CONDITIONS, CONDITIONS.replace("sample: blue\n", "").replace('"n*"', "night.csv")]
+)
 def test_a_conditions_file_makes_a_series(folder, text):
     (folder / "conditions.yaml").write_bytes(text.encode("cp1252"))
     analysis = analyze(folder, area="1 cm2")
@@ -197,7 +217,11 @@ def test_a_listed_file_that_is_missing_is_reported(folder):
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
-    [("intensity", "irradience", ":7: .*did you mean irradiance"), ("25°C", "25", ":2: .*no unit"), ("{irradiance: dark}", "dark", ":9: .*expected keys")],
+    [
+        ("intensity", "irradience", ":7: .*did you mean irradiance"),
+        ("25°C", "25", ":2: .*no unit"),
+        ("{irradiance: dark}", "dark", ":9: .*expected keys"),
+    ],
 )
 def test_a_bad_conditions_file_names_the_line(folder, old, new, message):
     (folder / "conditions.yaml").write_text(CONDITIONS.replace(old, new), encoding="utf-8")

@@ -27,6 +27,9 @@ PIXELS = {
     "lettered": "Voltage,A,B,C\n" + rows(V, *THREE),
     "lettered currents": "Voltage,I_A,I_B,I_C\n" + rows(V, *THREE),
     "named by sample": "Bias (V),Ref,ZnO,SnO2,Average\n" + rows(V, *THREE, MEAN),
+    "control and target": "V_control,I_control,V_target,I_target,V_new,I_new\n"
+    + rows(V, AMPS, V[::-1], SECOND[::-1], V, THIRD),
+    "p for pixel": "V,P1,P2,P3\n" + rows(V, *THREE),
     "numbered": "Voltage,1,2,3\n" + rows(V, *THREE),
     "merged heading": "Voltage (V),Current (A),,\n,a,b,c\n" + rows(V, *THREE),
     "no header, one voltage": rows(V, *THREE, MEAN),
@@ -51,7 +54,9 @@ def test_pixels_are_separate_curves_and_samples(tmp_path, layout):
     assert {curve.scan for curve in curves} == {None}
 
 
-@pytest.mark.parametrize("text", [HEAD + blocks(""), HEAD + blocks("\n"), blocks(HEAD), blocks("Scan {}\n" + HEAD)])
+@pytest.mark.parametrize(
+    "text", [HEAD + blocks(""), HEAD + blocks("\n"), blocks(HEAD), blocks("Scan {}\n" + HEAD)]
+)
 def test_repeated_sweeps_are_one_sample(tmp_path, text):
     curves = load(tmp_path, text)
     for curve, amps in zip(curves, THREE, strict=True):
@@ -102,7 +107,9 @@ def test_a_ramp_to_the_start_is_no_curve(tmp_path):
 
 
 def test_columns_of_different_lengths(tmp_path):
-    text = "Vdark Idark Vlight Ilight\n" + rows([*V[:30], *[" " * 12] * 11], [*DARK[:30], *[" " * 12] * 11], V, AMPS, sep=" ", form="{:12.5e}")
+    text = "Vdark Idark Vlight Ilight\n" + rows(
+        [*V[:30], *[" " * 12] * 11], [*DARK[:30], *[" " * 12] * 11], V, AMPS, sep=" ", form="{:12.5e}"
+    )
     dark, light = load(tmp_path, text)
     assert_readings(dark, DARK[:30], V[:30])
     assert_readings(light)

@@ -8,7 +8,18 @@ import openpyxl
 import pytest
 
 from tests.storage.reading.cell import (
-    AMPS, COUNT, DENSITY, MILLI, TIME, V, assert_readings, codes, load, origin, rows, with_commas,
+    AMPS,
+    COUNT,
+    DENSITY,
+    MILLI,
+    TIME,
+    V,
+    assert_readings,
+    codes,
+    load,
+    origin,
+    rows,
+    with_commas,
 )
 
 HEAD = "Voltage (V),Current (A)\n"
@@ -79,6 +90,9 @@ STATED = {
     "unsorted": HEAD + rows(V[SHUFFLE], AMPS[SHUFFLE]),
     "second half first": HEAD + rows(np.roll(V, 20), np.roll(AMPS, 20)),
     "outwards from zero": HEAD + rows(V[5:], AMPS[5:]) + rows(V[4::-1], AMPS[4::-1]),
+    "first reading missing": HEAD + "n/a,0.015\n" + rows(V, AMPS),
+    "totals": "Cell,V (V),I (A)\n" + rows("a", V, AMPS) + "Total,12.3,0.5\n",
+    "trailing minus": HEAD + rows([f"{abs(v)}{'-' * int(v < 0)}" for v in V], AMPS),
     "missing readings": "".join([*LINES[:9], "0.05,NaN\n0.051,\n0.052,9.91e37\n0.053,#N/A\n", *LINES[9:]]),
     "padded with zeros": PLAIN + "0,0\n" * 6,
     "rows": "Voltage (V)," + ",".join(map(str, V)) + "\nCurrent (A)," + ",".join(map(str, AMPS)) + "\n",
@@ -110,6 +124,7 @@ STATED = {
 }  # fmt: skip
 
 HEADERS = {
+    "V (V),I (x10^-3 A)": (1, 1e3),
     "V,A": (1, 1), "V,mA": (1, 1e3), "U/mV,I/µA": (1e3, 1e6), "E / V,I / nA": (1, 1e9), "Bias [V],I [uA]": (1, 1e6),
     "Spannung in V,Strom in mA": (1, 1e3), "VOLTAGE (V),CURRENT (MA)": (1, 1e3), "voltage_v,current_a": (1, 1),
     "Volts,Amps": (1, 1), "Tension (V),Courant (mA)": (1, 1e3), "电压(V),电流(mA)": (1, 1e3),
@@ -170,6 +185,11 @@ def test_encodings(tmp_path, encoding):
     assert (curve.area, curve.temperature) == pytest.approx((0.5e-4, 303.15))
 
 
+def test_a_stray_byte_does_not_spoil_utf_8(tmp_path):
+    (curve,) = load(tmp_path, b"# M\xfcller\n" + f"V (V),I (µA)\n{rows(V, 1e6 * AMPS)}".encode())
+    assert origin(curve, "current unit") == ("uA", "header")
+
+
 def workbook(**sheets):
     book = openpyxl.Workbook()
     book.remove(book.active)
@@ -186,8 +206,16 @@ def workbook(**sheets):
     "table",
     [
         [["V (V)", "I (mA)"], *zip(V, MILLI, strict=True)],
-        [[], [None, "Cell 7"], [None, "V (V)", "I (mA)"], *((None, v, i) for v, i in zip(V, MILLI, strict=True))],
-        [["V (V)", "I (mA)"], *((with_commas(str(v)), with_commas(str(i))) for v, i in zip(V, MILLI, strict=True))],
+        [
+            [],
+            [None, "Cell 7"],
+            [None, "V (V)", "I (mA)"],
+            *((None, v, i) for v, i in zip(V, MILLI, strict=True)),
+        ],
+        [
+            ["V (V)", "I (mA)"],
+            *((with_commas(str(v)), with_commas(str(i))) for v, i in zip(V, MILLI, strict=True)),
+        ],
         [[line.strip()] for line in LINES],
     ],
     ids=["plain", "away from the corner", "numbers as text", "csv in one column"],
@@ -214,7 +242,9 @@ def test_a_file_from_a_run_keeps_its_flags(tmp_path):
     from ivbench.storage.run_format import POINT_HEADER
 
     clipped = (V > 0.68).astype(int)
-    (curve,) = load(tmp_path, f"{POINT_HEADER}\n" + rows(TIME, V + 0.001, V, AMPS, 300.0, 500.0, clipped, "0", "1"))
+    (curve,) = load(
+        tmp_path, f"{POINT_HEADER}\n" + rows(TIME, V + 0.001, V, AMPS, 300.0, 500.0, clipped, "0", "1")
+    )
     assert_readings(curve)
     assert (curve.temperature, curve.irradiance, curve.simulated) == (300, 500, True)
     assert curve.clipped.tolist() == clipped.astype(bool).tolist()

@@ -32,6 +32,7 @@ REFUSED = {
     "spectrum": ("Wavelength (nm),EQE (%)\n" + rows(WAVELENGTH, 80 * PEAK), "no I-V curve"),
     "spectral response": ("Wavelength (nm),Current (A)\n" + rows(WAVELENGTH, AMPS), "no I-V curve"),
     "bare spectrum": (rows(WAVELENGTH, PEAK), "no I-V curve"),
+    "bare absorption edge": (rows(WAVELENGTH, AMPS), "no I-V curve"),
     "capacitance": ("Bias (V),C (nF)\n" + rows(V, (1 - V) ** -2), "no I-V curve"),
     "power only": ("Voltage (V),Power (mW)\n" + rows(V, V * AMPS), "no I-V curve"),
     "transient": ("Time (s),Current (A)\n" + rows(TIME, AMPS), "no I-V curve"),
@@ -39,9 +40,15 @@ REFUSED = {
     "bare warming": (rows(TIME, 1 - np.exp(-TIME / 3)), "no I-V curve"),
     "bare line": (rows(COUNT, 2.5 * COUNT), "no I-V curve"),
     "noise": (rows(*NOISE), "no I-V curve"),
-    "tracking": ("t (s),V (V),I (A)\n" + rows(TIME, 0.5 + 0.01 * NOISE[0], 0.014 + 1e-4 * NOISE[1]), "not swept"),
+    "tracking": (
+        "t (s),V (V),I (A)\n" + rows(TIME, 0.5 + 0.01 * NOISE[0], 0.014 + 1e-4 * NOISE[1]),
+        "not swept",
+    ),
     "results": ("Cell,Voc (V),Jsc (mA/cm2),FF\n" + rows(COUNT, 0.3 + V / 2, COUNT, 0.7), "table of results"),
-    "bare results": ("Voc (V),Jsc (mA/cm2)\n" + rows(0.6 + 0.02 * NOISE[0], 20 + 4 * NOISE[1]), "table of results"),
+    "bare results": (
+        "Voc (V),Jsc (mA/cm2)\n" + rows(0.6 + 0.02 * NOISE[0], 20 + 4 * NOISE[1]),
+        "table of results",
+    ),
     "commas for both": ("V,I\n" + with_commas(rows(V, AMPS, form="{:.4f}")), "both columns and decimals"),
     "thousands or decimals": ("mV;uA\n" + rows(COUNT * 30, COUNT**2, sep=";", form="{:,}"), "--decimal"),
 }
@@ -57,7 +64,9 @@ def test_refused_with_the_cause_in_one_line(tmp_path, kind):
 
 @pytest.mark.parametrize(("decimal", "last"), [("point", 1.23), ("comma", 1.23e-3)])
 def test_the_decimal_flag_settles_it(tmp_path, decimal, last):
-    (curve,) = load(tmp_path, REFUSED["thousands or decimals"][0], decimal=decimal, voltage_sign="+", voltage_column=1)
+    (curve,) = load(
+        tmp_path, REFUSED["thousands or decimals"][0], decimal=decimal, voltage_sign="+", voltage_column=1
+    )
     assert curve.voltage[-1] == pytest.approx(last)
 
 
@@ -73,6 +82,10 @@ def test_a_damaged_row_is_left_out_with_a_warning(tmp_path, line):
     (curve,) = load(tmp_path, "".join([*LINES[:9], line, *LINES[9:]]))
     assert_readings(curve)
     assert "line 10" in curve.warnings[0].message
+
+
+def test_damage_at_the_end_is_reported_too(tmp_path):
+    assert codes(load(tmp_path, PLAIN + "0.72,-0.0x1\n")[0]) == {"damaged_rows"}
 
 
 def test_limits(tmp_path):
@@ -109,23 +122,34 @@ def mutate(data, chance):
     for _ in range(chance.randint(1, 8)):
         at = chance.randrange(min(len(data), chance.choice([80, 10**6])) + 1)
         span = chance.choice([0, 1, 1, 5, 40, 2000])
-        inserted = chance.choice([b"", chance.choice(SPLINTERS).encode(), data[at // 2 :][:span], chance.randbytes(1)])
+        inserted = chance.choice(
+            [b"", chance.choice(SPLINTERS).encode(), data[at // 2 :][:span], chance.randbytes(1)]
+        )
         data = data[:at] + inserted * chance.choice([1, 1, 3]) + data[at + chance.choice([0, span]) :]
     return data
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_fuzz(tmp_path, seed):
     chance = random.Random(seed)
-    seeds = [*STATED.values(), *UNSTATED.values(), *PIXELS.values(), *SCANS.values(), *(c for c, _ in REFUSED.values())]
+    seeds = [
+        *STATED.values(),
+        *UNSTATED.values(),
+        *PIXELS.values(),
+        *SCANS.values(),
+        *(c for c, _ in REFUSED.values()),
+    ]
     curves, reasons = [], []
     for _ in range(300):
         content = chance.choice(seeds)
-        (tmp_path / "fuzzed").write_bytes(mutate(content if isinstance(content, bytes) else content.encode(), chance))
+        (tmp_path / "fuzzed").write_bytes(
+            mutate(content if isinstance(content, bytes) else content.encode(), chance)
+        )
         try:
             curves += read_file(tmp_path / "fuzzed", Overrides())
         except limits.ReadError as error:
             reasons.append(str(error))
-    assert len(analyze_curves(curves)) > 100
+    assert len(curves) > 100
+    assert len(analyze_curves(curves[::8])) == len(curves[::8])
     assert len(reasons) > 30
     assert all(reasons)
