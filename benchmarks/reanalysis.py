@@ -93,9 +93,7 @@ def main() -> None:
         (time.process_time() - start_cpu) / len(chosen),
     )
     print(f"{os.cpu_count()} cores")
-    print(
-        f"pvlib with least_squares, the fit alone: {1e3 * peer:.1f} ms a curve ({1e3 * peer_cpu:.1f} ms of CPU)"
-    )
+    print(f"pvlib with least_squares: {1e3 * peer:.1f} ms a curve ({1e3 * peer_cpu:.1f} ms of CPU)")
     with tempfile.TemporaryDirectory() as name:
         folder, output = Path(name) / "curves", Path(name) / "results.json"
         write_files(curves, folder / "0")
@@ -103,9 +101,8 @@ def main() -> None:
         show("ivbench analyze --json", len(curves), once)
         results = json.loads(output.read_bytes())["curves"]
         worse = np.array([results[index]["fit"]["rmse"] for index in chosen]) > 1.001 * peer_rmse
-        print(
-            f"  {peer * len(curves) / once.wall:.1f} times as fast; a worse RMSE on {worse.sum()} of {len(chosen)}"
-        )
+        print(f"  {peer * len(curves) / once.wall:.1f} times as fast as pvlib's fit alone")
+        print(f"  a worse RMSE than that fit on {worse.sum()} of {len(chosen)} curves")
         show("as one series (--sample)", len(curves), run_analyze(folder, output, "--sample", "module"))
         for copy in range(1, SCALE):
             write_files(curves, folder / str(copy))

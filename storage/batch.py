@@ -218,7 +218,8 @@ def _mixed_assumptions(results: list[CurveResult]) -> Iterator[str]:
                 assumed[result.curve.sample].add(each.value)
     for sample, units in assumed.items():
         if len(units) > 1:
-            yield f"{sample}: its files were assumed to be in {' and '.join(sorted(units))}; give --current-unit"
+            listed = " and ".join(sorted(units))
+            yield f"{sample}: its files were assumed to be in {listed}; give --current-unit"
 
 
 def _pool(results: list[CurveResult], fixed: Mapping[str, float] | None, errors: list[Failure]) -> Fit | None:

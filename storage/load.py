@@ -157,7 +157,7 @@ class _Finder:
             return
         self._visited.add(folder.resolve())
         if is_run(folder):
-            self._take(folder, listed or self._lists.get(self._named_list or Path()), named=named, run=True)
+            self._take(folder, self._list_in(folder) or listed, named=named, run=True)
             return
         listed = self._list_in(folder) or listed
         with os.scandir(folder) as found:

@@ -39,7 +39,7 @@ class Column:
 
 def read_columns(table: Table, header: Header) -> list[Column]:
     values = table.values
-    if not any(header.texts) and _is_numbered_header(table):
+    if not any(header.texts) and _starts_with_counts(table):
         values = np.vstack([np.full(values.shape[1], np.nan), values[1:]])
     described = zip(header.texts, _names(header.texts), values.T, header.titles, strict=True)
     columns = [Column(index, *each) for index, each in enumerate(described)]
@@ -48,11 +48,14 @@ def read_columns(table: Table, header: Header) -> list[Column]:
     return [_with_units_in_cells(table, _with_late_header(table, column)) for column in columns]
 
 
-def _is_numbered_header(table: Table) -> bool:
-    """pandas heads unnamed columns 0, 1, 2."""
+def _starts_with_counts(table: Table) -> bool:
+    """Whole numbers unlike the readings below: the 0, 1, 2 that pandas writes, or the size of the table."""
     first = [cell for cell in table.grid.cells[table.rows[0]] if cell]
-    numbered = first == [str(number) for number in range(len(first))]
-    return numbered and not abs(table.values[1, -1] - table.values[0, -1]) < 0.2
+    if not all(cell.isdecimal() for cell in first):
+        return False
+    if first == [str(number) for number in range(len(first))]:
+        return not abs(table.values[1, -1] - table.values[0, -1]) < 0.2
+    return bool(np.any(table.values[0] > 3 * np.fmax.reduce(np.abs(table.values[1:]))))
 
 
 def _names(texts: list[str]) -> list[Name]:

@@ -68,12 +68,7 @@ def find_conditions(context: Context, shape: Outline, overrides: Overrides) -> C
         if name == "area" and facts:
             found.file_area = facts[0]
         given = getattr(overrides, name)
-        stays_dark = (
-            name == "irradiance"
-            and facts
-            and not facts[0].value
-            and overrides.origins.get(name) == flag(name)
-        )
+        stays_dark = name == "irradiance" and facts and not facts[0].value
         if given is not None and not stays_dark:
             found.facts[name] = Fact(given, overrides.origin(name))
         elif facts:
@@ -183,7 +178,9 @@ def _likely_unit(name: str, value: float, key: str) -> str | None:
 
 
 def _with_darkness(facts: list[Fact], context: Context, shape: Outline, doubts: list[Notice]) -> list[Fact]:
-    """A mark of darkness outranks a stated intensity, which programs write whether the shutter is open or not."""
+    """A mark of darkness outranks a stated intensity, which programs write even with the shutter closed."""
+    if context.trace.isc_voc:
+        return []
     row = context.trace.first_row
     marks = [(label.dark, origin) for label, origin in context.own_labels]
     marks += [
@@ -194,10 +191,8 @@ def _with_darkness(facts: list[Fact], context: Context, shape: Outline, doubts: 
     marks += [(label.dark, origin) for label, origin in context.file_labels]
     dark = [Fact(0.0, origin) for is_dark, origin in marks if is_dark]
     own = next((is_dark for is_dark, _ in marks[: len(context.own_labels)] if is_dark is not None), None)
-    if own is False or context.trace.isc_voc:
+    if own is False:
         dark = []
-    if context.trace.isc_voc:
-        return []
     if not (shape.generating and shape.i_sc > _STRAY_LIGHT * shape.peak_current):
         return dark[:1] or facts
     if own or (dark and not facts):

@@ -1,6 +1,5 @@
 """The YAML file that lists each data file's conditions."""
 
-import os
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -15,7 +14,7 @@ _ALIASES = {"intensity": "irradiance", "name": "sample"}
 
 
 class ConditionsFile:
-    """Values for all files at the top, and for some under `files`, by name or by a pattern such as `dark*`."""
+    """Values for all files at the top, and for some under `files`, by name or by a pattern like `dark*`."""
 
     def __init__(self, path: Path) -> None:
         self._document = read_yaml(path)
@@ -27,7 +26,7 @@ class ConditionsFile:
         self._named: dict[str, Overrides] = {}
         self._patterns: dict[str, Overrides] = {}
         for name, values in self._mapping(top.get(key, {}), (key,)).items():
-            is_pattern = any(mark in name for mark in "*?[") and not os.path.exists(self._folder / name)  # noqa: PTH110
+            is_pattern = any(mark in name for mark in "*?[") and not self._exists(name)
             entries = self._patterns if is_pattern else self._named
             entries[_plain(name)] = self._overrides(self._mapping(values, (key, name)), (key, name))
         self._unused = {_plain(name): (key, name) for name in top.get(key) or {}}
@@ -36,17 +35,15 @@ class ConditionsFile:
         """A file's own entry wins over patterns, and a later pattern over an earlier one."""
         parts = _plain(str(path.absolute())).split("/")
         tails = ["/".join(parts[-count:]) for count in range(1, len(parts) + 1)]
-        patterns = [
-            key
-            for key in self._patterns
-            if any(fnmatchcase(tail, key) for tail in tails[:1] + tails[key.count("/") :][:1])
-        ]
-        names = [tail for tail in tails if tail in self._named]
+        patterns = [key for key in self._patterns if fnmatchcase(tails[: key.count("/") + 1][-1], key)]
+        own = [self._named[tail] for tail in tails if tail in self._named]
         found = self._common
-        for key in (*patterns, *names):
-            found = (self._patterns.get(key) or self._named[key]).over(found)
-            self._unused.pop(key, None)
-        if names:  # listing files one by one is how a folder becomes a series
+        for entry in (*(self._patterns[key] for key in patterns), *own):
+            found = entry.over(found)
+        for tail in tails:
+            self._unused.pop(tail, None)
+        # Listing each file's temperature or light is how a folder becomes a series.
+        if any(entry.temperature is not None or entry.irradiance is not None for entry in own):
             return replace(found, series=f"{path.absolute().parent.name} {pixel_in(path.stem)}".strip())
         return found
 
@@ -55,8 +52,14 @@ class ConditionsFile:
         return [
             f"line {self._document.line(location)} lists {location[1]}, but there is no such file"
             for key, location in self._unused.items()
-            if key in self._named and not os.path.exists(self._folder / location[1].replace("\\", "/"))  # noqa: PTH110
+            if key in self._named and not self._exists(location[1])
         ]
+
+    def _exists(self, name: str) -> bool:
+        try:
+            return (self._folder / name.replace("\\", "/")).exists()
+        except OSError:
+            return False
 
     def _mapping(self, value: Any, location: Location) -> dict[str, Any]:
         if value != "" and not isinstance(value, dict):

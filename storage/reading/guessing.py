@@ -75,7 +75,7 @@ def _varies(values: Array) -> bool:
 
 def _best_voltage(free: list[Column], currents: list[Column]) -> Column | None:
     scored: dict[Column, float] = {}
-    # Among many columns, some two are bound to rise together; only a sweep in order is evidence enough.
+    # Among many columns two may rise together by chance, so only a sweep in order counts.
     for x in (column for column in free[:_SEARCHED] if len(free) <= 3 or _is_ordered(column.values)):
         scores = [_score(x, y) for y in (currents or free)[:_SEARCHED] if y is not x and _could_be(x, y)]
         if scores:
@@ -84,14 +84,15 @@ def _best_voltage(free: list[Column], currents: list[Column]) -> Column | None:
     rivals = [x for x in ranked[1:] if scored[x] > scored[ranked[0]] - 0.4 and not _resembles(x, ranked[0])]
     if rivals:
         raise ReadError(
-            f"{ranked[0]} and {rivals[0]} could each be the voltage: give --voltage-column and --current-column"
+            f"{ranked[0]} and {rivals[0]} could each be the voltage: "
+            "give --voltage-column and --current-column"
         )
     return ranked[0] if ranked else None
 
 
 def _is_ordered(values: Array) -> bool:
-    steps = np.abs(np.diff(values[values == values]))
-    return bool(steps.mean() < 0.15 * (np.nanmax(values) - np.nanmin(values)))
+    ranks = values[values == values].argsort().argsort()
+    return bool(np.abs(np.diff(ranks)).mean() < 0.2 * len(ranks) + 1)
 
 
 def _could_be(x: Column, y: Column) -> bool:
@@ -103,7 +104,7 @@ def _could_be(x: Column, y: Column) -> bool:
 
 
 def _score(x: Column, y: Column) -> float:
-    """Votes for x being the voltage of y. A light curve has a knee either way round, so none decides alone."""
+    """Votes for x as the voltage of y. A light curve has a knee either way round, so none decides alone."""
     flat, swapped = flatness(x.values, y.values), flatness(y.values, x.values)
     flatter = swapped is None or (flat or 0.0) < 0.5 * swapped
     return float(

@@ -12,7 +12,8 @@ _WITH_UNIT = re.compile(r"(.{1,40}?[\d.]) ?([pnuµμm]?(?:V|A(?:/c?m\^?[2²])?))
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:[.,]\d*)?") for mark in ".,' "}
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _MISSING = re.compile(
-    r"|-{1,3}|[-+]?(?:nan|inf(?:inity)?|∞)|n/?a|null|none|#(?:n/a|nv|num!|value!|div/0!|ref!)|-?1\.#\w+|over ?flow|ovf",
+    r"|-{1,3}|[-+]?(?:nan|inf(?:inity)?|∞)|n/?a|null|none|over ?flow|ovf"
+    r"|#(?:n/a|nv|num!|value!|div/0!|ref!)|-?1\.#\w+",
     re.I,
 )
 _TYPESET = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})

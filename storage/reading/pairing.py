@@ -94,7 +94,7 @@ def _named(columns: list[Column], role: Role) -> list[Column]:
 
 
 def _best_voltages(voltages: list[Column], currents: list[Column], *, timed: bool) -> list[Column]:
-    """Those that are swept; of those, the ones measured at the cell, and any that a current is named after."""
+    """Those that are swept; of those, the ones measured at the cell or named like a current."""
     if len(voltages) < 2:
         return voltages
     voltages = [column for column in voltages if is_swept(column.values, timed=timed)] or voltages

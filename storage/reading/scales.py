@@ -135,8 +135,8 @@ def scale_warnings(
     if current.assumed:
         yield Notice(
             "assumed_unit",
-            f"the current has no unit; {current.unit} is assumed. Voc, fill factor and n hold in any unit, but "
-            "currents, power, resistances and efficiency rest on this; --current-unit sets it",
+            f"the current has no unit; {current.unit} is assumed. Voc, fill factor and n hold in any unit, "
+            "but currents, power, resistances and efficiency rest on this; --current-unit sets it",
         )
     if shape.generating:
         yield from (
@@ -163,6 +163,6 @@ def _absurdities(shape: Outline, voltage: Scale, current: Scale, conditions: Con
     ):
         light = f"at {irradiance:.4g} W/m²" if irradiance else "unless the light was far from 1 sun"
         yield (
-            f"a current in {current.unit} makes Jsc about {j_sc / 10:.3g} mA/cm², which is implausible {light}: "
-            "check --current-unit, --area and --irradiance"
+            f"a current in {current.unit} makes Jsc about {j_sc / 10:.3g} mA/cm², which is implausible "
+            f"{light}: check --current-unit, --area and --irradiance"
         )

@@ -159,7 +159,8 @@ def test_a_given_sign_is_obeyed_even_against_the_shape(tmp_path):
     [
         ({"temperature": "25"}, "no unit"), ({"area": 0}, "outside"), ({"cells": "1.5"}, "whole number"),
         ({"current_unit": "V"}, "not a unit of current"), ({"temprature": 300}, "did you mean temperature"),
-        ({"encoding": "rot13"}, "not a text encoding"), ({"current_column": "J"}, "the columns are: 1 Voltage"),
+        ({"encoding": "rot13"}, "not a text encoding"),
+        ({"current_column": "J"}, "the columns are: 1 Voltage"),
     ],
 )  # fmt: skip
 def test_bad_overrides(tmp_path, override, message):

@@ -18,11 +18,17 @@ def blocks(opening, closing=""):
 PIXELS = {
     "pairs": "V1 (V),I1 (A),V2 (V),I2 (A),V3 (V),I3 (A)\n" + rows(V, AMPS, V, SECOND, V, THIRD),
     "current first": "I (A),V (V)," * 3 + "\n" + rows(AMPS, V, SECOND, V, THIRD, V),
-    "pairs under titles": "a,,,b,,,c,\n" + "V,I,," * 3 + "\nV,A,,V,A,,V,A\n" + rows(V, AMPS, "", V, SECOND, "", V, THIRD),
+    "pairs under titles": "a,,,b,,,c,\n"
+    + "V,I,," * 3
+    + "\nV,A,,V,A,,V,A\n"
+    + rows(V, AMPS, "", V, SECOND, "", V, THIRD),
     "triples": "V (V),I (A),P (W)," * 3 + "\n" + rows(*(c for i in THREE for c in (V, i, V * i))),
-    "with densities": "V (V),I (A),J (mA/cm2)," * 3 + "\n" + rows(*(c for i in THREE for c in (V, i, 2e3 * i))),
+    "with densities": "V (V),I (A),J (mA/cm2)," * 3
+    + "\n"
+    + rows(*(c for i in THREE for c in (V, i, 2e3 * i))),
     "voltages, then currents": "V1,V2,V3,I1,I2,I3\n" + rows(V, V[::-1], V, AMPS, SECOND[::-1], THIRD),
-    "one voltage": "V (V),I1 (A),I2 (A),I3 (A),Mean I (A),Std (A)\n" + rows(V, *THREE, MEAN, np.std(THREE, axis=0)),
+    "one voltage": "V (V),I1 (A),I2 (A),I3 (A),Mean I (A),Std (A)\n"
+    + rows(V, *THREE, MEAN, np.std(THREE, axis=0)),
     "currents, then densities": "V,I1,I2,I3,J1,J2,J3\n" + rows(V, *THREE, *(2e3 * i for i in THREE)),
     "lettered": "Voltage,A,B,C\n" + rows(V, *THREE),
     "lettered currents": "Voltage,I_A,I_B,I_C\n" + rows(V, *THREE),
@@ -39,10 +45,15 @@ PIXELS = {
     "titled blocks, no header": blocks("[Cell {}]\n"),
     "blocks with settings": blocks("Device: d{}\nDelay: 0.1\n" + HEAD, "Voc,0.6{}\n\n"),
     "long form": "Pixel,V (V),I (A)\n" + "".join(rows(n, V, i) for n, i in zip("abc", THREE, strict=True)),
-    "long form, interleaved": "V (V),I (A),Channel\n" + rows(np.repeat(V, 3), np.ravel(THREE, "F"), [1, 2, 3] * len(V)),
-    "rows": "\n".join(f"{n}," + ",".join(map(str, x)) for n, x in zip(("V", "I1", "I2", "I3"), (V, *THREE), strict=True)),
-    "sheets": workbook(**{n: [["V (V)", "I (A)"], *zip(V, i, strict=True)] for n, i in zip(NAMES, THREE, strict=True)}),
-}  # fmt: skip
+    "long form, interleaved": "V (V),I (A),Channel\n"
+    + rows(np.repeat(V, 3), np.ravel(THREE, "F"), [1, 2, 3] * len(V)),
+    "rows": "\n".join(
+        f"{n}," + ",".join(map(str, x)) for n, x in zip(("V", "I1", "I2", "I3"), (V, *THREE), strict=True)
+    ),
+    "sheets": workbook(
+        **{n: [["V (V)", "I (A)"], *zip(V, i, strict=True)] for n, i in zip(NAMES, THREE, strict=True)}
+    ),
+}
 
 
 @pytest.mark.parametrize("layout", PIXELS)

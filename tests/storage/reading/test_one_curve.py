@@ -42,8 +42,10 @@ STATED = {
     "comma and space": PLAIN.replace(",", ", "),
     "comma and tab": PLAIN.replace(",", ",\t"),
     "spaces": PLAIN.replace(",", " "),
-    "fixed width": "   Voltage (V)   Current (A)\n   -----------   -----------\n" + rows(V, AMPS, sep="", form="{:14.6e}"),
-    "aligning tabs": "U/V\t\tI/A\n" + "".join(f"{v}{chr(9) * (1 + (len(str(v)) < 4))}{i}\n" for v, i in zip(V, AMPS, strict=True)),
+    "fixed width": "   Voltage (V)   Current (A)\n   -----------   -----------\n"
+    + rows(V, AMPS, sep="", form="{:14.6e}"),
+    "aligning tabs": "U/V\t\tI/A\n"
+    + "".join(f"{v}{chr(9) * (1 + (len(str(v)) < 4))}{i}\n" for v, i in zip(V, AMPS, strict=True)),
     "trailing delimiter": PLAIN.replace("\n", ",\n"),
     "leading empty columns": ",,V (V),I (A)\n" + rows("", "", V, AMPS),
     "decimal commas, semicolons": with_commas(PLAIN.replace(",", ";")),
@@ -54,10 +56,13 @@ STATED = {
     "whole lines quoted": "".join(f'"{line.strip()}"\n' for line in LINES),
     "excel's sep line": "sep=;\n" + PLAIN.replace(",", ";"),
     "thousands": "V (mV)\tI (uA)\n" + rows(1e3 * V, 1e6 * AMPS, sep="\t", form="{:,.3f}"),
-    "german thousands": "U (mV);I (µA)\n" + rows(1e3 * V, 1e6 * AMPS, sep=";", form="{:,.2f}").translate({44: 46, 46: 44}),
+    "german thousands": "U (mV);I (µA)\n"
+    + rows(1e3 * V, 1e6 * AMPS, sep=";", form="{:,.2f}").translate({44: 46, 46: 44}),
     "typeset minus": PLAIN.replace("-", "−"),
     "fortran": HEAD + rows(V, AMPS, form="{:+.6E}").replace("E", "D"),
-    "comments": "".join(["# by hand, 2 probes\n", *LINES[:9], "# range changed to 10 mA, 2 V\n", *LINES[9:], "# end"]),
+    "comments": "".join(
+        ["# by hand, 2 probes\n", *LINES[:9], "# range changed to 10 mA, 2 V\n", *LINES[9:], "# end"]
+    ),
     "commented reading": "".join([*LINES[:9], "#0.05,0.5\n", *LINES[9:]]),
     "comment after a reading": "".join([*LINES[:9], LINES[9].strip() + " # lamp ok\n", *LINES[10:]]),
     "page headers": "".join([*LINES[:20], "\n", HEAD, *LINES[20:]]),
@@ -70,7 +75,8 @@ STATED = {
     "results touching below": PLAIN + "Voc,0.65,0.66\nIsc,15,15.1\nFF,0.7,0.71\n",
     "results table below": PLAIN + "\nVoc (V),Isc (A)\n0.65,0.015\n",
     "results beside": "V (V),I (A),,Voc,0.65\n" + rows(V, AMPS, "", ["Isc", "FF"], [0.015, 0.7]),
-    "settings to the left": "Operator,me,,V (V),I (mA)\n" + rows(["NPLC", "Delay", "Mode"], [1.0, 0.1, "auto"], "", V, MILLI),
+    "settings to the left": "Operator,me,,V (V),I (mA)\n"
+    + rows(["NPLC", "Delay", "Mode"], [1.0, 0.1, "auto"], "", V, MILLI),
     "units in a second row": "Voltage\tCurrent\nmV\tmA\n" + rows(1e3 * V, MILLI, sep="\t"),
     "origin's three rows": "Bias\tJ\nV\tmA/cm\\+(2)\n\tfresh\n" + rows(V, DENSITY, sep="\t"),
     "units in a comment": "# voltage in mV, current in mA\nV,I\n" + rows(1e3 * V, MILLI),
@@ -79,7 +85,8 @@ STATED = {
     "columns in a comment": "% Columns: I (mA), V (V)\n" + rows(MILLI, V, sep="\t"),
     "columns a line each": "Column 1: Current [mA]\nColumn 2: Voltage [V]\n" + rows(MILLI, V),
     "units on each reading": rows([f"{v} V" for v in V], [f"{i:.6f} mA" for i in MILLI]),
-    "among time and power": "Time (s),Power (W),Current (A),R (Ohm),Voltage (V)\n" + rows(TIME, POWER, AMPS, V / AMPS, V),
+    "among time and power": "Time (s),Power (W),Current (A),R (Ohm),Voltage (V)\n"
+    + rows(TIME, POWER, AMPS, V / AMPS, V),
     "timestamps": "Timestamp,U [V],I [mA]\n" + rows([f"2024-03-01 12:00:{n:02}" for n in COUNT], V, MILLI),
     "set and measured": "Set voltage (V),Measured voltage (V),Current (A)\n" + rows(V + 0.003, V, AMPS),
     "current and density": "V (V),J (mA/cm2),I (A),|J| (mA/cm2)\n" + rows(V, DENSITY, AMPS, abs(DENSITY)),
@@ -96,16 +103,39 @@ STATED = {
     "missing readings": "".join([*LINES[:9], "0.05,NaN\n0.051,\n0.052,9.91e37\n0.053,#N/A\n", *LINES[9:]]),
     "padded with zeros": PLAIN + "0,0\n" * 6,
     "rows": "Voltage (V)," + ",".join(map(str, V)) + "\nCurrent (A)," + ",".join(map(str, AMPS)) + "\n",
-    "pymeasure": "#Procedure: <__main__.IV>\n#Parameters:\n#\tMaximum Voltage: 0.7 V\n#\tCompliance current: 100 mA\n"
+    "pymeasure": "#Procedure: <__main__.IV>\n#Parameters:\n#\tMaximum Voltage: 0.7 V\n"
+    "#\tCompliance current: 100 mA\n"
     "#Data:\nCurrent (A),Voltage (V),Resistance (ohm)\n" + rows(AMPS, V, V / AMPS),
     "keithley 2450": "Style,Standard\nAppend Mode,1\nFill Mode,1\nCapacity,100000\nCount,41\n"
     "Base Time Seconds,1590000000\nBase Time Fractional,0.21\nBase Time,05/20/2020 18:40:00.21\n"
     "Index,Reading,Unit,Range Digits,Disp Digits,Math,Start Group,Limit1 High,Terminal,Questionable,Origin,"
     "Value,Unit,Digits,Output,Sense,Source Limit,Overtemp,Date,Time,Fractional Seconds\n"
-    + rows(COUNT, -AMPS, "Amp DC", 0.1, 5.5, "F", ["T"] + ["F"] * 40, "F", "Front", "F", "Main", V, "Volt DC", 2.0,
-           "T", "4W", "F", "F", "05/20/2020", [f"18:40:{n // 8:02}" for n in COUNT], TIME % 1),
+    + rows(
+        COUNT,
+        -AMPS,
+        "Amp DC",
+        0.1,
+        5.5,
+        "F",
+        ["T"] + ["F"] * 40,
+        "F",
+        "Front",
+        "F",
+        "Main",
+        V,
+        "Volt DC",
+        2.0,
+        "T",
+        "4W",
+        "F",
+        "F",
+        "05/20/2020",
+        [f"18:40:{n // 8:02}" for n in COUNT],
+        TIME % 1,
+    ),
     "keithley 2450 sourcing current": "Reading,Unit,Value,Unit\n" + rows(V, "Volt DC", -AMPS, "Amp DC"),
-    "biologic": "EC-Lab ASCII FILE\nNb header lines : 5\nEi (V)   -0,100\n\nmode\tox/red\terror\ttime/s\tcontrol/V\tEwe/V\t"
+    "biologic": "EC-Lab ASCII FILE\nNb header lines : 5\nEi (V)   -0,100\n\n"
+    "mode\tox/red\terror\ttime/s\tcontrol/V\tEwe/V\t"
     "<I>/mA\tcycle number\t(Q-Qo)/C\tI Range\tP/W\n"
     + with_commas(rows("2", "1", "0", TIME, V + 0.001, V, MILLI, 1.0, TIME**2, "41", POWER, sep="\t")),
     "gamry": "EXPLAIN\nTAG\tCV\nVINIT\tPOTEN\t-1.0E-1\tF\tInitial E (V)\nCURVE1\tTABLE\n"
@@ -113,28 +143,50 @@ STATED = {
     + rows("", COUNT - 1, TIME, V, -AMPS, 0.0, V + 0.002, 1e-4 * np.sin(TIME), "9", "...........", sep="\t"),
     "autolab": "Potential applied (V);Time (s);WE(1).Current (A);WE(1).Potential (V);Scan;Index\n"
     + rows(V + 0.001, TIME, -AMPS, V, "1", COUNT, sep=";"),
-    "chi": "Linear Sweep Voltammetry\nInit E (V) = -0.1\nSensitivity (A/V) = 0.01\n\nPotential/V, Current/A\n\n"
-    + rows(V, AMPS, sep=", "),
-    "labview": "LabVIEW Measurement\t\nSeparator\tTab\n***End_of_Header***\t\n\nChannels\t2\t\nSamples\t41\t41\n"
+    "chi": "Linear Sweep Voltammetry\nInit E (V) = -0.1\nSensitivity (A/V) = 0.01\n\n"
+    "Potential/V, Current/A\n\n" + rows(V, AMPS, sep=", "),
+    "labview": "LabVIEW Measurement\t\nSeparator\tTab\n***End_of_Header***\t\n\n"
+    "Channels\t2\t\nSamples\t41\t41\n"
     "Delta_X\t1.0\t1.0\n***End_of_Header***\t\t\nX_Value\tVoltage (V)\tCurrent (A)\tComment\n"
     + rows("", V, AMPS, sep="\t"),
-    "keysight": "SetupTitle, IV\nDimension1, 41, 41\nDataName, V1 (V), I1 (A)\n" + rows("DataValue", V, -AMPS, sep=", "),
+    "keysight": "SetupTitle, IV\nDimension1, 41, 41\nDataName, V1 (V), I1 (A)\n"
+    + rows("DataValue", V, -AMPS, sep=", "),
     "json columns": json.dumps({"data": {"voltage_V": V.tolist(), "current_mA": MILLI.tolist()}}),
     "json records": json.dumps([{"V (V)": v, "I (A)": i} for v, i in zip(V, AMPS, strict=True)]),
-}  # fmt: skip
+}
 
 HEADERS = {
     "V (V),I (x10^-3 A)": (1, 1e3),
-    "V,A": (1, 1), "V,mA": (1, 1e3), "U/mV,I/µA": (1e3, 1e6), "E / V,I / nA": (1, 1e9), "Bias [V],I [uA]": (1, 1e6),
-    "Spannung in V,Strom in mA": (1, 1e3), "VOLTAGE (V),CURRENT (MA)": (1, 1e3), "voltage_v,current_a": (1, 1),
-    "Volts,Amps": (1, 1), "Tension (V),Courant (mA)": (1, 1e3), "电压(V),电流(mA)": (1, 1e3),
-    "Voltage V,Current mA": (1, 1e3), "V (volts),I (milliamps)": (1, 1e3), "V(V),I(ÂµA)": (1, 1e6),
-    "SMU-1 Voltage (V),SMU-1 Current (A)": (1, 1), "Vmeas[V],Imeas[mA]": (1, 1e3), "V (V),Intensité (mA)": (1, 1e3),
-    "V (V),J (mA cm-2)": (1, 2e3), "V (V),J (mA·cm⁻²)": (1, 2e3), "V (V),j / mA cm^-2": (1, 2e3),
-    "V (V),J (A/cm²)": (1, 2), "V (V),J [A/m^2]": (1, 2e4), "U (V),Stromdichte (mA/cm²)": (1, 2e3),
-    "V_V,J_mA_cm2": (1, 2e3), "V (V),J (mA/cm?)": (1, 2e3), "V (V),J (mA cm$^{-2}$)": (1, 2e3),
-    "V (V),CurrentDensity(mA/sqcm)": (1, 2e3), "V (V),J (µA/cm2)": (1, 2e6), "V (V),Jsc (mA/cm2)": (1, 2e3),
-}  # fmt: skip
+    "V,A": (1, 1),
+    "V,mA": (1, 1e3),
+    "U/mV,I/µA": (1e3, 1e6),
+    "E / V,I / nA": (1, 1e9),
+    "Bias [V],I [uA]": (1, 1e6),
+    "Spannung in V,Strom in mA": (1, 1e3),
+    "VOLTAGE (V),CURRENT (MA)": (1, 1e3),
+    "voltage_v,current_a": (1, 1),
+    "Volts,Amps": (1, 1),
+    "Tension (V),Courant (mA)": (1, 1e3),
+    "电压(V),电流(mA)": (1, 1e3),
+    "Voltage V,Current mA": (1, 1e3),
+    "V (volts),I (milliamps)": (1, 1e3),
+    "V(V),I(ÂµA)": (1, 1e6),
+    "SMU-1 Voltage (V),SMU-1 Current (A)": (1, 1),
+    "Vmeas[V],Imeas[mA]": (1, 1e3),
+    "V (V),Intensité (mA)": (1, 1e3),
+    "V (V),J (mA cm-2)": (1, 2e3),
+    "V (V),J (mA·cm⁻²)": (1, 2e3),
+    "V (V),j / mA cm^-2": (1, 2e3),
+    "V (V),J (A/cm²)": (1, 2),
+    "V (V),J [A/m^2]": (1, 2e4),
+    "U (V),Stromdichte (mA/cm²)": (1, 2e3),
+    "V_V,J_mA_cm2": (1, 2e3),
+    "V (V),J (mA/cm?)": (1, 2e3),
+    "V (V),J (mA cm$^{-2}$)": (1, 2e3),
+    "V (V),CurrentDensity(mA/sqcm)": (1, 2e3),
+    "V (V),J (µA/cm2)": (1, 2e6),
+    "V (V),Jsc (mA/cm2)": (1, 2e3),
+}
 
 UNSTATED = {
     "names only": "V,I\n" + rows(V, AMPS),
@@ -144,6 +196,7 @@ UNSTATED = {
     "density": "V J\n" + rows(V, DENSITY, sep=" "),
     "unknown names": "x;y\n" + rows(V, AMPS, sep=";"),
     "pandas numbers": "0,1\n" + rows(V, AMPS),
+    "size on the first line": "41 2\n" + rows(V, AMPS, sep=" "),
     "row numbers": rows(COUNT, V, AMPS),
     "time, voltage, current, power": rows(TIME, V, AMPS, POWER),
     "keithley 2400": rows(V, -AMPS, 9.91e37, 1000 + TIME, 21508.0, form="{:+.6E}"),

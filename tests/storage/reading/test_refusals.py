@@ -113,8 +113,9 @@ def test_a_sheet_with_one_far_cell_is_refused_before_it_is_unpacked(tmp_path):
 
 
 SPLINTERS = [
-    *'\n\r\t,;."#-e:=([|/_\0', "  ", "\n\n", "nan", "1e308", "-1e-320", "0,0\n", "9" * 400, "V", "mA", "²", "٣", "dark",
-    "Voc", "Isc", "Area: 0 cm2\n", "T = 1e999 K\n", "Intensity: -1 sun\n", "cells: 1e30\n", HEAD,
+    *'\n\r\t,;."#-e:=([|/_\0', "  ", "\n\n", "nan", "1e308", "-1e-320", "0,0\n", "9" * 400,
+    "V", "mA", "²", "٣", "dark", "Voc", "Isc",
+    "Area: 0 cm2\n", "T = 1e999 K\n", "Intensity: -1 sun\n", "cells: 1e30\n", HEAD,
 ]  # fmt: skip
 
 
