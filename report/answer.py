@@ -47,11 +47,11 @@ def _choice(sample: Sample) -> str:
     peers = [each for each in sample.results if each.state == sample.reference.state]
     if len(sample.results) < 2:
         return ""
-    source = f"The numbers are those of “{name_of(sample.reference)}”"
+    source = f"From the curve “{name_of(sample.reference)}”"
     if len({(each.curve.temperature, each.curve.irradiance) for each in peers}) > 1:
-        light = "\xa0and 1 sun" if sample.lit else ""
-        return f"{source}, which of {len(peers):,} curves is nearest 25\xa0°C{light}. "
-    return f"{source}, one of {len(peers):,} curves. " if len(peers) > 1 else f"{source}. "
+        light = " and 1 sun" if sample.lit else ""
+        return f"{source}, the nearest of {len(peers):,} to 25\xa0°C{light}. "
+    return f"{source}, one of {len(peers):,}. " if len(peers) > 1 else f"{source}. "
 
 
 def _prediction_row(name: str, prediction: Prediction, units: Units) -> list[str | None]:

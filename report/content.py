@@ -15,15 +15,13 @@ from ivbench.report.provenance import time_text
 from ivbench.report.quantities import count_text
 from ivbench.report.run_figures import run_panels
 from ivbench.report.sample import Sample, Units, distinct_names, name_of, samples_of, spread
-from ivbench.report.section import Panel, Section, View, gallery
+from ivbench.report.section import Blocks, Panel, Section, View, gallery
 from ivbench.report.series_figures import coefficient_figures, method_panel
 from ivbench.report.tables import coefficient_table, curve_facts, curve_table, translation_table
 from ivbench.storage.run_reader import Run
 
-MOST_SAMPLES = 8
+_MOST_SAMPLES = 8
 _MOST_IN_DETAIL = 100
-
-Blocks = Sequence[Html | Panel | None]
 
 
 def heading(results: Sequence[CurveResult], run: Run | None, *badges: Html) -> tuple[str, Html]:
@@ -134,7 +132,7 @@ def _batch_sections(samples: Sequence[Sample], results: Sequence[CurveResult]) -
         if each.series
         for notice in each.series.warnings
     )
-    advice = note(f"Report on at most {MOST_SAMPLES} samples at a time to get every figure for each.")
+    advice = note(f"Report on at most {_MOST_SAMPLES} samples at a time to get every figure for each.")
     builders: dict[str, Callable[[], Blocks]] = {
         "Samples": lambda: [
             *_overview(samples),
@@ -152,7 +150,7 @@ def result_sections(
     results: Sequence[CurveResult], series: Sequence[Series], run: Run | None
 ) -> list[Section]:
     samples = samples_of(results, series)
-    if len(samples) > MOST_SAMPLES:
+    if len(samples) > _MOST_SAMPLES:
         sections = _batch_sections(samples, results)
     elif len(samples) > 1:
         sections = [

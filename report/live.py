@@ -1,8 +1,11 @@
 """What the live page shows of a run folder at this moment. Nothing here writes to it."""
 
+import math
 import threading
 import time
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from ivbench.analysis import analyze_curves, analyze_series
@@ -10,19 +13,22 @@ from ivbench.analysis.curve import Curve
 from ivbench.analysis.results import CurveResult
 from ivbench.report.content import heading, result_sections
 from ivbench.report.figure import Spec
-from ivbench.report.markup import Html, banner, join, note, tag
+from ivbench.report.markup import Html, banner, join, tag
 from ivbench.report.page import document
 from ivbench.report.progress import activity, matrix
-from ivbench.report.provenance import ending_banners, events_table
+from ivbench.report.provenance import ending_banners, events_table, unread_banner
 from ivbench.report.run_figures import latest_figure, stage_figure
-from ivbench.report.section import Section, gallery, render
+from ivbench.report.section import Blocks, Section, gallery, render
 from ivbench.storage.errors import InputError
 from ivbench.storage.run_reader import Run, is_run, open_run
 
-# The page may share a process with the measurement, so analysis gets a fifth of the time at most.
-_REST_FOR_EACH_SECOND = 4.0
-_READER_GONE = 2.0
-_LAST_LOOK = 5.0
+# The page may share a process with the measurement. These keep its share of that process's time small.
+_REST_AFTER_STATE = 15.0
+_REST_AFTER_RESULTS = 5.0
+_READER_GONE = 3.0
+_LAST_LOOK = 10.0
+_LATEST_EVENTS = 8
+_BADGES = {"running": "calm", "finished": "calm", "interrupted": "caution"}
 
 
 def live_document() -> bytes:
@@ -30,121 +36,134 @@ def live_document() -> bytes:
         "danger",
         "No contact.",
         "The program that served this page has stopped, so what you see is old. "
-        "If that program was the run itself, the run has died: check the bench.",
+        "If that program was the run itself, check the bench.",
     )
-    closed = note(
-        "This page has stopped updating. The run's folder holds report.html once the run has ended."
-    )
+    closed = banner("calm", "This page has stopped updating.", "An ended run has report.html in its folder.")
     body = [tag("div", lost, id="lost", hidden=""), tag("div", closed, id="closed", hidden="")]
     body += [tag("div", id=name) for name in ("top", "now", "results")]
     return document(title="ivbench", body=join(body), data=None, script="live.js", connect="'self'")
 
 
 def _version(run: Run) -> str:
-    return f"{sum(each.complete for each in run.measurements)} {len(run.events)} {run.status}"
+    """Changes whenever the results may have."""
+    complete = sum(each.complete for each in run.measurements)
+    return f"{run.manifest.get('started')} {complete} {len(run.events)} {run.status}"
 
 
 def _identity(curve: Curve) -> Hashable:
-    return curve.source, curve.label, len(curve.voltage), curve.tracked, curve.warnings
+    return curve.source, curve.label, curve.current.tobytes(), curve.tracked, curve.warnings
 
 
 class _Follower:
-    """One view of the folder, for one request at a time."""
+    """One view of the folder, for one request at a time. Each look costs a rest, `rest` times as long."""
 
-    def __init__(self, folder: Path) -> None:
-        self.lock = threading.Lock()
-        self._folder = folder
+    def __init__(self, folder: Path, rest: float, hurry: threading.Event) -> None:
+        self._folder, self._rest, self._hurry = folder, rest, hurry
+        self._lock = threading.Lock()
         self._run: Run | None = None
+        self._rested = 0.0
 
-    def look(self) -> Run | None:
+    @contextmanager
+    def look(self) -> Iterator[Run | None]:
         """The run as it stands, or None while there is none."""
+        with self._lock:
+            self._hurry.wait(max(self._rested - time.monotonic(), 0))
+            began = time.thread_time()
+            try:
+                yield self._refreshed()
+            finally:
+                self._rested = time.monotonic() + self._rest * (time.thread_time() - began)
+
+    def _refreshed(self) -> Run | None:
+        run, self._run = self._run, None
         if not is_run(self._folder):
-            self._run = None
-        elif self._run is None:
-            self._run = open_run(self._folder)
-        else:
-            started = self._run.manifest.get("started")
-            self._run.refresh()
-            if self._run.manifest.get("started") != started:  # Deleted, and another run put in its place.
-                self._run = open_run(self._folder)
+            return None
+        if run is not None:
+            started = run.manifest.get("started")
+            run.refresh()
+            if run.manifest.get("started") != started:  # Deleted, and another run put in its place.
+                run = None
+        self._run = run or open_run(self._folder)
         return self._run
 
 
 class LiveRun:
-    """Answers the page's two questions. The quick one never waits for the analysis."""
+    """Answers the page's two questions. The quick one, `state`, never waits for the analysis."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._quick, self._slow = _Follower(folder), _Follower(folder)
+        self._closing, self._told = threading.Event(), threading.Event()
+        self._quick = _Follower(folder, _REST_AFTER_STATE, self._closing)
+        self._slow = _Follower(folder, _REST_AFTER_RESULTS, self._closing)
         self._analysed: dict[Hashable, CurveResult] = {}
         self._results: Spec = {"version": None, "body": "", "panels": {}}
-        self._rested = 0.0
-        self._asked: float | None = None
-        self._closing = threading.Event()
-        self._told = threading.Event()
+        self._asked = -math.inf
 
     def close(self) -> None:
         """Give an open page a moment to fetch the ending."""
         self._closing.set()
-        if self._asked is not None and time.monotonic() - self._asked < _READER_GONE:
-            self._told.wait(_LAST_LOOK)
+        limit = time.monotonic() + _LAST_LOOK
+        while time.monotonic() < min(self._asked + _READER_GONE, limit) and not self._told.is_set():
+            self._told.wait(0.1)
 
     def state(self) -> Spec:
         self._asked = time.monotonic()
         closing = self._closing.is_set()
-        with self._quick.lock:
-            try:
-                run = self._quick.look()
-                state = self._waiting() if run is None else self._state_of(run)
-            except (InputError, OSError) as error:
-                state = self._no_run("unreadable", banner("danger", "The run can't be read.", str(error)))
-        closing = closing and state["version"] == self._results["version"]
-        if closing:
+        try:
+            with self._quick.look() as run:
+                waiting = banner("calm", "Waiting", f"for a run to start in {self._folder}.")
+                state = self._no_run("waiting", waiting) if run is None else self._state_of(run)
+        except (InputError, OSError) as error:
+            state = self._no_run("unreadable", banner("danger", "The run can't be read.", str(error)))
+        return state | {"closing": closing and (state["status"] == "running" or self._is_shown(state))}
+
+    def _is_shown(self, state: Spec) -> bool:
+        return state["version"] in (None, self._results["version"])
+
+    def sent(self, answer: Spec) -> None:
+        """Called once an answer has left, since the process may end as soon as `close` returns."""
+        if answer.get("closing"):
             self._told.set()
-        return state | {"closing": closing}
 
     def _no_run(self, status: str, message: Html) -> Spec:
         top = join([tag("header", tag("h1", self._folder.name)), message])
-        shell = {"status": status, "title": f"{status} · ivbench", "top": top, "now": "", "panels": {}}
-        return shell | {"version": self._results["version"]}
-
-    def _waiting(self) -> Spec:
-        return self._no_run("waiting", banner("calm", "Waiting", f"for a run to start in {self._folder}."))
-
-    def _state_of(self, run: Run) -> Spec:
-        status = run.status
-        going = status == "running"
-        now = Section(
-            "Now" if going else "Last readings",
-            [gallery([latest_figure(run), stage_figure(run, recent=going)]), events_table(run)],
-            simulated=bool(run.manifest.get("simulated")),
-        )
-        body, panels, _ = render([now])
-        name, top = heading(
-            [], run, tag("span", "died" if status == "killed" else status, class_="badge calm")
-        )
-        results = list(self._analysed.values())
         return {
             "status": status,
-            "title": f"{len(run.steps_done)} done · {status} · {name}",
-            "top": join([top, ending_banners(run), activity(run), matrix(run, results)]),
+            "title": f"{status} · ivbench",
+            "version": None,
+            "top": top,
+            "now": "",
+            "panels": {},
+        }
+
+    def _state_of(self, run: Run) -> Spec:
+        status, version, stage = run.status, _version(run), run.stage_log()
+        going, word = status == "running", "died" if status == "killed" else status
+        figures = [
+            latest_figure(run, "sweep"),
+            stage_figure(stage, recent=going),
+            latest_figure(run, "mpp", "soak"),
+        ]
+        blocks: Blocks = [gallery(figures), events_table(run, latest=_LATEST_EVENTS)]
+        body, panels, _ = render(
+            [Section("Now" if going else "Last readings", blocks, bool(run.manifest.get("simulated")))]
+        )
+        name, header = heading([], run, tag("span", word, class_=f"badge {_BADGES.get(status, 'danger')}"))
+        progress = activity(run, max(run.elapsed, stage["time"].max(initial=0.0)))
+        return {
+            "status": status,
+            "title": f"{word} · {name}",
+            "version": version,
+            "top": join([header, ending_banners(run), progress, matrix(run, list(self._analysed.values()))]),
             "now": body,
             "panels": panels,
-            "version": f"{run.manifest.get('started')} {_version(run)}",
         }
 
     def results(self) -> Spec:
-        with self._slow.lock:
-            self._closing.wait(max(self._rested - time.monotonic(), 0))
-            run = self._slow.look()
-            if (
-                run is not None
-                and (version := f"{run.manifest.get('started')} {_version(run)}") != self._results["version"]
-            ):
-                began = time.monotonic()
+        with suppress(InputError, OSError), self._slow.look() as run:  # `state` says what is wrong.
+            if run is not None and (version := _version(run)) != self._results["version"]:
                 self._results = {"version": version, **self._results_of(run)}
-                self._rested = time.monotonic() + _REST_FOR_EACH_SECOND * (time.monotonic() - began)
-            return self._results
+        return self._results
 
     def _results_of(self, run: Run) -> Spec:
         curves = {_identity(curve): curve for curve in run.curves()}
@@ -152,5 +171,10 @@ class LiveRun:
         known = self._analysed | dict(zip(new, analyze_curves(list(new.values())), strict=True))
         self._analysed = {key: known[key] for key in curves}
         results = list(self._analysed.values())
-        body, panels, _ = render(result_sections(results, analyze_series(results), run))
-        return {"body": body, "panels": panels}
+        going = run.status == "running"
+        # Until the end, the stage and the tracking are at the top of the page, and fresher there.
+        sections = result_sections(results, analyze_series(results), None if going else run)
+        if going and sections:
+            sections[0] = replace(sections[0], title="Result so far")
+        body, panels, _ = render(sections)
+        return {"body": join([unread_banner(run.problems), body]), "panels": panels}

@@ -27,9 +27,9 @@ def _time_left(run: Run) -> str | None:
     return f"about {duration_text(max(remaining - min(max(spent, 0), share), 0) / speed)}"
 
 
-def activity(run: Run) -> Html:
+def activity(run: Run, elapsed: float) -> Html:
     steps, done = len(plan_of(run)), len(run.steps_done)
-    items = [card("Steps done", f"{done} of {steps}"), card("Bench time", duration_text(run.elapsed))]
+    items = [card("Steps done", f"{done} of {steps}"), card("Bench time", duration_text(elapsed))]
     if run.status == "running":
         items.insert(0, card("Now", str(run.activity.get("doing") or "Starting")))
         items.append(card("Time left", _time_left(run) or "not known yet"))
@@ -51,7 +51,7 @@ def _cell(run: Run, steps: Sequence[int], value: str | None) -> Html:
     if done == len(steps):
         return tag("td", value or "done", class_="done")
     if run.status == "running" and run.activity.get("step") in steps:
-        return tag("td", "measuring", class_="current")
+        return tag("td", "now", class_="current")
     return tag("td", f"{done} of {len(steps)} steps" if done else "·")
 
 

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from ivbench.analysis.results import CurveResult
-from ivbench.report.markup import Html, banner, facts, folded, join, sentence, table, tag
+from ivbench.report.markup import Html, banner, facts, folded, join, note, sentence, table, tag
 from ivbench.report.quantities import count_text, duration_text
 from ivbench.report.section import Section
 from ivbench.storage import run_format
@@ -48,12 +48,20 @@ def ending_banners(run: Run) -> Html:
     if status not in ("running", "finished"):
         cause = _UNCONFIRMED if status == "killed" else sentence(run.manifest.get("reason"))
         done = (
-            f" It took {len(run.steps_done)} of {count_text(len(plan_of(run)), 'step')}."
+            f" It completed {len(run.steps_done)} of {count_text(len(plan_of(run)), 'step')}."
             if plan_of(run)
             else ""
         )
         parts.append(banner("danger" if status != "interrupted" else "caution", _ending(run), cause, done))
     return join(parts)
+
+
+def unread_banner(problems: Sequence[str]) -> Html:
+    if not problems:
+        return Html()
+    listing = tag("ul", *(tag("li", line) for line in problems))
+    shown = listing if len(problems) <= _MOST_VALUES else folded("Show them", listing)
+    return banner("caution", f"{count_text(len(problems), 'input')} could not be read:", shown)
 
 
 def plan_of(run: Run) -> list[dict[str, Any]]:
@@ -92,7 +100,7 @@ def _instruments(manifest: Mapping[str, Any]) -> Html:
     return table(["Instrument", "Driver", "Identity", resource], rows, text=range(4))
 
 
-def events_table(run: Run) -> Html:
+def events_table(run: Run, latest: int = 500) -> Html:
     """Warnings, retries, broken measurements and restarts, in the order they came."""
     rows = [
         [
@@ -103,7 +111,9 @@ def events_table(run: Run) -> Html:
         for event in run.events
         if event["event"] not in ("started", "ended") or event.get("status", "finished") != "finished"
     ]
-    return table(["Bench time", "Event", "Detail"], rows, text=range(3))
+    earlier = note(f"{run_format.EVENTS} has {count_text(len(rows) - latest, 'earlier event')}.")
+    shown = table(["Bench time", "Event", "Detail"], rows[-latest:], text=range(3))
+    return join([shown, earlier]) if len(rows) > latest else shown
 
 
 def _copies(run: Run) -> Iterator[Html]:

@@ -67,7 +67,7 @@ class Unit:
             return f"above {self.number(low, 2)}" if known(low) and low > 0 else "unbounded"
         if not known(low):
             return f"below {self.number(high, 2)}"
-        return " to ".join(str(self.number(end, supported_digits(end, interval))) for end in interval)
+        return "\xa0to\xa0".join(str(self.number(end, supported_digits(end, interval))) for end in interval)
 
     def margin(self, value: float | None, interval: Interval | None) -> str | None:
         """Such as "± 2.1", where the interval is nearly even about the value: its longer side."""

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ivbench.analysis.curve import Array
-from ivbench.report.figure import BLUE, GREY, VERMILION, Figure, Spec, axis, dots, line, thinned
+from ivbench.report.figure import BLUE, GREY, VERMILION, Figure, Spec, axis, dots, line, numbers, thinned
 from ivbench.report.quantities import CELSIUS, VOLT, Unit, current_unit, power_unit, time_unit
 from ivbench.report.sample import distance_from_standard
 from ivbench.report.section import Panel, View, gallery
@@ -22,24 +22,21 @@ def _largest(values: Array) -> float:
     return float(np.abs(values[np.isfinite(values)]).max(initial=0.0))
 
 
-def _against_time(
-    title: str, time: Array, values: Array, y: Spec, caption: str = "", level: Spec | None = None
-) -> Figure:
+def _against_time(title: str, time: Array, values: Array, y: Spec, level: Spec | None = None) -> Figure:
     clock = time_unit(_largest(time))
     kept = thinned(values, _MOST_POINTS)
     trace = dots(clock.of(time[kept]), values[kept], "measured" if level else None, BLUE, size=3)
     return Figure(
         title=title,
-        caption=caption,
+        caption="The tracker keeps probing to either side of the peak." if level else "",
         traces=[trace] if level is None else [trace, level],
         x=axis(clock.title("Time")),
         y=y,
     )
 
 
-def stage_figure(run: Run, *, recent: bool = False) -> Figure | None:
+def stage_figure(log: Mapping[str, Array], *, recent: bool = False) -> Figure | None:
     """The whole run, or with `recent` only its last half hour."""
-    log = run.stage_log()
     if not len(log["time"]):
         return None
     rows = np.flatnonzero(log["time"] >= (log["time"][-1] - _SETTLING_WINDOW if recent else 0))
@@ -49,14 +46,15 @@ def stage_figure(run: Run, *, recent: bool = False) -> Figure | None:
         kept = rows[thinned(log[column][rows], _MOST_POINTS)]
         return line(clock.of(log["time"][kept]), CELSIUS.of(log[column][kept]), name, colour, dash)
 
+    last = CELSIUS.of(log["temperature"][-1])  # Half a kelvin round it keeps noise from looking like drift.
     target = trace("set_temperature", "set", GREY, "dash")
     target["line"]["shape"] = "hv"
     return Figure(
         title="Stage temperature",
-        caption=f"Last reading: {CELSIUS.of(log['temperature'][-1]):.2f} °C." if recent else "",
+        caption=f"Last reading: {last:.2f} °C." if recent else "",
         traces=[trace("temperature", "read at the stage", VERMILION, "solid"), target],
         x=axis(clock.title("Time since the run began")),
-        y=axis(CELSIUS.title("Temperature")),
+        y=axis(CELSIUS.title("Temperature"), autorangeoptions={"include": numbers([last - 0.5, last + 0.5])}),
     )
 
 
@@ -67,8 +65,8 @@ def _tracking_figures(measurement: Measurement, points: Mapping[str, Array]) -> 
     def figure(name: str, key: str, values: Array, unit: Unit) -> Figure:
         value = measurement.result.get(key)
         ends = time_unit(_largest(time)).of(time[[0, -1]])
-        level = line(ends, unit.of([value, value]), f"result, {unit.text(value)}", VERMILION, "dash")
-        title = f"{name} while tracking: {measurement.label}"
+        level = line(ends, unit.of([value, value]), f"{unit.text(value)}", VERMILION, "dash")
+        title = f"Tracked {name.lower()}: {measurement.label}"
         return _against_time(
             title, time, unit.of(values), axis(unit.title(name)), level=level if value else None
         )
@@ -123,9 +121,9 @@ def _figures_of(run: Run, measurement: Measurement) -> list[Figure]:
     ]
 
 
-def latest_figure(run: Run) -> Figure | None:
-    """The sweep, tracking or soak that is being taken, or else the one before."""
-    plotted = (each for each in reversed(run.measurements) if each.kind in ("sweep", "mpp", "soak"))
+def latest_figure(run: Run, *kinds: str) -> Figure | None:
+    """The measurement of these kinds that is being taken, or else the one before."""
+    plotted = (each for each in reversed(run.measurements) if each.kind in kinds)
     return next((figures[0] for each in plotted if (figures := _figures_of(run, each))), None)
 
 
@@ -143,5 +141,9 @@ def _panel(run: Run, prompt: str, measurements: list[Measurement]) -> Panel:
 def run_panels(run: Run) -> list[Panel]:
     tracking, soaks = ([each for each in run.measurements if each.kind == kind] for kind in ("mpp", "soak"))
     broken = [each for each in run.measurements if each.kind == "sweep" and not each.complete]
-    panels = [_panel(run, "Tracking", tracking), _panel(run, "Soak", soaks), gallery([stage_figure(run)])]
+    panels = [
+        _panel(run, "Tracking", tracking),
+        _panel(run, "Soak", soaks),
+        gallery([stage_figure(run.stage_log())]),
+    ]
     return panels if run.status == "running" else [*panels, _panel(run, "Sweep that was broken off", broken)]

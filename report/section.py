@@ -25,12 +25,15 @@ class Panel:
     chosen: int = 0
 
 
+Blocks = Sequence[Html | Panel | None]
+
+
 @dataclass(frozen=True)
 class Section:
     """A heading and its content. A section with no content is left out."""
 
     title: str
-    blocks: Sequence[Html | Panel | None]
+    blocks: Blocks
     simulated: bool = False
     sample: str | None = None
 

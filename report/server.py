@@ -4,13 +4,11 @@ import contextlib
 import socketserver
 import sys
 import threading
-from collections.abc import Callable
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
-from urllib.parse import urlsplit
 
 from ivbench.report.live import LiveRun, live_document
 from ivbench.report.page import to_json
@@ -34,11 +32,7 @@ class _Server(socketserver.ThreadingTCPServer):
 
     def __init__(self, port: int, live: LiveRun) -> None:
         super().__init__((_LOOPBACK, port), _Handler)
-        self.routes: dict[str, tuple[str, Callable[[], bytes]]] = {
-            "/": ("text/html", live_document),
-            "/state": ("application/json", lambda: to_json(live.state()).encode()),
-            "/results": ("application/json", lambda: to_json(live.results()).encode()),
-        }
+        self.live = live
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -54,15 +48,19 @@ class _Handler(BaseHTTPRequestHandler):
         name, _, port = self.headers.get("Host", "").lower().partition(":")
         if name not in _LOCAL_NAMES or (port and not port.isdecimal()):
             return self._reply(HTTPStatus.FORBIDDEN, b"Open this page as 127.0.0.1 or localhost.")
-        route = self.server.routes.get(urlsplit(self.path).path)
-        if route is None:
+        live, route = self.server.live, self.path.partition("?")[0]
+        if route == "/":
+            return self._reply(HTTPStatus.OK, live_document(), "text/html")
+        question = {"/state": live.state, "/results": live.results}.get(route)
+        if question is None:
             return self._reply(HTTPStatus.NOT_FOUND, b"Not found.")
-        kind, build = route
         try:
-            content = build()
-        except Exception as error:  # noqa: BLE001  A fault here must not reach the terminal of a run.
-            return self._reply(HTTPStatus.INTERNAL_SERVER_ERROR, repr(error).encode())
-        return self._reply(HTTPStatus.OK, content, kind)
+            answer = question()
+            content = to_json(answer).encode()
+        except Exception as error:  # noqa: BLE001  It goes to the page, and not into the terminal of a run.
+            return self._reply(HTTPStatus.INTERNAL_SERVER_ERROR, ascii(error).encode())
+        self._reply(HTTPStatus.OK, content, "application/json")
+        return live.sent(answer)
 
     def _reply(self, status: HTTPStatus, content: bytes, kind: str = "text/plain") -> None:
         self.send_response(status)

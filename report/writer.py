@@ -4,10 +4,9 @@ from os import PathLike
 from pathlib import Path
 
 from ivbench.report.content import heading, result_sections
-from ivbench.report.markup import Html, banner, facts, folded, join, note, tag
+from ivbench.report.markup import banner, facts, join, note, tag
 from ivbench.report.page import GENERATOR, document
-from ivbench.report.provenance import ending_banners, provenance_section
-from ivbench.report.quantities import count_text
+from ivbench.report.provenance import ending_banners, provenance_section, unread_banner
 from ivbench.report.sample import Units
 from ivbench.report.section import Section, render
 from ivbench.report.tables import fit_facts
@@ -17,7 +16,6 @@ from ivbench.storage.files import replace_file
 from ivbench.storage.run_reader import Run
 
 _HEAD_BYTES = 300
-_MOST_LISTED = 5
 
 
 def require_replaceable(path: Path) -> None:
@@ -32,16 +30,9 @@ def require_replaceable(path: Path) -> None:
     raise InputError(f"{path} is not a report of ivbench's and is never overwritten: choose another name")
 
 
-def _unread(analysis: Analysis, run: Run | None) -> Html:
+def _problems(analysis: Analysis, run: Run | None) -> list[str]:
     lines = [str(each) for each in analysis.errors]
-    lines += [
-        problem for problem in (run.problems if run else ()) if not any(problem in line for line in lines)
-    ]
-    if not lines:
-        return Html()
-    listing = tag("ul", *(tag("li", line) for line in lines))
-    shown = listing if len(lines) <= _MOST_LISTED else folded("Show them", listing)
-    return banner("caution", f"{count_text(len(lines), 'input')} could not be read:", shown)
+    return lines + [each for each in (run.problems if run else ()) if not any(each in line for line in lines)]
 
 
 def _pooled(analysis: Analysis) -> Section:
@@ -74,7 +65,9 @@ def write_report(analysis: Analysis, path: str | PathLike[str], *, run: Run | No
     ]
     body, panels, contents = render(sections)
     title, header = heading(results, run)
-    notices = [ending_banners(run) if run else None, _unread(analysis, run)]
+    notices = [ending_banners(run) if run else None, unread_banner(_problems(analysis, run))]
+    if run is None:
+        notices += [banner("caution", "Note:", line) for line in analysis.notes]
     if run is not None and run.status == "running":
         notices.append(banner("caution", "The run was still going", "when this report was written."))
     if not results:

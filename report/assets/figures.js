@@ -39,8 +39,8 @@ const figures = (() => {
 
   function draw(plot, figure, simulated) {
     const { data, layout } = plotOf(figure, simulated);
-    const width = Math.max(plot.clientWidth, 420);
-    const height = Math.round(width * 0.75);
+    const width = Math.max(plot.clientWidth, 320);
+    const height = Math.floor(width * 0.75);
     Plotly.react(plot, data, { ...layout, width, height, uirevision: figure.title }, CONFIG);
     // With a view box, the style sheet can scale a figure to the paper with no redrawing.
     for (const svg of plot.querySelectorAll("svg.main-svg")) svg.setAttribute("viewBox", `0 0 ${width} ${height}`);
@@ -101,7 +101,7 @@ const figures = (() => {
     frame.querySelector("figcaption").textContent = figure.caption;
     frame.querySelector("button").onclick = () => save(plot, figure, simulated);
     const content = JSON.stringify(figure);
-    if (plot.content === content) return;
+    if (plot.content === content && plot.drawnWidth === plot.clientWidth) return;
     plot.content = content;
     plot.redraw = () => draw(plot, figure, simulated);
     schedule(plot);

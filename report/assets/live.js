@@ -4,45 +4,66 @@
 (() => {
   const part = (name) => document.getElementById(name);
   const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
+  let status = null;
   let shown = null;
   let loading = null;
 
-  async function get(route) {
-    const response = await fetch(route, { signal: AbortSignal.timeout(route === "state" ? 15e3 : 300e3) });
-    if (!response.ok) throw new Error(response.statusText);
+  class Fault extends Error {}
+
+  async function get(route, patience) {
+    const response = await fetch(route, { signal: AbortSignal.timeout(patience) });
+    if (!response.ok) throw new Fault(`ivbench could not make this part of the page: ${await response.text()}`);
     return response.json();
   }
 
-  async function loadResults() {
-    const results = await get("results");
-    figures.update(part("results"), results.body, results.panels);
-    shown = results.version;
+  function showFault(name, error) {
+    figures.update(part(name), '<div class="banner danger fault"></div>', {});
+    part(name).firstChild.textContent = error.message;
+  }
+
+  async function loadResults(version) {
+    try {
+      const results = await get("results", 600e3);
+      figures.update(part("results"), results.body, results.panels);
+      shown = results.version;
+    } catch (error) {
+      if (!(error instanceof Fault)) return;  // The next question about the state finds the server gone.
+      showFault("results", error);
+      shown = version;
+    }
   }
 
   async function refresh() {
-    const state = await get("state");
+    const state = await get("state", 60e3);
+    status = document.body.dataset.status = state.status;
     document.title = state.title;
-    document.body.dataset.status = state.status;
     for (const name of ["top", "now"]) figures.update(part(name), state[name], state.panels);
-    if (state.closing) await loading;
-    if (state.version !== shown) {
-      loading ??= loadResults().catch(() => {}).finally(() => (loading = null));
+    if (state.version !== null && state.version !== shown && !state.closing) {
+      loading ??= loadResults(state.version).finally(() => (loading = null));
     }
     return !state.closing;
   }
 
+  function markOld() {
+    if (status !== "running") return;
+    document.body.dataset.status = "old";
+    document.title = "no contact · ivbench";
+  }
+
   async function follow() {
-    for (let going = true; going; await pause(part("lost").hidden ? 500 : 3000)) {
+    for (let going = true; going; ) {
+      let gone = false;
       try {
         going = await refresh();
-        part("lost").hidden = true;
-      } catch {
-        document.body.dataset.status = "lost";
-        document.title = "No contact · ivbench";
-        part("lost").hidden = false;
+      } catch (error) {
+        if (error instanceof Fault) showFault("top", error);
+        else gone = true;
       }
+      if (gone || !going) markOld();
+      part("lost").hidden = !(gone && status === "running");
+      part("closed").hidden = going && !(gone && status !== "running");
+      await pause(gone ? 3000 : 500);
     }
-    part("closed").hidden = false;
   }
 
   follow();
