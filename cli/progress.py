@@ -55,8 +55,9 @@ class RunDisplay(Observer):
         self._stack.close()
 
     def clear_bar(self) -> None:
-        with contextlib.suppress(OSError):
-            self._bar.stop()
+        if self._bar.live.is_started:
+            with contextlib.suppress(OSError):
+                self._bar.stop()
 
     def ask(self, question: str) -> str:
         """The prompt of manual devices. The bar would write over the answer, so it gives way for good."""

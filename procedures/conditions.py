@@ -13,7 +13,7 @@ from ivbench.procedures.lamp_table import light_level
 from ivbench.procedures.meter import Meter
 from ivbench.procedures.recorder import wait
 from ivbench.procedures.reference import read_irradiance
-from ivbench.procedures.rig import Rig, blamed
+from ivbench.procedures.rig import Rig
 from ivbench.procedures.schema import celsius, suns
 from ivbench.procedures.thermostat import POLL_SECONDS, StageFaultError, Thermostat
 
@@ -77,10 +77,9 @@ class Conditions:
         assert stage is not None
         lows, highs = zip(stage.limits or (0.0, math.inf), sample or (0.0, math.inf), strict=True)
         targets = {step.temperature for step in self._campaign.steps} | {stage.safe}
-        with blamed("stage"):
-            self._thermostat.set_limits(
-                (max(lows), min(highs)), [target for target in targets if isinstance(target, float)]
-            )
+        self._thermostat.set_limits(
+            (max(lows), min(highs)), [target for target in targets if isinstance(target, float)]
+        )
 
     def check(self, *, smus: bool = True) -> None:
         """Ask each instrument for faults and lost settings."""
@@ -88,8 +87,7 @@ class Conditions:
             if isinstance(instrument, Smu) and not smus:
                 continue
             try:
-                with blamed(role):
-                    instrument.check()
+                instrument.check()
             except FaultError as error:
                 if role == "stage":
                     raise StageFaultError(str(error)) from error
@@ -122,8 +120,7 @@ class Conditions:
         if thermostat.target != target:
             if self._rig.drivers.light is not None and not self._rig.drivers.light.manual:
                 self.shine(0.0)
-            with blamed("stage"):
-                thermostat.go_to(target)
+            thermostat.go_to(target)
         thermostat.wait_until_settled(self._poll)
         return True
 
@@ -132,13 +129,12 @@ class Conditions:
         if light is None or settings is None or irradiance is None or irradiance == self._shining:
             return
         self._shining = None
-        with blamed("light"):
-            if irradiance:
-                setting, self._expected = light_level(light, self._campaign.lamp_table, irradiance)
-                light.on(setting)
-            else:
-                self._expected = 0.0
-                light.dark()
+        if irradiance:
+            setting, self._expected = light_level(light, self._campaign.lamp_table, irradiance)
+            light.on(setting)
+        else:
+            self._expected = 0.0
+            light.dark()
         self._shining = irradiance
         wait(self._rig.clock, settings.warm_up, self._poll)
 
@@ -194,8 +190,7 @@ class Conditions:
         smu, reference = self._rig.drivers.reference, self._campaign.bench.settings.reference
         if smu is None or reference is None or self._expected == 0:
             return self._expected, False
-        with blamed("reference"):
-            measured = read_irradiance(smu, reference, self._expected)
+        measured = read_irradiance(smu, reference, self._expected)
         if measured < 0.01 * (self._expected or 0.0) or measured <= 0:
             raise FaultError("the reference cell sees no light: check the lamp, and the reference's leads")
         return measured, True

@@ -41,16 +41,6 @@ def faster_clock(speed: float) -> Clock:
     return Clock(speed)
 
 
-@contextlib.contextmanager
-def blamed(role: Role) -> Iterator[None]:
-    """Put the role in front of an instrument's error."""
-    try:
-        yield
-    except InstrumentError as error:
-        error.args = (f"{role}: {error}",)
-        raise
-
-
 @dataclass
 class Rig:
     bench: BenchFile
@@ -67,9 +57,8 @@ class Rig:
     def identify(self) -> None:
         """Connect to each instrument and ask who it is. Changes nothing."""
         for role, instrument in self.drivers.by_role.items():
-            with blamed(role):
-                instrument.connect()
-                identity = self.identities[role] = instrument.identify()
+            instrument.connect()
+            identity = self.identities[role] = instrument.identify()
             if instrument.manual or is_simulated(identity):
                 continue
             if self.bench.settings.clock_speed != 1:
@@ -103,18 +92,16 @@ class Rig:
                 )
 
     def configure(self) -> None:
-        for role, instrument in self.drivers.by_role.items():
-            with blamed(role):
-                instrument.configure()
+        for instrument in self.drivers.by_role.values():
+            instrument.configure()
 
     def recover(self) -> None:
         """Regain framing on every link, and make sure that the same instruments answer."""
         earlier = self.describe()
         for role, instrument in self.drivers.by_role.items():
             if not instrument.manual:
-                with blamed(role):
-                    instrument.recover()
-                    self.identities[role] = instrument.identify()
+                instrument.recover()
+                self.identities[role] = instrument.identify()
         self.require_same(earlier)
 
     def guard(self, stage_state: SafeState, folder: Path | None = None) -> None:

@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import math
+import os
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -44,13 +45,21 @@ def _plan_rows(campaign: Campaign) -> list[dict[str, Any]]:
     ]
 
 
-def _sitting(campaign: Campaign, rig: Rig, access: Access) -> dict[str, Any]:
+def _relative(path: Path, folder: Path) -> str:
+    """So that a project folder can be moved whole. Windows has no relative path between two drives."""
+    try:
+        return Path(os.path.relpath(path, folder.resolve())).as_posix()
+    except ValueError:
+        return path.as_posix()
+
+
+def _sitting(campaign: Campaign, rig: Rig, access: Access, folder: Path) -> dict[str, Any]:
     """What may differ between the start of a run and each resumption."""
     return {
         "instruments": rig.describe(),
         "own_twins": access.simulate,
         "clock_speed": None if math.isinf(rig.clock.speed) else rig.clock.speed,
-        "bench_folder": str(campaign.bench.folder),
+        "bench_folder": _relative(campaign.bench.folder, folder),
         "procedure_sha256": hashlib.sha256(campaign.document.raw).hexdigest(),
     }
 
@@ -84,7 +93,7 @@ def start_run(
             "sample": procedure.sample.model_dump(),
             "simulated": rig.simulated,
             "bench": run_format.BENCH,
-            **_sitting(campaign, rig, access),
+            **_sitting(campaign, rig, access, folder),
         }
         began = rig.clock.now()
         signals.defer()
@@ -104,7 +113,7 @@ def load_stored_campaign(run: Run, bench: AnyPath | None) -> Campaign:
     """The plan comes from the run's own copies. Another bench file may give new addresses."""
     if bench is None:
         copy = run.folder / Path(run.manifest["bench"]).name
-        bench_file = load_bench(copy, folder=Path(run.manifest["bench_folder"]))
+        bench_file = load_bench(copy, folder=(run.folder / run.manifest["bench_folder"]).resolve())
     else:
         bench_file = load_bench(bench)
     table = bench_file.lamp_table(run.folder / run_format.CALIBRATION)
@@ -129,7 +138,7 @@ def resume_run(
             _admit(campaign, rig)
             rig.require_same(run.manifest["instruments"])
             signals.defer()
-            changes = _sitting(campaign, rig, access)
+            changes = _sitting(campaign, rig, access, run.folder)
             if campaign.bench.document.path.parent != run.folder:
                 copy = unused_path(run.folder / run_format.BENCH)
                 changes["bench"] = replace_file(copy, campaign.bench.document.raw).name

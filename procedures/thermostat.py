@@ -69,8 +69,11 @@ class Thermostat:
             self._enforce(present)
         # A stage that starts colder than its low limit must be allowed to warm up into range.
         low = self._trips[0] if present >= self._trips[0] else present - _TRIP_CLEARANCE
+        # With no limit from the user, the controller keeps the cut-out that the lab gave it.
         lowest, highest = self._stage.temperature_range
-        self._stage.set_limits(max(low, lowest), min(self._trips[1], highest))
+        self._stage.set_limits(
+            max(low, lowest), highest if math.isinf(limits[1]) else min(self._trips[1], highest)
+        )
 
     def go_to(self, target: float) -> None:
         self._stage.set_temperature(target)
@@ -80,7 +83,7 @@ class Thermostat:
         try:
             temperature = self._stage.read_temperature()
         except FaultError as error:
-            raise StageFaultError(f"stage: {error}") from error
+            raise StageFaultError(str(error)) from error
         self.latest, self.read_at = temperature, self._clock.now()
         self._log(self.target, temperature)
         if not self._stage.manual:

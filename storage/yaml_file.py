@@ -141,6 +141,8 @@ def _syntax_error(path: Path, text: str, error: yaml.YAMLError) -> InputError:
     source = "".join(text.splitlines()[line : line + 1])
     if source.lstrip(" ").startswith("\t"):
         message += "; indent with spaces, not tabs"
+    elif source.startswith("`"):
+        message += "; remove the ``` lines that came with the pasted text"
     elif "\\" in source:
         message += "; put a Windows path in single quotes"
     return InputError(f"{path}:{line + 1}: {message}")

@@ -157,12 +157,18 @@ def test_both_directions_show_a_slow_cells_hysteresis(lab):
         for share in (0.2, 0)
     )
     assert [result.curve.label for result in slow] == ["1 sun forward", "1 sun reverse"]
-    assert slow[0].hysteresis_index > 0.03
+    forward, reverse = ((result.curve.voltage * result.curve.current).max() for result in slow)
+    assert reverse > 1.01 * forward
+    assert slow[0].hysteresis_index == pytest.approx(1 - forward / reverse, abs=3e-3)
     assert abs(quick[0].hysteresis_index) < 1e-3
 
 
 def test_soak_and_wait_last_as_long_as_asked(lab):
-    steps = "measure: [{soak: {duration: 20 s, at: 0.3 V, every: 2 s}}, {wait: 1 min}, {soak: {duration: 9 s, at: mpp}}]"
+    steps = """measure:
+      - soak: {duration: 20 s, at: 0.3 V, every: 2 s}
+      - wait: 1 min
+      - soak: {duration: 9 s, at: mpp}
+    """
     run = lab.run(LIMITS + steps, SMU)
     held, tracked = run.measurements
     assert run.points(held)["set_voltage"].tolist() == [0.3] * 10

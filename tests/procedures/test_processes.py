@@ -54,7 +54,7 @@ def test_closing_the_terminal_ends_the_run_safely(lab, served):
     twins, arguments = served
     window, terminal = pty.openpty()
     # Opening a terminal in a new session makes it the controlling one, as a login does.
-    attach = "import os, sys; os.close(os.open(os.ttyname(0), os.O_RDWR)); from ivbench.cli.main import main; main()"
+    attach = "import os; os.open(os.ttyname(0), os.O_RDWR); from ivbench.cli.main import main; main()"
     process = subprocess.Popen(
         [sys.executable, "-c", attach, *arguments],
         stdin=terminal,

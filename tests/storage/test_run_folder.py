@@ -1,0 +1,105 @@
+"""A stored run opens whole, however it ended and whichever release wrote it."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from ivbench.cli import api
+from ivbench.storage import analyze, open_run
+from ivbench.storage.errors import InputError
+from ivbench.storage.files import LineLog, replace_file
+from ivbench.storage.run_format import FORMAT_VERSION
+
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return Path(shutil.copytree(FIXTURES / "run-format-1", tmp_path / "run"))
+
+
+def test_every_format_version_has_a_fixture():
+    assert all((FIXTURES / f"run-format-{version}").is_dir() for version in range(1, FORMAT_VERSION + 1))
+
+
+def test_format_1_opens_whole(folder):
+    run = open_run(folder)
+    assert (run.status, run.manifest["sample"]["name"], run.problems) == ("failed", "blue", [])
+    kinds = [(measurement.kind, measurement.complete) for measurement in run.measurements]
+    assert kinds == [("sweep", True), ("mpp", True), ("voc", True), ("sweep", False)]
+    for measurement in run.measurements:
+        table = pd.read_csv(folder / measurement.file, float_precision="round_trip")
+        assert run.points(measurement)["current"].tolist() == table["current (A)"].tolist()
+    forward, reverse = analyze(folder).curves
+    assert (forward.direction, reverse.direction) == ("forward", "reverse")
+    assert forward.fit.resistance_series == pytest.approx(0.06826, rel=0.03)
+    assert forward.curve.tracked.p_mp == pytest.approx(0.04017, rel=1e-3)
+    assert run.stage_log()["temperature"] == pytest.approx(298.15, abs=0.02)
+
+
+def test_format_1_can_be_resumed(folder):
+    bench = folder.parent / "mended.yaml"
+    bench.write_text((folder / "bench.yaml").read_text().partition("simulation")[0])
+    outcome = api.resume(folder, bench=bench)
+    assert (outcome.status, outcome.problems, len(outcome.analysis.curves)) == ("finished", (), 4)
+
+
+def test_a_kill_at_any_byte_leaves_only_whole_readings(folder):
+    broken = open_run(folder).measurements[-1]
+    path = folder / broken.file
+    whole, currents = path.read_bytes(), open_run(folder).points(broken)["current"].tolist()
+    for size in range(300):
+        path.write_bytes(whole[:size])
+        kept = max(whole[:size].count(b"\n") - 1, 0)
+        assert open_run(folder).points(broken)["current"].tolist() == currents[:kept]
+
+
+def test_a_log_cut_short_can_be_added_to(folder):
+    for name in ("events.jsonl", "stage.csv"):
+        (folder / name).write_bytes((folder / name).read_bytes()[:-6])
+    rows = len(open_run(folder).stage_log()["time"])
+    for name, line in (
+        ("events.jsonl", '{"event": "resumed", "elapsed": 99}'),
+        ("stage.csv", "99,298.15,298.2"),
+    ):
+        log = LineLog(folder / name)
+        log.append(line)
+        log.close()
+    run = open_run(folder)
+    assert (run.problems, run.elapsed, run.status) == ([], 99, "killed")
+    assert len(run.stage_log()["time"]) == rows + 1
+
+
+def test_a_finished_file_that_lost_rows_is_reported_and_not_analysed(folder):
+    path = folder / open_run(folder).measurements[0].file
+    path.write_bytes(path.read_bytes()[:-400])
+    run = open_run(folder)
+    assert run.curves() == []
+    assert "changed after the run" in run.problems[0]
+
+
+def test_a_newer_format_is_refused(folder):
+    manifest = json.loads((folder / "manifest.json").read_text())
+    (folder / "manifest.json").write_text(json.dumps(manifest | {"format_version": FORMAT_VERSION + 1}))
+    with pytest.raises(InputError, match="upgrade ivbench"):
+        open_run(folder)
+
+
+def test_a_file_that_excel_holds_open_is_saved_beside_it(tmp_path, monkeypatch):
+    held, replace = tmp_path / "summary.csv", Path.replace
+    held.write_bytes(b"old")
+
+    def as_on_windows(draft, target):
+        if target == held:
+            raise PermissionError
+        return replace(draft, target)
+
+    monkeypatch.setattr(Path, "replace", as_on_windows)
+    assert replace_file(held, b"new").name == "summary-2.csv"
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {
+        "summary.csv": b"old",
+        "summary-2.csv": b"new",
+    }
