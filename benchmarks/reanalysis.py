@@ -19,6 +19,7 @@ from ivbench.analysis import Curve
 
 PEER_CURVES = 150
 SCALE = 10
+METHODS = {"trf": "SciPy's default method", "lm": "Levenberg-Marquardt"}
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ def write_files(curves: list[Curve], folder: Path) -> None:
         (folder / f"curve_{number:04}.csv").write_text(header + readings, encoding="ascii")
 
 
-def peer_fit(curve: Curve) -> float:
+def peer_fit(curve: Curve, method: str) -> float:
     """The RMSE of the five-parameter fit as a pvlib user would write it."""
     voltage, current = curve.voltage, curve.current
     thermal = 1.2 * 36 * 8.617e-5 * (curve.temperature or 298.15)
@@ -51,8 +52,7 @@ def peer_fit(curve: Curve) -> float:
         return pvlib.pvsystem.i_from_v(voltage, p[0], np.exp(p[1]), p[2], np.exp(p[3]), p[4]) - current
 
     with np.errstate(all="ignore"):
-        bounds = ([0, -60, 0, 0, 0.1], [20, 0, 10, 20, 10])
-        return float(np.sqrt(np.mean(least_squares(residuals, start, bounds=bounds, x_scale="jac").fun ** 2)))
+        return float(np.sqrt(np.mean(least_squares(residuals, start, method=method).fun ** 2)))
 
 
 def run_analyze(folder: Path, output: Path, *flags: str) -> Cost:
@@ -83,26 +83,32 @@ def show(name: str, count: int, cost: Cost) -> None:
     )
 
 
+def time_peer(curves: list[Curve], method: str) -> tuple[float, np.ndarray]:
+    """Seconds a curve, and each curve's RMSE."""
+    wall, cpu = time.perf_counter(), time.process_time()
+    rmse = np.array([peer_fit(curve, method) for curve in curves])
+    wall, cpu = (time.perf_counter() - wall) / len(curves), (time.process_time() - cpu) / len(curves)
+    print(f"pvlib's fit alone, {METHODS[method]}: {1e3 * wall:.1f} ms a curve ({1e3 * cpu:.1f} ms of CPU)")
+    return wall, rmse
+
+
 def main() -> None:
     curves = [each.curve for each in load_sandia()]
     chosen = range(0, len(curves), len(curves) // PEER_CURVES)
-    start, start_cpu = time.perf_counter(), time.process_time()
-    peer_rmse = np.array([peer_fit(curves[index]) for index in chosen])
-    peer, peer_cpu = (
-        (time.perf_counter() - start) / len(chosen),
-        (time.process_time() - start_cpu) / len(chosen),
-    )
     print(f"{os.cpu_count()} cores")
-    print(f"pvlib with least_squares: {1e3 * peer:.1f} ms a curve ({1e3 * peer_cpu:.1f} ms of CPU)")
+    peers = {method: time_peer([curves[index] for index in chosen], method) for method in METHODS}
     with tempfile.TemporaryDirectory() as name:
         folder, output = Path(name) / "curves", Path(name) / "results.json"
         write_files(curves, folder / "0")
         once = run_analyze(folder, output)
         show("ivbench analyze --json", len(curves), once)
         results = json.loads(output.read_bytes())["curves"]
-        worse = np.array([results[index]["fit"]["rmse"] for index in chosen]) > 1.001 * peer_rmse
-        print(f"  {peer * len(curves) / once.wall:.1f} times as fast as pvlib's fit alone")
-        print(f"  a worse RMSE than that fit on {worse.sum()} of {len(chosen)} curves")
+        rmse = np.array([results[index]["fit"]["rmse"] for index in chosen])
+        for method, (seconds, peer_rmse) in peers.items():
+            print(
+                f"  {seconds * len(curves) / once.wall:.1f} times as fast as {METHODS[method]}, "
+                f"with a worse RMSE on {np.sum(rmse > 1.001 * peer_rmse)} of {len(chosen)} curves"
+            )
         show("as one series (--sample)", len(curves), run_analyze(folder, output, "--sample", "module"))
         for copy in range(1, SCALE):
             write_files(curves, folder / str(copy))
