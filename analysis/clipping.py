@@ -44,34 +44,40 @@ def _plateau(stack: Stack, distance: Array, current: Array, rate: Array) -> Inde
     flat = long_enough & (places < count - 2) & (spread <= _FLAT * scale)
     # A short run, or a rounded one, can be flat by chance.
     run = np.maximum(spread, np.where(places < 5, 4 * noise, noise))
-    tied = flat & (spread == 0)
-    if tied.any():
-        digit = np.minimum(_last_digit(stack, current)[:, None], 4 * noise)
-        run = np.where(tied, np.where(places < 3, np.maximum(digit, noise), digit), run)
+    steps = np.abs(current[:, 1:] - current[:, :-1])
+    digit = np.where(steps > 0, steps, np.inf).min(axis=1, keepdims=True)
+    run = np.where(spread == 0, np.maximum(np.minimum(digit, 4 * noise), noise), run)
+    # Equal readings in a curve that shows no rounding are exactly flat, however coarse the sweep.
+    exact = (spread == 0) & (places >= 3) & ~_shows_rounding(steps)[:, None]
     growth = np.expm1(np.minimum(rate * distance, 600))
     sharpness = np.zeros_like(spread)
     for share in _LOOK_AHEAD:
         ahead = np.minimum(places + np.ceil(share * count).astype(np.intp), places[-1])
         drop = along(spread, ahead)
-        # However coarse the sweep, no rounding hides the approach to a large drop.
-        hidden = np.where(tied & (places >= 3) & (drop > 0.025 * scale), np.minimum(run, 5e-4 * scale), run)
+        hidden = np.where(exact & (drop > 0.005 * scale), np.minimum(run, 1e-4 * scale), run)
         sharpness = np.fmax(sharpness, drop / hidden * growth / along(growth, ahead))
     sharpness = np.where(flat, sharpness, 0.0)
     length = (spread <= 1.5 * pick(spread, sharpness.argmax(axis=1))[:, None]).sum(axis=1)
     return np.where(sharpness.max(axis=1) >= 3, length, 0)
 
 
-def _last_digit(stack: Stack, current: Array) -> Array:
-    """At most what rounding may hide in the first current: the least difference, of any order, that follows."""
-    decade = np.floor(np.log10(np.maximum(np.abs(current), 1e-6 * stack.scale[:, None])))
-    # A file that keeps significant digits rounds smaller currents more finely.
-    coarser = 10 ** np.maximum(decade[:, :1] - decade, 0)
-    digit, differences = np.full(len(current), np.inf), current
-    for _ in range(4):
-        differences, coarser = np.diff(differences, axis=1), np.maximum(coarser[:, 1:], coarser[:, :-1])
-        real = np.abs(differences) > 1e-12 * stack.scale[:, None]
-        digit = np.minimum(digit, np.where(real, np.abs(differences) * coarser, np.inf).min(axis=1))
-    return digit
+def _shows_rounding(steps: Array) -> Mask:
+    """Whether neighbours tie between the ends' plateaus, or the first step looks like a last digit."""
+    moved = (steps > 0).cumsum(axis=1)
+    ties = ((steps == 0) & (moved > 0) & (moved < moved[:, -1:])).any(axis=1)
+    following = along(
+        steps, np.minimum((steps > 0).argmax(axis=1)[:, None] + np.arange(3), steps.shape[1] - 1)
+    )
+    multiples = following / following[:, :1]
+    whole = (np.abs(multiples - multiples.round()) < 0.01 * np.minimum(multiples, 10)).all(axis=1)
+    rounded: Mask = ties | whole | _is_round(following[:, 0], digits=1, tolerance=1e-6)
+    return rounded
+
+
+def _is_round(values: Array, *, digits: int, tolerance: float) -> Mask:
+    scaled = values / 10 ** (np.floor(np.log10(values)) + 1 - digits)
+    close: Mask = np.abs(np.round(scaled) / scaled - 1) < tolerance
+    return close
 
 
 def _cut_short(stack: Stack, distance: Array, current: Array, scatter: Array) -> Mask:
@@ -87,8 +93,7 @@ def _cut_short(stack: Stack, distance: Array, current: Array, scatter: Array) ->
     noise = np.maximum(stack.noise, scatter[:, 3:7].mean(axis=1))
     # Limits are round numbers, or 5 % above one, and then a smaller shortfall convinces.
     limits = np.abs(current[:, :1]) / np.array([1.0, 1.05])
-    digits = limits / 10 ** (np.floor(np.log10(limits)) - 1)
-    share = np.where((np.abs(np.round(digits) / digits - 1) < 5e-4).any(axis=1), 0.03, 0.3)
+    share = np.where(_is_round(limits, digits=2, tolerance=5e-4).any(axis=1), 0.03, 0.3)
     least = np.maximum(share * earlier[0] * steps[0], np.maximum(10 * noise, 0.005 * stack.scale))
     cut: Mask = steepening & (current[:, 0] < -0.05 * stack.scale) & ((earlier[0] - last) * steps[0] > least)
     return cut

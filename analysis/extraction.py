@@ -55,7 +55,7 @@ def extract(
     if not len(rows):
         return found
     narrow = stack.select(rows).without(outside[rows])
-    refits = _extract([curves[row] for row in rows], narrow, i_sc[rows], options, dark=dark)
+    refits = _extract([curves[row] for row in rows.tolist()], narrow, i_sc[rows], options, dark=dark)
     for row, refit, voltage, count in zip(rows, refits, narrow.voltage, narrow.node_count, strict=True):
         if count >= _FEWEST_AFTER_NARROWING and refit.fit.diode and refit.misfit < 0.7 * found[row].misfit:
             text = (

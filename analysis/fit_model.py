@@ -112,6 +112,13 @@ class Problem:
         start = np.where(free, np.clip(start, lower, upper), start)
         return minimise(self.residuals, start, rows, free=free, lower=lower, upper=upper)
 
+    def best_of(self, starts: list[Array], rows: Index, free: Mask) -> tuple[Array, Array]:
+        """Optimise each of `rows` from several starts, and keep its best."""
+        count, places = len(starts), np.arange(len(rows))
+        found, costs = self.optimise(np.concatenate(starts), np.tile(rows, count), np.tile(free, (count, 1)))
+        winner = costs.reshape(count, -1).argmin(axis=0) * len(rows) + places
+        return found[winner], costs[winner]
+
     def physical(self, parameters: Array) -> dict[str, Array]:
         """The first diode's parameters under pvlib's names, in SI units."""
         ohm = self.volt / self.ampere

@@ -94,11 +94,8 @@ def best_parameters(problem: Problem, held: Array) -> Array:
     good_enough = _POOR_FIT * np.minimum(np.ptp(problem.current, axis=1), 1.0)
     poor = (~(cost <= good_enough**2 * problem.weight.sum(axis=1))).nonzero()[0]
     if len(poor):
-        rows = np.tile(poor, len(ranked) - 1)
-        others, costs = problem.optimise(np.concatenate(list(ranked[1:, poor])), rows, free[rows])
-        for row, other, other_cost in zip(rows, others, costs, strict=True):
-            if other_cost < cost[row] * (1 - 1e-9):
-                parameters[row], cost[row] = other, other_cost
+        starts_left = [parameters[poor], *ranked[1:, poor]]
+        parameters[poor], cost[poor] = problem.best_of(starts_left, poor, free[poor])
     parameters[~np.isfinite(cost)] = np.nan
     return parameters
 

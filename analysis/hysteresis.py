@@ -42,7 +42,7 @@ def _rising(up: Mask, down: Mask, stride: int, kept: Mask) -> Mask | None:
     if not 0 < np.count_nonzero(rising[1:] != rising[:-1]) <= len(moving) / 8:
         return None
     arriving_step = np.searchsorted((moving + 1) * stride, kept.cumsum() - 1)
-    return rising[np.minimum(arriving_step, len(moving) - 1)]
+    return np.asarray(rising[np.minimum(arriving_step, len(moving) - 1)])
 
 
 def compare_own_halves(result: CurveResult, rising: Mask) -> CurveResult:

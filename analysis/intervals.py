@@ -30,7 +30,7 @@ class Noise:
     Attributes
     ----------
     even, even_freedom
-        The variance if it is the same for all readings, and its degrees of freedom.
+        Each reading's variance if the fit's own weights are right, and its degrees of freedom.
     parts, parts_covariance
         Each part's variance at each reading, and the covariance of the logarithms of the parts' sizes.
     belief
@@ -50,7 +50,7 @@ class Noise:
     def margins(self, influence: Array) -> Array:
         """95 % half-widths for estimates whose errors are `influence` times the errors of the currents."""
         squares = influence * influence
-        even = _student(self.even_freedom)[:, None] * np.sqrt(self.even[:, None] * squares.sum(axis=-1))
+        even = _student(self.even_freedom)[:, None] * np.sqrt(project(squares, self.even))
         shares = products(squares, self.parts)
         variance = shares.sum(axis=-1)
         doubt = (products(shares, self.parts_covariance) * shares).sum(axis=-1)
@@ -58,10 +58,13 @@ class Noise:
             np.nan_to_num(2 * variance * variance / doubt, nan=1.0), 1, self.even_freedom[:, None]
         )
         uneven = _student(freedom) * np.sqrt(variance)
-        margins = even + self.belief[:, None] * (uneven - even)
-        # Residuals that follow one another are fewer independent readings than they seem.
-        correlation = np.where(self.pattern > SIGNIFICANT_PATTERN, np.clip(self.correlation, 0, 0.9), 0.0)
-        margins *= np.sqrt((1 + correlation) / (1 - correlation))[:, None]
+        # Residuals that follow one another are fewer than they seem, and a poor guide to the parts.
+        correlation = np.clip(self.correlation, 0, 0.9)[:, None]
+        patterned = np.maximum(
+            even * np.sqrt((1 + correlation) / (1 - correlation)), np.minimum(uneven, 2 * even)
+        )
+        blended = even + self.belief[:, None] * (uneven - even)
+        margins = np.where(self.pattern[:, None] > SIGNIFICANT_PATTERN, patterned, blended)
         # An estimate that no reading has any effect on is not known exactly: it is not known.
         return np.where(margins > 0, margins, np.inf)
 
@@ -122,26 +125,33 @@ def noise_shapes(solution: Solution) -> list[Array]:
     return [np.ones_like(solution.slope), solution.slope**2, solution.current**2]
 
 
-def estimate_noise(stack: Stack, problem: Problem, solution: Solution, free: Mask) -> Noise:
+def estimate_noise(
+    stack: Stack, problem: Problem, solution: Solution, free: Mask, parts: Array | None = None
+) -> Noise:
+    """The noise around a solution. `parts` may be known already."""
     jacobian, residual = solution.jacobian * free[:, :, None], problem.current - solution.current
-    parts = variance_parts(
-        jacobian, residual, np.stack(noise_shapes(solution), axis=1), stack.valid, rounds=5
-    )
-    return noise_from_parts(stack, jacobian, residual, parts)
-
-
-def noise_from_parts(stack: Stack, jacobian: Array, residual: Array, parts: Array) -> Noise:
-    even = _refit(jacobian, residual, stack.valid.astype(np.float64))
+    if parts is None:
+        # A dark curve's noise may span decades, which takes longer to find.
+        rounds = 5 if problem.floor is None else 15
+        parts = variance_parts(
+            jacobian, residual, np.stack(noise_shapes(solution), axis=1), stack.valid, rounds
+        )
+    gain = problem.compare(solution.current, problem.rows)[1]
+    even = _refit(jacobian, residual, gain * gain)
     uneven = _refit(jacobian, residual, stack.valid / parts.sum(axis=1))
     freedom = np.round(even.spare.sum(axis=1))
+    level = (even.residual * even.residual * even.weight).sum(axis=1) / freedom
     evidence = np.nan_to_num((even.deviance - uneven.deviance) / 2, nan=-np.inf)
     belief = 1 / (1 + np.exp(np.clip(_EVIDENCE_FOR_PARTS - evidence, -50, 50)))
     shares = parts * uneven.weight[:, None]
     information = products(shares * uneven.spare[:, None], shares) / 2 + 0.25 * np.eye(parts.shape[1])
     # Weights make a pattern on the flat part plain, but can pass one at the knee off as voltage noise.
-    weighted, plain = _pattern(stack, uneven.residual * np.sqrt(uneven.weight)), _pattern(stack, residual)
+    weighted, plain = (
+        _pattern(stack, uneven.residual * np.sqrt(uneven.weight)),
+        _pattern(stack, residual * gain),
+    )
     return Noise(
-        (even.residual * even.residual * even.weight).sum(axis=1) / freedom + _ROUND_OFF_VARIANCE,
+        level[:, None] / np.where(stack.valid, even.weight, 1.0) + _ROUND_OFF_VARIANCE,
         freedom,
         parts,
         invert(information),

@@ -12,7 +12,8 @@ Residuals = Callable[[Array, Index], tuple[Array, Array]]
 """From the parameters of some rows and those rows' numbers, to their residuals and Jacobians."""
 
 _MOST_STEPS = 200
-_TOLERANCE = 1e-11
+_TOLERANCE = 1e-8
+_FIRST_DAMPING = 1e-5
 _EXACT = 1e-29
 
 
@@ -25,7 +26,7 @@ def minimise(
     """
     parameters = start.copy()
     cost, normal, gradient = _linearise(residuals, parameters, rows)
-    damping = np.full(len(rows), 1e-7)
+    damping = np.full(len(rows), _FIRST_DAMPING)
     active = np.isfinite(cost).nonzero()[0]
     for _ in range(_MOST_STEPS):
         if not len(active):

@@ -118,7 +118,7 @@ def _folds(stack: Stack) -> Array:
     valley = (ends.min(axis=0) > 2 * size.min(axis=1)) & (ends.max(axis=0) > 20 * stack.noise)
     crossing = np.full(len(stack), np.nan)
     for row in np.flatnonzero(valley & (stack.current.min(axis=1) >= 0) & (stack.node_count >= 8)):
-        crossing[row] = _fold(*stack.nodes(row), float(stack.noise[row]))
+        crossing[row] = _fold(*stack.nodes(int(row)), float(stack.noise[row]))
     return crossing
 
 

@@ -18,7 +18,7 @@ from ivbench.analysis.fitting import (
     held_parameters,
     ideal_voltage,
 )
-from ivbench.analysis.intervals import noise_from_parts, noise_shapes, variance_parts
+from ivbench.analysis.intervals import estimate_noise, noise_shapes, variance_parts
 from ivbench.analysis.pipeline import analyze_curves
 from ivbench.analysis.results import CurveResult, Fit
 from ivbench.analysis.stack import Index, Stack, padded_readings
@@ -76,7 +76,7 @@ def _weighted_fit(stack: Stack, problem: Problem, held: Array) -> Fitted:
         problem = replace(problem, weight=weight / weight.max(), floor=None)
         parameters = problem.optimise(parameters, problem.rows, free)[0]
     solution = solve(parameters, problem.voltage)
-    noise = noise_from_parts(stack, jacobian, problem.current - solution.current, parts)
+    noise = estimate_noise(stack, problem, solution, free, parts)
     return Fitted(problem, parameters, free, solution, noise)
 
 

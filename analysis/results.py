@@ -162,24 +162,28 @@ _CURVE_KEYS = (
     *("source", "label", "sample", "basis", "temperature", "irradiance", "area", "cells"),
     *("nominal_temperature", "nominal_irradiance", "irradiance_measured", "scan", "simulated"),
 )
+_PLAIN = frozenset({str, bool, int, type(None)})
 _TANGENT_KEYS = ("resistance_series", "n", "nNsVth", "interval", "method")
 
 
 def plain_mapping(values: Mapping[str, Any]) -> dict[str, Any]:
-    # Nearly every value is a finite float, and a batch has very many.
+    """A mapping with everything in it turned into what JSON can hold."""
+    # Nearly every value is a finite float or plain already, and a batch has very many.
     return {
-        name: value if type(value) is float and value - value == 0 else _plain(value)
+        name: value
+        if (kind := type(value)) in _PLAIN or (kind is float and value - value == 0)
+        else _plain(value)
         for name, value in values.items()
     }
 
 
 def _plain(value: Any) -> Any:
-    if value is None or type(value) in (str, bool, int):
-        return value
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
-    if isinstance(value, tuple | list):
+    if isinstance(value, (tuple, list)):
         return [_plain(item) for item in value]
     if isinstance(value, np.generic):
         return _plain(value.item())
-    return plain_mapping(value if isinstance(value, Mapping) else vars(value))
+    if type(value) in _PLAIN:
+        return value
+    return plain_mapping(value if hasattr(value, "items") else vars(value))

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from ivbench.analysis.curve import Array, Curve, Mask
 
 Index = NDArray[np.intp]
-_Rows = TypeVar("_Rows", bound=NDArray[Any])
+_Item = TypeVar("_Item", bound=np.generic)
 
 FEWEST_VOLTAGES = 4
 MEDIAN_TO_SIGMA = 1.4826
@@ -224,10 +224,9 @@ def _flat(places: Index, width: int) -> Index:
     return places + width * np.arange(len(places))[:, None]
 
 
-def along(values: _Rows, places: Index) -> _Rows:
+def along(values: NDArray[_Item], places: Index) -> NDArray[_Item]:
     """Several values from each row."""
-    taken: _Rows = values.ravel()[_flat(places, values.shape[1])]
-    return taken
+    return values.ravel()[_flat(places, values.shape[1])]
 
 
 def pick(values: Array, places: Index) -> Array:

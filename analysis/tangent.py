@@ -100,7 +100,7 @@ def _shunt_removed_lines(stack: Stack, fitted: Fitted) -> _Lines:
     for _ in range(_MOST_STEPS):
         if not len(active):
             break
-        residual, jacobian = _equations(
+        residual, jacobian, miss = _equations(
             parameters[active], problem.voltage[active], problem.current[active], used[active]
         )
         instruments = jacobian * region[active]
@@ -108,7 +108,8 @@ def _shunt_removed_lines(stack: Stack, fitted: Fitted) -> _Lines:
         step = -project(influence[active], residual)
         size = np.abs(step[:, STEEPNESS] / parameters[active, STEEPNESS])
         parameters[active] += step * np.minimum(1, 0.3 / size)[:, None]
-        settled[active] = size < 1e-7
+        # Far from the readings, small steps mean that the method has stalled.
+        settled[active] = (size < 1e-7) & (miss < 1)
         active = active[size >= 1e-7]
     a = np.where(settled, 1 / parameters[:, STEEPNESS], np.nan)
     influence = np.stack([influence[:, SERIES], -(a * a)[:, None] * influence[:, STEEPNESS]], axis=1)
@@ -123,7 +124,7 @@ def _split(stack: Stack, fitted: Fitted) -> tuple[Mask, Mask]:
     )
     model = fitted.solution.current
     diode = photocurrent - model - conductance * (fitted.problem.voltage + series * model)
-    clear = 8 * np.sqrt(fitted.noise.even)[:, None]
+    clear = 8 * np.sqrt(fitted.noise.even[:, :1])
     start = np.minimum(np.clip(clear, _KNEE_START * photocurrent, 0.4 * photocurrent), 0.25 * diode[:, -1:])
     # A coarse sweep has to start lower, as far as the diode's current stands clear of the noise.
     enough = pick(diode, np.maximum(stack.valid.sum(axis=1) - _FEWEST_POINTS - 1, 0))[:, None]
@@ -134,13 +135,14 @@ def _split(stack: Stack, fitted: Fitted) -> tuple[Mask, Mask]:
     return stack.valid & ~above, used
 
 
-def _equations(parameters: Array, voltage: Array, current: Array, used: Mask) -> tuple[Array, Array]:
-    """Residuals of both regressions, weighted into units of current, and their derivatives."""
+def _equations(parameters: Array, voltage: Array, current: Array, used: Mask) -> tuple[Array, Array, Array]:
+    """Residuals of both regressions in units of current, their derivatives, and the mean miss in ln Id."""
     supply, series, conductance, log_saturation, steepness = np.ascontiguousarray(parameters.T)[:, :, None]
     junction = voltage + series * current
     seen = supply - current - conductance * junction
     diode = np.exp(log_saturation + steepness * junction)
-    residual = np.where(used, diode * np.log(np.maximum(seen / diode, 0.05)), seen - diode)
+    log_ratio = np.log(np.maximum(seen / diode, 0.05))
+    residual = np.where(used, diode * log_ratio, seen - diode)
     # Regressors are taken on the line, not at the noisy reading, which would bias the slope.
     slope = conductance + steepness * diode
     share = 1 / (1 + series * slope)
@@ -149,7 +151,8 @@ def _equations(parameters: Array, voltage: Array, current: Array, used: Mask) ->
     diode_on_line = np.exp(log_saturation + steepness * junction)
     columns = [np.ones_like(seen), -(conductance + steepness * diode_on_line) * on_line, -junction]
     columns += [-diode_on_line, -diode_on_line * junction]
-    return residual * share, np.stack(columns, axis=1) * share[:, None]
+    miss = np.where(used, np.abs(log_ratio), 0.0).sum(axis=1) / used.sum(axis=1)
+    return residual * share, np.stack(columns, axis=1) * share[:, None], miss
 
 
 def _published_lines(stack: Stack, fitted: Fitted, i_sc: Array) -> _Lines:

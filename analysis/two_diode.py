@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import fdtri
 
-from ivbench.analysis.curve import Array, Mask
+from ivbench.analysis.curve import Array
 from ivbench.analysis.fit_model import LOG_SATURATION, SERIES, STEEPNESS, solve
 from ivbench.analysis.fitting import Fitted
 from ivbench.analysis.results import TwoDiodeFit
@@ -25,18 +25,15 @@ def fit_two_diodes(fitted: Fitted, held: Array, ideal: Array) -> list[TwoDiodeFi
     free = np.c_[np.isnan(held[:, :LOG_SATURATION]), np.ones((len(held), 4), dtype=np.bool_)]
     ideal_steepness, steepness = problem.volt / ideal, single[:, STEEPNESS]
 
-    def best(starts: list[Array], free: Mask) -> tuple[Array, Array]:
-        found, costs = zip(*(problem.optimise(start, problem.rows, free) for start in starts), strict=True)
-        winner = np.argmin(costs, axis=0)
-        return np.stack(found)[winner, problem.rows], np.stack(costs)[winner, problem.rows]
-
     starts = [_start(single, knee, ideal_steepness, ideal_steepness / 2, share) for share in (0.1, 0.7)]
-    usual, usual_cost = best(starts, free & np.array([1, 1, 1, 1, 0, 1, 0], dtype=np.bool_))
+    usual, usual_cost = problem.best_of(
+        starts, problem.rows, free & np.array([1, 1, 1, 1, 0, 1, 0], dtype=np.bool_)
+    )
     starts = [
         _start(single, knee, steepness * (1 + share / 2), steepness * ratio, share)
         for ratio, share in _SPLITS
     ]
-    general, general_cost = best([usual, *starts], free)
+    general, general_cost = problem.best_of([usual, *starts], problem.rows, free)
     spare = problem.weight.sum(axis=1) - free.sum(axis=1)
     gain = (usual_cost - general_cost - 1e-20) / 2 / (general_cost / spare)
     freed = (gain > fdtri(2, spare, 0.99)) | ~np.isfinite(usual_cost)

@@ -20,7 +20,7 @@ class SandiaCurve:
 
 
 def load_sandia(data: Path = SHARED_DATA) -> list[SandiaCurve]:
-    """Read the file's own layout: two header lines, then stated values, voltages and currents for each curve."""
+    """The file has two header lines, then each curve's stated values, voltages and currents."""
     path = data / "series" / "sandia_pvsyst_demo" / "PVsyst_demo.csv"
     header, _, *lines = path.read_text(encoding="ascii").splitlines()
     table = [np.array(line.split(","), dtype=np.float64) for line in lines if line.strip()]

@@ -1,0 +1,188 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pvlib import pvsystem
+
+from benchmarks import random_cells
+from ivbench.analysis import analyze_curve, analyze_curves
+from tests.analysis.synthetic import BLUE, DARK, MODULE, as_curve, codes, sweep
+
+ROOT = Path(__file__).resolve().parents[2]
+TRUE_RS = pytest.approx(BLUE["resistance_series"], rel=0.05)
+
+
+def noise(size, points):
+    return np.random.default_rng(1).normal(0, size, points)
+
+
+@pytest.mark.parametrize("reading", [random_cells.no_noise, random_cells.rounding, random_cells.range_noise])
+def test_healthy_cells_raise_no_alarm(reading):
+    results = analyze_curves([trial.curve for trial in random_cells.random_trials(300, reading)])
+    assert set().union(*map(codes, results)) <= {"rs_undetermined"}
+
+
+@pytest.mark.parametrize("digits", [3, 4, 6])
+def test_the_flat_top_of_a_rounded_curve_is_not_clipping(digits):
+    voltage, current = sweep(BLUE | {"resistance_shunt": np.inf}, start=-0.5)
+    assert codes(analyze_curve(as_curve(voltage, [float(f"{i:.{digits}g}") for i in current]))) == set()
+
+
+@pytest.mark.parametrize("points", [21, 60, 400])
+@pytest.mark.parametrize("bits", [8, 12])
+def test_the_flat_top_from_a_coarse_converter_is_not_clipping(points, bits):
+    voltage, current = sweep(BLUE | {"resistance_shunt": np.inf}, points=points)
+    step = 0.2 / 2**bits
+    assert analyze_curve(as_curve(voltage, ((current / step).round() * step).round(6))).used.all()
+
+
+def test_a_healthy_module_raises_no_alarm():
+    assert codes(analyze_curve(as_curve(*sweep(MODULE, noise=1e-3), cells=60))) == set()
+
+
+@pytest.mark.parametrize("points", [41, 101, 2000])
+@pytest.mark.parametrize("plateau_noise", [0, 1e-5])
+@pytest.mark.parametrize(("low", "high"), [(-0.1, 1), (-0.1, 0.1), (0, 1)])
+def test_unflagged_plateaus_are_left_out(points, plateau_noise, low, high):
+    voltage, true = sweep(end=1.25, points=points, noise=1e-4)
+    wobble = noise(plateau_noise, points)
+    result = analyze_curve(as_curve(voltage, np.clip(true, low + wobble, high + wobble)))
+    assert "clipped_points" in codes(result)
+    assert not result.used[(true < low - 2e-4) | (true > high + 2e-4)].any()
+    assert result.used[(true > low + 2e-4) & (true < high - 2e-4)].all()
+    assert result.fit.resistance_series == TRUE_RS
+    assert (result.measured.i_sc is None) == (high < BLUE["photocurrent"])
+
+
+def test_a_single_clipped_reading_is_left_out():
+    voltage, true = sweep(end=1.1, points=61, noise=1e-4)
+    limit = round((true[-1] + true[-2]) / 2, 2)
+    assert np.flatnonzero(~analyze_curve(as_curve(voltage, np.maximum(true, limit))).used).tolist() == [60]
+
+
+def test_a_stuck_voltage_is_left_out():
+    voltage = np.minimum(np.linspace(0, 0.7, 71), pvsystem.v_from_i(-0.105, **BLUE))
+    result = analyze_curve(as_curve(voltage + noise(1e-5, 71), pvsystem.i_from_v(voltage, **BLUE)))
+    assert codes(result) == {"clipped_points"}
+    assert np.array_equal(result.used, voltage < voltage[-1])
+
+
+def test_flags_overflows_gaps_and_spikes_are_left_out():
+    voltage, current = sweep(noise=1e-4)
+    current[[10, 20, 30]] = 9.9e37, np.nan, 0.05
+    result = analyze_curve(as_curve(voltage, current, clipped=np.arange(101) == 40))
+    assert np.flatnonzero(~result.used).tolist() == [10, 20, 30, 40]
+    assert codes(result) == {"clipped_points", "outliers"}
+    assert result.fit.resistance_series == TRUE_RS
+
+
+def test_reverse_breakdown_does_not_spoil_the_fit():
+    voltage, current = sweep(start=-5, points=400, noise=1e-4)
+    result = analyze_curve(as_curve(voltage, current + 0.02 * np.exp(-(voltage + 2.6) / 0.2)))
+    assert codes(result) == {"range_narrowed"}
+    assert result.fit.resistance_series == TRUE_RS
+
+
+def test_too_few_points_at_the_knee():
+    assert "few_points_at_knee" in codes(analyze_curve(as_curve(*sweep(points=11))))
+    assert codes(analyze_curve(as_curve(*sweep(points=25)))) == set()
+
+
+@pytest.mark.parametrize("points", [30, 200])
+def test_s_shape(points):
+    voltage, current = sweep(end=1.1, points=points, noise=1e-3)
+    result = analyze_curve(as_curve(voltage, current / (1 + np.exp((voltage - 0.38) / 0.04))))
+    assert {"s_shape", "model_mismatch"} <= codes(result)
+    assert "bypass_steps" not in codes(result)
+
+
+@pytest.mark.parametrize("shade", [0.2, 0.6, 0.85])
+def test_bypass_steps(shade):
+    current = np.linspace(8.05, -0.3, 4000)
+    thirds = [
+        pvsystem.v_from_i(current, **MODULE | {"photocurrent": 8 * light}) / 3 for light in (1, 1, shade)
+    ]
+    voltage = np.maximum(thirds, -0.5).sum(axis=0)
+    steps = np.linspace(0, voltage[-1], 100)
+    found = codes(analyze_curve(as_curve(steps, np.interp(steps, voltage, current), cells=60)))
+    assert "bypass_steps" in found
+    assert not found & {"s_shape", "clipped_points", "cell_count_suspect"}
+
+
+@pytest.mark.parametrize(("lag", "warned"), [(1.0, False), (1.05, True)])
+def test_hysteresis(lag, warned):
+    voltage, current = sweep(end=1.1, noise=1e-3)
+    forward, reverse = (voltage / lag, current), (voltage[::-1], current[::-1])
+    halves = [as_curve(*half, source="a", scan="1") for half in (forward, reverse)]
+    stranger = as_curve(*forward, source="b", scan="1")
+    *results, alone = analyze_curves([as_curve(*np.hstack([forward, reverse])), *halves, stranger])
+    assert [result.direction for result in results] == ["mixed", "forward", "reverse"]
+    for result in results:
+        assert result.hysteresis_index == pytest.approx(1 - 1 / lag, abs=1e-3)
+        assert ("hysteresis" in codes(result)) == warned
+    assert alone.hysteresis_index is None
+
+
+VOLTS = np.linspace(-0.2, 1, 61)
+
+
+@pytest.mark.parametrize(
+    ("current", "conditions", "state", "code"),
+    [
+        (noise(1e-9, 61), {}, "dead", "dead_cell"),
+        (np.zeros(61), {}, "dead", "dead_cell"),
+        (1e-8 * (0.5 - VOLTS) + noise(1e-10, 61), {}, "dead", "dead_cell"),
+        (-VOLTS / 2 + noise(1e-4, 61), {}, "dead", "shorted_cell"),
+        (np.clip(-VOLTS * 2 + noise(1e-5, 61), -0.3, 0.3), {}, "dead", "shorted_cell"),
+        (0.02 - VOLTS / 20, {}, "light", "shorted_cell"),
+        (np.full(61, 0.1), {"clipped": np.ones(61, dtype=bool)}, "unusable", "too_few_points"),
+    ],
+)
+def test_cells_that_are_no_diode(current, conditions, state, code):
+    result = analyze_curve(as_curve(VOLTS, current, **conditions))
+    assert result.state == state
+    assert code in codes(result)
+    assert result.fit.diode is None
+    assert not any(prediction.valid for prediction in result.predictions.values())
+
+
+@pytest.mark.parametrize(
+    ("cell", "irradiance", "state", "code"),
+    [(DARK, 1000.0, "dark", "no_photocurrent"), (BLUE, 0.0, "light", "light_in_dark")],
+)
+def test_the_data_overrules_the_stated_light(cell, irradiance, state, code):
+    voltage = np.linspace(0, 0.56, 80)
+    result = analyze_curve(as_curve(voltage, pvsystem.i_from_v(voltage, **cell), irradiance=irradiance))
+    assert (result.state, codes(result)) == (state, {code})
+
+
+def test_dim_light_does_not_fix_rs():
+    result = analyze_curve(as_curve(*sweep(BLUE | {"photocurrent": 1e-3}, noise=1e-3)))
+    assert codes(result) == {"rs_undetermined"}
+    low, high = result.fit.interval["resistance_series"]
+    assert low <= BLUE["resistance_series"] <= high
+
+
+@pytest.mark.parametrize(("cell", "cells"), [(MODULE, 1), (MODULE, 120), (BLUE, 36)])
+def test_a_wrong_cell_count(cell, cells):
+    assert codes(analyze_curve(as_curve(*sweep(cell, noise=1e-4), cells=cells))) == {"cell_count_suspect"}
+
+
+def test_assumed_conditions_are_stated():
+    result = analyze_curve(as_curve(*sweep(), temperature=None, cells=None))
+    assert codes(result) == {"temperature_assumed", "cells_assumed"}
+    assert result.fit.n == pytest.approx(1.5019)
+
+
+def test_every_code_is_in_the_manual():
+    folders = ("analysis", "cli", "procedures", "report", "storage")
+    source = "".join(
+        path.read_text(encoding="utf-8") for name in folders for path in (ROOT / name).rglob("*.py")
+    )
+    raised = set(re.findall(r'Notice\(\s*(?:code=)?"(\w+)"', source))
+    listed = set(
+        re.findall(r"^\| `(\w+)`", (ROOT / "docs" / "warnings.md").read_text(encoding="utf-8"), re.MULTILINE)
+    )
+    assert "clipped_points" in raised
+    assert raised <= listed
