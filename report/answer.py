@@ -10,7 +10,7 @@ from ivbench.report.cards import result_cards
 from ivbench.report.curve_figures import FORMULAS
 from ivbench.report.markup import Html, join, note, sentence, subsection, table, tag
 from ivbench.report.quantities import IRRADIANCE, VOLT, Unit, count_text, signed_percent, temperature_text
-from ivbench.report.sample import Sample, Units, light_source, name_of
+from ivbench.report.sample import Sample, Units, light_source, name_of, set_light, set_temperature
 
 _NO_POWER = {
     "dark": "No curve shows a response to light, so there is no efficiency or maximum power point.",
@@ -44,14 +44,13 @@ def _conditions(curve: Curve, temperature: Unit) -> str:
 
 def _choice(sample: Sample) -> str:
     """Which curve the numbers are from, and why that one."""
-    peers = [each for each in sample.results if each.state == sample.reference.state]
     if len(sample.results) < 2:
         return ""
-    source = f"From the curve “{name_of(sample.reference)}”"
-    if len({(each.curve.temperature, each.curve.irradiance) for each in peers}) > 1:
-        light = " and 1 sun" if sample.lit else ""
-        return f"{source}, the nearest of {len(peers):,} to 25\xa0°C{light}. "
-    return f"{source}, one of {len(peers):,}. " if len(peers) > 1 else f"{source}. "
+    source = f"From “{name_of(sample.reference)}”"
+    peers = [each.curve for each in sample.results if each.state == sample.reference.state]
+    if len({(set_temperature(curve), set_light(curve)) for curve in peers}) > 1:
+        return f"{source}, the curve nearest 25\xa0°C{' and 1 sun' if sample.lit else ''}. "
+    return f"{source}, one of {len(peers):,} such curves. " if len(peers) > 1 else f"{source}. "
 
 
 def _prediction_row(name: str, prediction: Prediction, units: Units) -> list[str | None]:

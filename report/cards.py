@@ -61,7 +61,8 @@ def _main(result: CurveResult, units: Units) -> Html:
         return text and f"Tangent method: {text}"
 
     specific = None
-    if curve.area and curve.basis == "current" and series and (curve.cells or 1) == 1:
+    determined = _UNDETERMINED["resistance_series"] not in codes_of(result)
+    if curve.area and curve.basis == "current" and series and determined and (curve.cells or 1) == 1:
         specific = f"Times the area: {resistance_unit('density').text(series * curve.area, 3)}"
     assumed = _doubt("The temperature is assumed") if curve.temperature is None else None
     tangent = by_tangent("resistance_series", units.series)

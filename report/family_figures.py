@@ -31,7 +31,16 @@ from ivbench.report.figure import (
     shades,
 )
 from ivbench.report.quantities import VOLT, count_text
-from ivbench.report.sample import Level, Sample, Units, by_light, by_temperature, distinct_names, place_of
+from ivbench.report.sample import (
+    Level,
+    Sample,
+    Units,
+    by_light,
+    by_temperature,
+    codes_of,
+    distinct_names,
+    place_of,
+)
 from ivbench.report.section import Panel, View, gallery
 
 _MOST_APART = 24
@@ -178,10 +187,14 @@ def _dark_figures(sample: Sample) -> list[Figure]:
         fit = line(voltage, unit.of(np.abs(current)), "single-diode fit", INK, "dot", legendgroup="fit")
         traces.append(fit | {"showlegend": place == 0})
     y = log_current_axis(units, np.concatenate([readings(each)[1] for each in dark]), unit)
+    clipped = any("clipped_points" in codes_of(each) for each in dark)
+    caption = _caption(levels) + (
+        " Any flat end is the instrument's limit, and is not fitted." if clipped else ""
+    )
     linear = _level_traces(levels, colours, lambda _, amperes: units.current.of(amperes))
     return [
         Figure(
-            title="Dark curves", caption=_caption(levels), traces=traces, x=axis(VOLT.title("Voltage")), y=y
+            title="Dark curves", caption=caption.strip(), traces=traces, x=axis(VOLT.title("Voltage")), y=y
         ),
         Figure(title="Dark curves on a linear scale", traces=linear, **quadrant_axes(dark, units)),
     ]

@@ -173,7 +173,8 @@ def estimate_axis(title: str, values: Array, ends: Array) -> Spec:
     if decades(values) > 2 and np.nanmin(values) > 0:
         return log_axis(title, decades(values), np.log10([np.nanmin(values) / 2, 2 * top]))
     low, high = both.min(), min(both.max(), 4 * top) if top > 0 else both.max()
-    margin = 0.06 * (high - low) or 0.05 * abs(high) or 1.0
+    # With no bars to give the scale, a least span keeps noise from looking like a trend.
+    margin = max(0.06 * (high - low), (1e-4 if len(ends) else 5e-3) * abs(high)) or 1.0
     return axis(title, span=[low - margin, high + margin])
 
 

@@ -24,7 +24,9 @@ def _largest(values: Array) -> float:
 
 def _against_time(title: str, time: Array, values: Array, y: Spec, level: Spec | None = None) -> Figure:
     clock = time_unit(_largest(time))
-    kept = thinned(values, _MOST_POINTS)
+    # Irregular picks, since a tracker's cycle would alias with even ones, and hide among the extremes.
+    picks = np.random.default_rng(0).permutation(len(values))[:_MOST_POINTS]
+    kept = np.union1d(picks, thinned(values, _MOST_POINTS // 4))
     trace = dots(clock.of(time[kept]), values[kept], "measured" if level else None, BLUE, size=3)
     return Figure(
         title=title,
@@ -53,7 +55,7 @@ def stage_figure(log: Mapping[str, Array], *, recent: bool = False) -> Figure | 
         title="Stage temperature",
         caption=f"Last reading: {last:.2f} °C." if recent else "",
         traces=[trace("temperature", "read at the stage", VERMILION, "solid"), target],
-        x=axis(clock.title("Time since the run began")),
+        x=axis(clock.title("Bench time")),
         y=axis(CELSIUS.title("Temperature"), autorangeoptions={"include": numbers([last - 0.5, last + 0.5])}),
     )
 
@@ -115,7 +117,10 @@ def _figures_of(run: Run, measurement: Measurement) -> list[Figure]:
     amperes = current_unit("current", _largest(points["current"]))
     return [
         _against_time(
-            f"{name}: {measurement.label}", time, unit.of(points[name.lower()]), axis(unit.title(name))
+            f"{name} in the soak: {measurement.label}",
+            time,
+            unit.of(points[name.lower()]),
+            axis(unit.title(name)),
         )
         for name, unit in (("Voltage", VOLT), ("Current", amperes))
     ]

@@ -41,7 +41,12 @@ const figures = (() => {
     const { data, layout } = plotOf(figure, simulated);
     const width = Math.max(plot.clientWidth, 320);
     const height = Math.floor(width * 0.75);
-    Plotly.react(plot, data, { ...layout, width, height, uirevision: figure.title }, CONFIG);
+    Plotly.react(plot, data, { ...layout, width, height, uirevision: `${figure.title} ${plot.resets ?? 0}` }, CONFIG);
+    if (plot.resets === undefined) {
+      // Plotly would go back to the axes that it first drew, which a growing figure has left behind.
+      plot.resets = 0;
+      plot.on("plotly_doubleclick", () => { plot.resets += 1; schedule(plot); });
+    }
     // With a view box, the style sheet can scale a figure to the paper with no redrawing.
     for (const svg of plot.querySelectorAll("svg.main-svg")) svg.setAttribute("viewBox", `0 0 ${width} ${height}`);
     plot.drawnWidth = plot.clientWidth;
