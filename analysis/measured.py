@@ -107,9 +107,9 @@ def _short_circuit(stack: Stack, v_oc: Array) -> tuple[Array, Array]:
     zero = np.zeros(len(voltage))
     # Outside the data only a line is safe, and only a nearly flat one.
     at_centre, change = local.value(centre), -centre * local.slope(centre)
-    if (centre != 0).any():
+    if (away := np.abs(centre) > 0.01 * v_oc).any():
         line = _fit_locally(stack, stack.node_current, 1.0, centre, after, v_oc, ((0.05, 1), (0.25, 1)))
-        change = np.where(np.abs(centre) > 0.01 * v_oc, -centre * line.slope(centre), change)
+        change = np.where(away, -centre * line.slope(centre), change)
     near = (np.abs(centre) <= _FURTHEST_FROM_ZERO * v_oc) & (np.abs(change) <= 0.05 * np.abs(at_centre))
     i_sc = np.where(near & (at_centre > 0), at_centre + change, np.nan)
     return i_sc, np.where(np.abs(centre) <= 0.02 * v_oc, local.resistance(zero, -1.0), np.nan)
@@ -191,9 +191,10 @@ def _fit_locally(
         covariance = invert(products(weighted, powers[:, :size]))
         fitted = np.zeros((len(x), 7))
         fitted[:, :size] = project(covariance, project(weighted, values))
-        # A second pass recovers the digits that the normal equations lose.
-        left = values - (fitted[:, :size, None] * powers[:, :size]).sum(axis=1)
-        fitted[:, :size] += project(covariance, project(weighted, left))
+        if number == 0:
+            # Few points of very unequal weight: a second pass recovers the digits that were lost.
+            left = values - (fitted[:, :size, None] * powers[:, :size]).sum(axis=1)
+            fitted[:, :size] += project(covariance, project(weighted, left))
         error = noise[:, None] * np.sqrt(np.abs(covariance[:, [0, 1], [0, 1]]))
         fitted[:, 4] = np.where(inside, stack.node_voltage, np.inf).min(axis=1)
         fitted[:, 5] = np.where(inside, stack.node_voltage, -np.inf).max(axis=1)
