@@ -67,6 +67,7 @@ def _by_voltage(table: Table, voltage: Array, rows: Index) -> list[Index]:
     highest = np.maximum.accumulate(rising)
     if len(v) < 2 * MIN_POINTS - 1 or (highest - rising).max() <= _REVERSAL * (highest[-1] - rising[0]):
         return [rows]
+    v = _without_strays(v)
     turns = _turning_points(v)
     if len(turns) > len(v) / 2:
         return _by_title(table, rows)
@@ -74,7 +75,23 @@ def _by_voltage(table: Table, voltage: Array, rows: Index) -> list[Index]:
     long = [leg for leg in legs if _is_sweep(v[leg])]
     if sum(map(len, long)) < 0.8 * len(v) or len(long) < 0.5 * len(legs) - 1:
         return _by_title(table, rows)  # unsorted
-    return [rows[part] for part in _assemble(v, legs)]
+    parts = _assemble(v, legs)
+    uneven = min(map(len, parts)) < 0.8 * max(map(len, parts))
+    return [rows] if uneven and _never_repeats(voltage[rows]) else [rows[part] for part in parts]
+
+
+def _without_strays(v: Array) -> Array:
+    """The voltages with each lone row that is out of order moved between its neighbours."""
+    usual = np.median(np.abs(np.diff(v)))
+    between = (v[:-2] + v[2:]) / 2
+    stray = (np.abs(v[1:-1] - between) > 3 * usual) & (np.abs(v[2:] - v[:-2]) <= 3 * usual)
+    return np.concatenate([v[:1], np.where(stray, between, v[1:-1]), v[-1:]]) if usual else v
+
+
+def _never_repeats(v: Array) -> bool:
+    """Whether the rows visit each voltage of one grid once, as only a single sweep does."""
+    gaps = np.diff(np.sort(v))
+    return bool(gaps.min() > 0.5 * np.median(gaps))
 
 
 def _is_sweep(v: Array) -> bool:

@@ -26,6 +26,8 @@ HEAD = "Voltage (V),Current (A)\n"
 PLAIN = HEAD + rows(V, AMPS)
 LINES = PLAIN.splitlines(keepends=True)
 SHUFFLE = np.random.default_rng(1).permutation(len(V))
+SWAPPED = [{8: 30, 30: 8, 15: 22, 22: 15}.get(row, row) for row in range(len(V))]
+LATE = sorted(range(len(V)), key=lambda row: row % 6 == 3)
 POWER = V * AMPS
 
 STATED = {
@@ -95,6 +97,8 @@ STATED = {
     "both signs reversed": HEAD + rows(-V, -AMPS),
     "descending": HEAD + rows(V[::-1], AMPS[::-1]),
     "unsorted": HEAD + rows(V[SHUFFLE], AMPS[SHUFFLE]),
+    "a few rows swapped": HEAD + rows(V[SWAPPED], AMPS[SWAPPED]),
+    "gaps filled in afterwards": HEAD + rows(V[LATE], AMPS[LATE]),
     "second half first": HEAD + rows(np.roll(V, 20), np.roll(AMPS, 20)),
     "outwards from zero": HEAD + rows(V[5:], AMPS[5:]) + rows(V[4::-1], AMPS[4::-1]),
     "first reading missing": HEAD + "n/a,0.015\n" + rows(V, AMPS),
