@@ -3,7 +3,7 @@
 import os
 import re
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from ivbench.analysis import Curve, Notice, Origin, orient
 from ivbench.storage.errors import InputError
 from ivbench.storage.reading.conditions import describe_value
-from ivbench.storage.reading.curves import read_file
+from ivbench.storage.reading.curves import read_files
 from ivbench.storage.reading.limits import ReadError
 from ivbench.storage.reading.overrides import Overrides, flag, parse_overrides
 from ivbench.storage.run_reader import Run, is_run, open_run
@@ -197,25 +197,28 @@ def _read_conditions(path: Path) -> "ConditionsFile":
     return ConditionsFile(path)
 
 
-def read_sources(sources: Iterable[Source], *, include_incomplete: bool) -> Loaded:
+def read_sources(sources: Sequence[Source], *, include_incomplete: bool) -> Loaded:
     loaded = Loaded()
+    files = iter(read_files([(source.path, source.overrides) for source in sources if not source.is_run]))
     for source in sources:
         try:
-            if source.is_run:
-                curves = _read_run(source, include_incomplete, loaded)
-            else:
-                curves = read_file(source.path, source.overrides)
-        except (ReadError, InputError) as error:
-            message = str(error).removeprefix(f"{source.path}: ")
-        except OSError as error:
-            message = error.strerror or str(error)
-        except Exception as error:  # noqa: BLE001 (one odd file must not cost the rest of the batch)
-            message = f"the reader failed on it, which is a bug in ivbench ({type(error).__name__}: {error})"
+            outcome = _read_run(source, include_incomplete, loaded) if source.is_run else next(files)
+        except Exception as error:  # noqa: BLE001 (one odd run must not cost the rest of the batch)
+            outcome = error
+        if isinstance(outcome, Exception):
+            message = _explain(outcome).removeprefix(f"{source.path}: ")
+            loaded.errors.append(Failure(str(source.path), " ".join(message.split()), source.named))
         else:
-            loaded.curves += [_finish(curve, source.overrides) for curve in curves]
-            continue
-        loaded.errors.append(Failure(str(source.path), " ".join(message.split()), source.named))
+            loaded.curves += [_finish(curve, source.overrides) for curve in outcome]
     return loaded
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, ReadError | InputError):
+        return str(error)
+    if isinstance(error, OSError):
+        return error.strerror or str(error)
+    return f"the reader failed on it, which is a bug in ivbench ({type(error).__name__}: {error})"
 
 
 def _read_run(source: Source, include_incomplete: bool, loaded: Loaded) -> list[Curve]:

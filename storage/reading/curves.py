@@ -1,6 +1,8 @@
 """One file's curves, each with the record of how it was read."""
 
-from collections.abc import Iterator
+import traceback
+from collections import deque
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,7 +10,7 @@ import numpy as np
 
 from ivbench.analysis.curve import Curve, Mask, Notice, Origin
 from ivbench.storage.reading.conditions import Conditions, Context, Fact, describe_value, find_conditions
-from ivbench.storage.reading.containers import read_grids
+from ivbench.storage.reading.containers import is_workbook, read_grids
 from ivbench.storage.reading.grid import Grid
 from ivbench.storage.reading.headers import remarked_units
 from ivbench.storage.reading.identity import file_labels, name_curves, own_labels
@@ -20,24 +22,59 @@ from ivbench.storage.reading.shape import Outline, outline, ratio
 from ivbench.storage.reading.tables import Table
 from ivbench.storage.reading.traces import Trace, find_traces
 
-_FIRST_READ = 1 << 16
+_SMALL = 1 << 15
+_TOGETHER = 32
 
 
-def read_file(path: Path, overrides: Overrides) -> list[Curve]:
-    """The file's curves, with signs as written. Raises ReadError or OSError."""
-    with path.open("rb") as stream:
-        data = stream.read(_FIRST_READ)
-        if len(data) == _FIRST_READ:
-            check_limit(path.stat().st_size, MAX_BYTES, "bytes")
-            data += stream.read(MAX_BYTES)
-            check_limit(len(data), MAX_BYTES, "bytes")
-    grids = read_grids(data, encoding=overrides.encoding, decimal=overrides.decimal)
+def read_files(files: Sequence[tuple[Path, Overrides]]) -> list[list[Curve] | Exception]:
+    """For each file its curves, with signs as written, or the error that stopped it.
+
+    Small files go through each stage together, which keeps that stage's code in the processor's cache.
+    """
+    outcomes: dict[int, list[Curve] | Exception] = {}
     with np.errstate(all="ignore"):  # any numbers may come, and every test on them fails safely on NaN
-        contexts, unread = _contexts(grids, path, overrides)
-        curves = name_curves(list(_curves(contexts, str(path), overrides)), contexts, path, overrides)
+        for start in range(0, len(files), _TOGETHER):
+            going = deque(
+                (n, _stages(*file)) for n, file in enumerate(files[start : start + _TOGETHER], start)
+            )
+            while going:
+                number, stages = going.popleft()
+                try:
+                    next(stages)
+                    going.append((number, stages))
+                except StopIteration as done:
+                    outcomes[number] = done.value
+                except Exception as error:  # noqa: BLE001 (one odd file must not cost the rest)
+                    traceback.clear_frames(error.__traceback__)  # they hold the whole file
+                    outcomes[number] = error
+    return [outcomes[number] for number in range(len(files))]
+
+
+def _stages(path: Path, overrides: Overrides) -> Generator[None, None, list[Curve]]:
+    data = _read_bytes(path)
+    # A large file is finished before the next is opened, and a workbook may unpack to any size.
+    pause = [None] if len(data) < _SMALL and not is_workbook(data) else []
+    yield from pause
+    grids = read_grids(data, encoding=overrides.encoding, decimal=overrides.decimal)
+    yield from pause
+    contexts, unread = _contexts(grids, path, overrides)
+    yield from pause
+    curves = list(_curves(contexts, str(path), overrides))
+    yield from pause
+    curves = name_curves(curves, contexts, path, overrides)
     if unread:
         curves[0] = replace(curves[0], warnings=curves[0].warnings + _sentences(*unread))
     return curves
+
+
+def _read_bytes(path: Path) -> bytes:
+    with path.open("rb") as stream:
+        data = stream.read(_SMALL)
+        if len(data) == _SMALL:
+            check_limit(path.stat().st_size, MAX_BYTES, "bytes")
+            data += stream.read(MAX_BYTES)
+            check_limit(len(data), MAX_BYTES, "bytes")
+    return data
 
 
 def _contexts(grids: list[Grid], path: Path, overrides: Overrides) -> tuple[list[Context], list[Notice]]:

@@ -39,6 +39,8 @@ class Grid:
     numbers: list[list[float | None]]
     counts: list[int]
     """How many readings each row holds. Comments hold none."""
+    worded: set[int]
+    """The rows that hold any text."""
     sheet: str = ""
     lines: Sequence[str] | None = None
     """The lines as written, where spaces part the cells and so also the words of a sentence."""
@@ -80,8 +82,8 @@ def grid_of_text(text: str, *, decimal: str | None = None, sheet: str = "") -> G
     rows = [] if plain else [_split(line, delimiter) for line in sample]
     if delimiter == ",":
         _refuse_split_decimals(rows)
-    numbers, counts = _parse_rows(cells, _grouping(rows, decimal))
-    return Grid(cells, numbers, counts, sheet, lines if delimiter == _SPACES else None, cut_row)
+    parsed = _parse_rows(cells, _grouping(rows, decimal))
+    return Grid(cells, *parsed, sheet, lines if delimiter == _SPACES else None, cut_row)
 
 
 def _grouping(sample: list[list[str]], decimal: str | None) -> str:
@@ -125,9 +127,11 @@ def _split(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in line.split(delimiter)]
 
 
-def _parse_rows(cells: list[list[str]], grouping: str) -> tuple[list[list[float | None]], list[int]]:
+def _parse_rows(
+    cells: list[list[str]], grouping: str
+) -> tuple[list[list[float | None]], list[int], set[int]]:
     numbers: list[list[float | None]] = []
-    counts = []
+    counts, worded = [], set()
     for row in cells:
         joined = "".join(row)
         if "_" not in joined and grouping not in joined:  # float() would read the name 32_14 as a number
@@ -138,10 +142,12 @@ def _parse_rows(cells: list[list[str]], grouping: str) -> tuple[list[list[float 
             except ValueError:
                 pass
         values = [_parse_cell(cell, grouping) if cell else math.nan for cell in row]
+        if None in values:
+            worded.add(len(numbers))
         numbers.append(values)
         is_comment = row and COMMENT.match(row[0])
         counts.append(0 if is_comment else sum(value is not None and value == value for value in values))
-    return numbers, counts
+    return numbers, counts, worded
 
 
 def _parse_cell(cell: str, grouping: str) -> float | None:

@@ -51,7 +51,7 @@ def remarked_units(table: Table) -> Iterator[tuple[str, str]]:
     below = range(table.rows[-1] + 1, min(table.rows[-1] + _SEARCH_ROWS, len(grid.cells)))
     opening = range(min(_REMARK_ROWS, table.rows[0]))
     for row in dict.fromkeys([*table.above[:-_REMARK_ROWS:-1], *opening, *below]):
-        if None not in grid.numbers[row]:
+        if row not in grid.worded:
             continue
         text = fold(grid.text(row)[:500])
         units = [

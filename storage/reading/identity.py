@@ -40,9 +40,13 @@ def own_labels(trace: Trace) -> list[tuple[Label, str]]:
 def name_curves(
     curves: list[Curve], contexts: list[Context], path: Path, overrides: Overrides
 ) -> list[Curve]:
+    if len(curves) == 1:
+        return [
+            _named(curves[0], _label(curves[0], "", False, 1), *_sample(contexts[0], path, overrides), None)
+        ]
     traces = [context.trace for context in contexts]
-    tags = _tags(traces) if len(curves) > 1 else [""]
-    scans = _scans(curves, traces, tags) if len(curves) > 1 else {}
+    tags = _tags(traces)
+    scans = _scans(curves, traces, tags)
     labels = [
         _label(curve, tag, number in scans, len(curves))
         for number, (curve, tag) in enumerate(zip(curves, tags, strict=True))
@@ -54,11 +58,14 @@ def name_curves(
         seen[label] += 1
         label = f"{label} {seen[label]}".strip() if repeats[label] > 1 else label
         sample, origin = _sample(context, path, overrides)
-        sample = f"{sample} {cells[number]}".strip()
-        origins = (*curve.origins, Origin("sample", sample, origin))
         curve = _in_scan_order(curve, tags[number]) if number in scans else curve
-        named.append(replace(curve, label=label, sample=sample, scan=scans.get(number), origins=origins))
+        named.append(_named(curve, label, f"{sample} {cells[number]}".strip(), origin, scans.get(number)))
     return named
+
+
+def _named(curve: Curve, label: str, sample: str, origin: str, scan: str | None) -> Curve:
+    origins = (*curve.origins, Origin("sample", sample, origin))
+    return replace(curve, label=label, sample=sample, scan=scan, origins=origins)
 
 
 def _tags(traces: list[Trace]) -> list[str]:

@@ -5,6 +5,7 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 
 from ivbench.storage.reading.grid import COMMENT, Grid
 from ivbench.storage.reading.labels import read_label
@@ -66,17 +67,14 @@ class Settings:
     """A grid's settings, and which of them hold for the readings in some rows."""
 
     def __init__(self, grid: Grid, tables: list[Table], headers: set[int], used: set[int]) -> None:
-        self._data = sorted(row for table in tables for row in table.rows)
+        self._data = list(chain.from_iterable(table.rows for table in tables))
         self._by_role: dict[str, list[Setting]] = defaultdict(list)
         self._by_gap: dict[tuple[str, int], list[Setting]] = defaultdict(list)
         self._gaps: dict[str, list[int]] = {}
-        data = set(self._data)
         found = [
             setting
-            for row in range(len(grid.cells))
-            if row not in data
-            and None in grid.numbers[row]
-            and (row not in headers or len(grid.cells[row]) > 2)
+            for row in sorted(grid.worded.difference(self._data))
+            if row not in headers or len(grid.cells[row]) > 2
             for setting in _in_row(grid, row, vertical=row not in headers)
         ]
         for setting in (*found, *(s for table in tables for s in _beside(table, used))):
@@ -203,9 +201,7 @@ def _below(grid: Grid, row: int) -> Iterator[Setting]:
 def _beside(table: Table, used: set[int]) -> Iterator[Setting]:
     """Keys in the rows of the readings, with the value to the right or else to the left."""
     grid = table.grid
-    for row in table.rows[:_BESIDE_ROWS]:
-        if None not in grid.numbers[row]:
-            continue
+    for row in sorted(grid.worded.intersection(table.rows[:_BESIDE_ROWS])):
         cells = ["" if column in used else cell for column, cell in enumerate(grid.cells[row])]
         for column, cell in enumerate(cells[:100]):
             if len(cell) > 1 and grid.numbers[row][column] is None:

@@ -1,5 +1,6 @@
 """Rough looks at readings, to tell what they are. The analysis makes the real measurements."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,17 +21,18 @@ class Outline:
 
 
 def outline(voltage: Array, current: Array) -> Outline:
-    order = np.argsort(voltage, kind="stable")
+    order = voltage.argsort(kind="stable")
     v, i = voltage[order], current[order]
     i_sc = float(np.interp(0.0, v, i))
-    peak_voltage, peak_current = float(max(-v[0], v[-1])), float(np.abs(i).max())
+    peak_voltage, peak_current = max(-v.item(0), v.item(-1)), float(abs(i).max())
     # The cell works on the side of zero where the current falls away from Isc.
-    falls_upwards = (i[-1] - i[0]) * i_sc < 0
-    producing = (i * i_sc > 0) & (v > 0 if falls_upwards else v < 0)
-    v_oc = float(v[producing][-1 if falls_upwards else 0]) if producing.any() else 0.0
-    power = float(np.abs(v * i)[producing].max(initial=0.0))
+    side = 1 if (i.item(-1) - i.item(0)) * i_sc < 0 else -1
+    powers = v * i * math.copysign(1, side * i_sc)
+    producing = ((powers > 0) & (v * side > 0)).nonzero()[0]
+    v_oc = v.item(producing[-1 if side > 0 else 0]) if len(producing) else 0.0
+    power = float(powers[producing].max(initial=0.0))
     generating = (
-        np.count_nonzero(producing) >= 3
+        len(producing) >= 3
         and abs(v_oc) > 0.05 * peak_voltage
         and abs(i_sc) > 1e-3 * peak_current
         and 0.1 < power / (abs(i_sc * v_oc) or np.inf) < 1.2

@@ -64,9 +64,8 @@ def _runs(grid: Grid) -> Iterator[list[int]]:
     """Unbroken runs of rows of readings."""
     run: list[int] = []
     for row, count in enumerate(grid.counts):
-        numbers = grid.numbers[row]
         if count >= 2:
-            is_data = None not in numbers or not (
+            is_data = row not in grid.worded or not (
                 _titled_by_numbers(grid, row) or _TOTAL.fullmatch(grid.cells[row][0])
             )
         else:
@@ -98,7 +97,7 @@ def _titled_by_numbers(grid: Grid, row: int) -> bool:
 
 def _without_labelled_rows(grid: Grid, run: list[int]) -> Iterator[list[int]]:
     """Leave out rows such as "Jsc, 21.9, 22.1", which have a label in a column of numbers."""
-    if not any(None in grid.numbers[row] for row in run):
+    if grid.worded.isdisjoint(run):
         yield run
         return
     firsts = [_first_cell(grid, row) for row in run]

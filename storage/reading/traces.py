@@ -87,7 +87,7 @@ def _traces_and_settings(grid: Grid, overrides: Overrides) -> tuple[list[Trace],
     for table in (table for table in tables if not found[table]):
         if not any_named:
             found[table] = _isc_voc(table, columns[table], reasons)
-        plain = len(table.rows) >= _SHAPED_ROWS and None not in grid.numbers[table.rows[0]]
+        plain = len(table.rows) >= _SHAPED_ROWS and table.rows[0] not in grid.worded
         if not found[table] and (plain or not any_named):
             found[table] = _sweeps(table, columns[table], overrides, reasons, guess=True)
     traces = [trace for table in tables for trace in found[table]]
@@ -204,7 +204,7 @@ def _isc_voc(table: Table, columns: list[Column], reasons: list[ReadError]) -> l
 
 
 def _with_block_titles(grid: Grid, traces: list[Trace], headers: set[int]) -> list[Trace]:
-    data = {row for table in {trace.table for trace in traces} for row in table.rows}
+    data = set[int]().union(*(table.rows for table in {trace.table for trace in traces}))
     titles = block_titles(grid, {trace.first_row for trace in traces}, data, headers)
     if not any(titles.values()):
         return traces
