@@ -83,8 +83,13 @@ def calibrate(
 ) -> None:
     """Measure the lamp with the reference cell, setting by setting."""
     from ivbench.cli import api
+    from ivbench.procedures.signals import exit_status_of
 
-    path = api.calibrate(bench, out=out, settings=setting or (), simulate=simulate)
+    try:
+        path = api.calibrate(bench, out=out, settings=setting or (), simulate=simulate)
+    except KeyboardInterrupt as interruption:
+        terminal.say("Stopped, with the lamp off. No table was written.")
+        terminal.leave(exit_status_of(interruption))
     print(path.read_text(encoding="utf-8"), end="")
     terminal.say(f"Wrote {path}. To use it, name it as 'calibration' under 'light' in {bench}.")
 

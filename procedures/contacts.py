@@ -1,16 +1,20 @@
 """Checks that the sample is connected, the right way round and lit: before a run, and all through it."""
 
+import math
 from collections.abc import Callable
 
 from ivbench.analysis.curve import Notice
 from ivbench.instruments.errors import FaultError
 from ivbench.instruments.roles import Reading
-from ivbench.procedures.meter import Meter
+from ivbench.procedures.meter import Meter, ramp
 from ivbench.procedures.schema import suns
 
 _SHORT_OHMS = 2.0
 _NO_CURRENT = 2e-8
 _DIODE_RISE = 3.0
+# Volts for each cell: no junction conducts at the first, and every one does by the second.
+_BELOW_TURN_ON = 0.07
+_PAST_TURN_ON = 1.5
 _PHOTOCURRENT_OVER_DARK = 3.0
 # Far below what temperature or ageing does to a working cell.
 _VANISHED = 1e-3
@@ -61,7 +65,9 @@ class ContactChecks:
         turns_on, conducts = self._ramp(self._reach)
         if turns_on:
             return
-        reverse_reach = max(-self._reach, self._meter.limits.lowest_voltage)
+        reverse_reach = max(
+            -self._reach, self._meter.limits.lowest_voltage, -_PAST_TURN_ON * self._meter.cells
+        )
         if reverse_reach and self._ramp(reverse_reach)[0]:
             raise _fault(_REVERSED)
         if not conducts:
@@ -70,7 +76,10 @@ class ContactChecks:
     def _ramp(self, end: float) -> tuple[bool, bool]:
         """Whether a diode turns on towards `end`, and whether any current flows. Stops once it knows."""
         first_conductance, conducts = None, False
-        for voltage, reading in self._meter.ramp(end, "preflight"):
+        voltages, below_turn_on = ramp(end), _BELOW_TURN_ON * self._meter.cells
+        if abs(voltages[0]) > below_turn_on:
+            voltages.insert(0, math.copysign(below_turn_on, end))
+        for voltage, reading in self._meter.spots(voltages, "preflight"):
             current = abs(reading.current)
             if first_conductance is None:
                 if current > self._floor and abs(reading.voltage) < _SHORT_OHMS * current:

@@ -59,12 +59,11 @@ def _prepare_sweep(sweep: Sweep, meter: Meter, dark: bool) -> Prepared:
 
 
 def _sweep(sweep: Sweep, voltages: list[float], timing: Timing, recorder: Recorder) -> Result:
-    smu = recorder.meter.smu
-    smu.source_voltage(timing.settings, voltages[0])
+    recorder.hold(timing.settings, voltages[0])
     start = recorder.elapsed
     times: list[float] = []
     if timing.timed:
-        with contextlib.closing(smu.timed_sweep(voltages)) as readings:
+        with contextlib.closing(recorder.meter.smu.timed_sweep(voltages)) as readings:
             for index, (voltage, reading) in enumerate(zip(voltages, readings, strict=True)):
                 times.append(
                     start + (index * timing.interval if reading.elapsed is None else reading.elapsed)
@@ -85,12 +84,9 @@ def _sweep(sweep: Sweep, voltages: list[float], timing: Timing, recorder: Record
 
 def _hold(action: Voc | Isc | Soak, voltage: float | None, recorder: Recorder) -> Callable[[], float]:
     """Hold `voltage`, or open circuit for None. Each call then gives the quantity that is left free."""
-    meter = recorder.meter
-    settings = smu_settings(meter.limits, action)
+    recorder.hold(smu_settings(recorder.meter.limits, action), voltage)
     if voltage is None:
-        meter.smu.source_open_circuit(settings)
         return lambda: recorder.take_open_circuit().voltage
-    meter.smu.source_voltage(settings, meter.allowed(voltage))
     return lambda: recorder.take_at(voltage).current
 
 

@@ -16,6 +16,10 @@ _LIMIT_SLACK = 1.1
 _VOLTAGE_SLACK = 0.01
 
 
+def ramp(end: float) -> list[float]:
+    return [end * (step / RAMP_STEPS) for step in range(1, RAMP_STEPS + 1)]
+
+
 class Meter:
     """`log` takes the readings that serve the run and belong to no measurement, each with its purpose."""
 
@@ -52,9 +56,6 @@ class Meter:
     def spot(self, voltage: float, purpose: str) -> Reading:
         return next(self.spots([voltage], purpose))[1]
 
-    def ramp(self, end: float, purpose: str) -> Iterator[tuple[float, Reading]]:
-        return self.spots((end * (step / RAMP_STEPS) for step in range(1, RAMP_STEPS + 1)), purpose)
-
     def open_circuit(self, purpose: str) -> Iterator[Reading]:
         """Readings at open circuit, for as long as the caller wants more."""
         self.smu.source_open_circuit(smu_settings(self.limits))
@@ -73,7 +74,7 @@ class Meter:
             if self.is_lit(reading):
                 return min(math.ceil(reading.voltage * PAST_VOC * 1e4) / 1e4, self.limits.voltage)
         below = 0.0
-        for voltage, reading in self.ramp(self.limits.voltage, "find the current limit"):
+        for voltage, reading in self.spots(ramp(self.limits.voltage), "find the current limit"):
             if reading.compliance or reading.overflow:
                 reached = reading.voltage if 0 < reading.voltage < voltage else below or voltage
                 return math.ceil(reached * 0.998 * 1e4) / 1e4

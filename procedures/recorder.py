@@ -1,12 +1,16 @@
 """One measurement's readings on their way to disk."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from ivbench.analysis.curve import Notice
 from ivbench.instruments.clock import Clock
-from ivbench.instruments.roles import Reading
+from ivbench.instruments.roles import Reading, SmuSettings
 from ivbench.procedures.meter import Meter
+from ivbench.procedures.sweep_shape import smu_settings
 from ivbench.storage.run_format import Point
+
+_LONGEST_UNWATCHED = 5.0
 
 
 class Recorder:
@@ -29,6 +33,8 @@ class Recorder:
         self._temperature = temperature
         self._irradiance = irradiance
         self._start = clock.now()
+        self._settings = smu_settings(meter.limits)
+        self._long_delay = 0.0
         self.count = 0
         self.flagged = 0
         self.strongest: tuple[float, Reading] | None = None
@@ -60,10 +66,24 @@ class Recorder:
         self._poll()
         return reading
 
+    def hold(self, settings: SmuSettings, voltage: float | None) -> None:
+        """Switch on at `voltage`, or at open circuit for None."""
+        # A long delay is waited out here and not in the driver, so that the stage is watched meanwhile.
+        self._long_delay = settings.delay if settings.delay > _LONGEST_UNWATCHED else 0.0
+        self._settings = replace(settings, delay=settings.delay - self._long_delay)
+        if voltage is None:
+            self.meter.smu.source_open_circuit(self._settings)
+        else:
+            self.meter.smu.source_voltage(self._settings, self.meter.allowed(voltage))
+
     def take_at(self, voltage: float) -> Reading:
+        if self._long_delay:
+            self.meter.smu.source_voltage(self._settings, self.meter.allowed(voltage))
+            wait(self.clock, self._long_delay, self._poll)
         return self.add(self.meter.smu.read_at(self.meter.allowed(voltage)), voltage)
 
     def take_open_circuit(self) -> Reading:
+        wait(self.clock, self._long_delay, self._poll)
         return self.add(self.meter.smu.read(), None)
 
     def wait_until(self, elapsed: float) -> None:

@@ -46,11 +46,16 @@ def even_voltages(sweep: Sweep, top: float) -> list[float]:
         return sweep.voltages
     start, end = ends(sweep, top)
     if sweep.step is None:
-        return [*(round(value, 7) for value in np.linspace(start, end, sweep.points)[:-1].tolist()), end]
+        return [
+            start,
+            *(round(value, 7) for value in np.linspace(start, end, sweep.points)[1:-1].tolist()),
+            end,
+        ]
     backwards = sweep.start == "voc"
     anchor, far = (end, start) if backwards else (start, end)
     step = math.copysign(sweep.step, far - anchor)
-    voltages = [*(round(anchor + index * step, 9) for index in range(point_count(sweep, top) - 1)), far]
+    inner = (round(anchor + index * step, 9) for index in range(1, point_count(sweep, top) - 1))
+    voltages = [anchor, *inner, far]
     return voltages[::-1] if backwards else voltages
 
 

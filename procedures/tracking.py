@@ -55,7 +55,7 @@ def track(recorder: Recorder, settings: SmuSettings, duration: float, every: flo
         return {}
     v_oc = min(open_circuit.voltage, meter.limits.voltage)
     voltage, dither = round(_START * v_oc, 6), _DITHER * v_oc
-    meter.smu.source_voltage(settings, meter.allowed(voltage))
+    recorder.hold(settings, voltage)
     start, side, pinned = recorder.elapsed, 1, False
     earlier, last = _Mean(), _Mean()
     while (began := recorder.elapsed) < start + duration:

@@ -18,6 +18,7 @@ from ivbench.storage.run_curves import curves_of_run
 from ivbench.storage.run_format import Measurement, Point, Status
 
 _SILENCE_MEANS_DEAD = 6.0
+_RUNNING: dict[str, Any] = {"status": "running", "exit_status": None, "reason": "", "unsafe": []}
 _NOTABLE = {"started", "resumed", "retry", "warning", "measurement_incomplete", "ended"}
 
 
@@ -98,6 +99,7 @@ class Run:
         self.steps_done: set[int] = set()
         self._measurements: dict[str, Measurement] = {}
         self._ending: Mapping[str, Any] = {}
+        self._ending_time = ""
         self._offset = 0
         self.refresh()
 
@@ -115,8 +117,9 @@ class Run:
                     if not line.rstrip().endswith(b"cut short"):
                         self.problems.append(f"{log.name}: the record at byte {self._offset} is damaged")
                 self._offset += len(line)
-        # The log has the last word: Windows won't replace a manifest that an editor holds open.
-        self.manifest = manifest | dict(self._ending)
+        # Either may lag: a full disk cuts the log short, and Windows won't replace a file that is held open.
+        log_is_newer = self._ending_time >= str(manifest.get("ended") or "")
+        self.manifest = manifest | dict(self._ending) if log_is_newer else manifest
 
     def _read_manifest(self) -> dict[str, Any]:
         path = _inside(self.folder, run_format.MANIFEST)
@@ -139,10 +142,9 @@ class Run:
             self.steps_done.add(event["step"])
         if name == "step":
             self.activity = event
-        if name in ("started", "resumed"):
-            self._ending = {"status": "running"}
-        if name == "ended":
-            self._ending = {key: event[key] for key in ("status", "exit_status", "reason", "unsafe")}
+        if name in ("started", "resumed", "ended"):
+            self._ending = {key: event.get(key, running) for key, running in _RUNNING.items()}
+            self._ending_time = str(event["time"])
         if name in _NOTABLE:
             self.events.append(event)
 

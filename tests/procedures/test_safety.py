@@ -43,6 +43,19 @@ def test_a_dead_lamp_is_told_from_a_cell_that_is_meant_to_be_dark(lab, cell):
     assert lab.run(DARK, bench).status == "finished"
 
 
+def test_limits_far_above_voc_neither_look_like_a_short_nor_bias_the_cell_in_reverse(lab):
+    assert lab.run(DARK.replace("0.8 V", "10 V")).status == "finished"
+    assert lab.state["extremes"]["voltage"][0] >= -0.1001
+
+
+def test_the_stage_is_watched_during_a_long_delay(lab):
+    slow = NIGHT.replace("points: 41", "points: 3, delay: 10 min")
+    assert "runaway" in lab.run(slow, faulty("kind: stuck_heater, at: 100 s")).manifest["reason"]
+    assert lab.state["extremes"]["temperature"][1] < 298.15 + 7
+    run = lab.run(LIMITS + "measure: [{sweep: {points: 3, delay: 10 min}}]")
+    assert run.points(run.measurements[0])["time"] == pytest.approx([600, 1200, 1800], abs=1)
+
+
 def test_the_checks_can_be_turned_off_for_a_dummy_sample(lab):
     assert lab.run(DARK + "checks: false", BENCH + "simulation: {wiring: short}").status == "finished"
 

@@ -62,7 +62,7 @@ def test_a_log_cut_short_can_be_added_to(folder):
         (folder / name).write_bytes((folder / name).read_bytes()[:-6])
     rows = len(open_run(folder).stage_log()["time"])
     for name, line in (
-        ("events.jsonl", '{"event": "resumed", "elapsed": 99}'),
+        ("events.jsonl", '{"event": "resumed", "time": "9999", "elapsed": 99}'),
         ("stage.csv", "99,298.15,298.2"),
     ):
         log = LineLog(folder / name)
@@ -71,6 +71,12 @@ def test_a_log_cut_short_can_be_added_to(folder):
     run = open_run(folder)
     assert (run.problems, run.elapsed, run.status) == ([], 99, "killed")
     assert len(run.stage_log()["time"]) == rows + 1
+
+
+def test_the_manifest_says_how_a_run_ended_when_the_log_had_no_room(folder):
+    events = folder / "events.jsonl"
+    events.write_bytes(events.read_bytes()[:-30])
+    assert open_run(folder).status == "failed"
 
 
 def test_a_finished_file_that_lost_rows_is_reported_and_not_analysed(folder):
