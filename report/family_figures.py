@@ -45,6 +45,7 @@ from ivbench.report.section import Panel, View, gallery
 
 _MOST_APART = 24
 _MOST_ANNOTATED = 12
+_MOST_MARKED = 200
 _MOST_LOAD_LINES = 8
 _LEGEND_LETTERS = 320
 _POINT_BUDGET = 30_000
@@ -110,6 +111,7 @@ def family(
 ) -> list[Figure | None]:
     """The I-V figure and the P-V figure of one family."""
     results = [each for level in levels for each in level.results]
+    marked = results if len(results) <= _MOST_MARKED else []
     few = len(results) <= _MOST_ANNOTATED
     loads = load_lines(results, units) if len(results) <= _MOST_LOAD_LINES else []
     current = _level_traces(levels, colours, lambda _, amperes: units.current.of(amperes), total)
@@ -117,13 +119,13 @@ def family(
     iv = Figure(
         title=f"I-V curves {subject}",
         caption=_caption(levels),
-        traces=[*current, *loads, *peak_markers(results, units, power=False, predicted=False)],
+        traces=[*current, *loads, *peak_markers(marked, units, power=False, predicted=False)],
         **quadrant_axes(results, units),
     )
     pv = Figure(
         title=f"P-V curves {subject}",
         caption="Open markers are the predictions that are within their range." if few else "",
-        traces=[*power, *peak_markers(results, units, power=True, predicted=few)],
+        traces=[*power, *peak_markers(marked, units, power=True, predicted=few)],
         **quadrant_axes(results, units, power=True),
     )
     return [iv, pv if any(each.state == "light" for each in results) else None]

@@ -72,7 +72,7 @@ const figures = (() => {
     try {
       drawNow(plot);
     } finally {
-      timer = setTimeout(drawNext, distance ? 40 : 0);
+      timer = setTimeout(drawNext, distance ? 40 : 20);
     }
   }
 
