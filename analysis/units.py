@@ -5,6 +5,7 @@ import math
 import re
 import unicodedata
 from decimal import Decimal
+from functools import lru_cache
 from typing import Literal
 
 ZERO_CELSIUS = 273.15
@@ -89,6 +90,7 @@ def _plain(text: str) -> str:
     return unicodedata.normalize("NFKC", text.replace("º", "°")).replace("−", "-").replace("–", "-").strip()
 
 
+@lru_cache(maxsize=256)
 def _symbol(unit: str, kind: Kind) -> str | None:
     spelt = _plain(unit)
     for pattern, symbol in _SPELLINGS:
@@ -112,7 +114,7 @@ def parse_quantity(text: str, kind: Kind) -> float:
     name = kind.replace("_", " ")
     match = _QUANTITY.fullmatch(_plain(text))
     if match is None:
-        raise UnitError(f"{text!r} is not a {name}: write a number and a unit ({', '.join(units)})")
+        raise UnitError(f"{text!r} is no {name}: write a number and a unit ({', '.join(units)})")
     number, unit = match.groups()
     if not unit:
         choices = " or ".join(f"'{number} {symbol}'" for symbol in list(units)[:2])

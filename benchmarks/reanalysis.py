@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from dataclasses import dataclass
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -18,17 +18,9 @@ from benchmarks.sandia import load_sandia
 from ivbench.analysis import Curve
 
 PEER_CURVES = 150
+ROUNDS = 5
 SCALE = 10
 METHODS = {"trf": "SciPy's default method", "lm": "Levenberg-Marquardt"}
-
-
-@dataclass(frozen=True)
-class Cost:
-    """Seconds, and the peak bytes of the command and its workers together."""
-
-    wall: float
-    cpu: float
-    memory: int
 
 
 def write_files(curves: list[Curve], folder: Path) -> None:
@@ -55,66 +47,69 @@ def peer_fit(curve: Curve, method: str) -> float:
         return float(np.sqrt(np.mean(least_squares(residuals, start, method=method).fun ** 2)))
 
 
-def run_analyze(folder: Path, output: Path, *flags: str) -> Cost:
+def start_analyze(folder: Path, output: Path, *flags: str) -> psutil.Popen:
     command = [sys.executable, "-m", "ivbench.cli", "analyze", str(folder), "--json", *flags]
-    start, memory, cpu = time.perf_counter(), 0, {}
-    with (
-        output.open("wb") as stream,
-        psutil.Popen(command, stdout=stream, stderr=subprocess.DEVNULL) as process,
-    ):
-        while True:
-            try:
-                family = [process, *process.children()]
-                memory = max(memory, sum(each.memory_info().rss for each in family))
-                cpu |= {each.pid: sum(each.cpu_times()[:2]) for each in family}
-                status = process.wait(0.1)
-            except (psutil.TimeoutExpired, psutil.NoSuchProcess):
-                continue
-            break
-    if status:
+    with output.open("wb") as stream:
+        return psutil.Popen(command, stdout=stream, stderr=subprocess.DEVNULL)
+
+
+def time_analyze(folder: Path, output: Path, *flags: str) -> float:
+    start = time.perf_counter()
+    if status := start_analyze(folder, output, *flags).wait():
         sys.exit(f"ivbench analyze exited with {status}")
-    return Cost(time.perf_counter() - start, sum(cpu.values()), memory)
+    return time.perf_counter() - start
 
 
-def show(name: str, count: int, cost: Cost) -> None:
-    print(
-        f"{name}: {count:,} files in {cost.wall:.1f} s, {1e3 * cost.wall / count:.2f} ms a curve "
-        f"({1e3 * cost.cpu / count:.2f} ms of CPU), peak memory {cost.memory / 1e6:.0f} MB"
-    )
+def time_and_memory(folder: Path, output: Path) -> tuple[float, int]:
+    """The peak is of the command and its workers together."""
+    start, memory = time.perf_counter(), 0
+    process = start_analyze(folder, output)
+    while process.poll() is None:
+        with suppress(psutil.NoSuchProcess):
+            memory = max(memory, sum(each.memory_info().rss for each in [process, *process.children()]))
+        time.sleep(0.2)
+    if process.returncode:
+        sys.exit(f"ivbench analyze exited with {process.returncode}")
+    return time.perf_counter() - start, memory
 
 
-def time_peer(curves: list[Curve], method: str) -> tuple[float, np.ndarray]:
-    """Seconds a curve, and each curve's RMSE."""
-    wall, cpu = time.perf_counter(), time.process_time()
-    rmse = np.array([peer_fit(curve, method) for curve in curves])
-    wall, cpu = (time.perf_counter() - wall) / len(curves), (time.process_time() - cpu) / len(curves)
-    print(f"pvlib's fit alone, {METHODS[method]}: {1e3 * wall:.1f} ms a curve ({1e3 * cpu:.1f} ms of CPU)")
-    return wall, rmse
+def time_peer(curves: list[Curve], method: str) -> float:
+    start = time.perf_counter()
+    for curve in curves:
+        peer_fit(curve, method)
+    return (time.perf_counter() - start) / len(curves)
 
 
 def main() -> None:
     curves = [each.curve for each in load_sandia()]
-    chosen = range(0, len(curves), len(curves) // PEER_CURVES)
-    print(f"{os.cpu_count()} cores")
-    peers = {method: time_peer([curves[index] for index in chosen], method) for method in METHODS}
+    stride = len(curves) // PEER_CURVES
     with tempfile.TemporaryDirectory() as name:
         folder, output = Path(name) / "curves", Path(name) / "results.json"
         write_files(curves, folder / "0")
-        once = run_analyze(folder, output)
-        show("ivbench analyze --json", len(curves), once)
-        results = json.loads(output.read_bytes())["curves"]
-        rmse = np.array([results[index]["fit"]["rmse"] for index in chosen])
-        for method, (seconds, peer_rmse) in peers.items():
+        # In turns, because a shared computer's speed drifts.
+        ours, peers = [], {method: [] for method in METHODS}
+        for _ in range(ROUNDS):
+            ours.append(time_analyze(folder, output) / len(curves))
+            for method, times in peers.items():
+                times.append(time_peer(curves[::stride], method))
+        print(f"{os.cpu_count()} cores, median of {ROUNDS} rounds")
+        print(f"ivbench analyze --json on {len(curves):,} files: {1e3 * np.median(ours):.2f} ms a curve")
+        rmse = np.array([each["fit"]["rmse"] for each in json.loads(output.read_bytes())["curves"][::stride]])
+        for method, times in peers.items():
+            ratios = np.divide(times, ours)
+            worse = np.sum(rmse > 1.001 * np.array([peer_fit(curve, method) for curve in curves[::stride]]))
             print(
-                f"  {seconds * len(curves) / once.wall:.1f} times as fast as {METHODS[method]}, "
-                f"with a worse RMSE on {np.sum(rmse > 1.001 * peer_rmse)} of {len(chosen)} curves"
+                f"pvlib's fit alone, {METHODS[method]}: {1e3 * np.median(times):.1f} ms a curve, "
+                f"{np.median(ratios):.1f} times as long ({ratios.min():.1f} to {ratios.max():.1f}); "
+                f"our RMSE is worse on {worse} of {len(rmse)}"
             )
-        show("as one series (--sample)", len(curves), run_analyze(folder, output, "--sample", "module"))
+        series = time_analyze(folder, output, "--sample", "module") / len(curves)
+        print(f"As one series (--sample): {1e3 * series:.2f} ms a curve")
         for copy in range(1, SCALE):
             write_files(curves, folder / str(copy))
-        scaled = run_analyze(folder, output)
-        show(f"{SCALE} times the curves", SCALE * len(curves), scaled)
-        print(f"  {scaled.wall / once.wall:.1f} times as long")
+        seconds, memory = time_and_memory(folder, output)
+        growth = seconds / (np.median(ours) * len(curves))
+        print(f"{SCALE} times the curves: {growth:.1f} times as long, in {memory / 1e6:.0f} MB")
 
 
 if __name__ == "__main__":

@@ -1,1 +1,1 @@
-"""The commands, and the Python function behind each."""
+"""The commands. `ivbench.cli.api` has the Python functions behind those that use a bench."""

@@ -23,12 +23,15 @@ def analyze(
     ] = None,
 ) -> None:
     """Analyse saved I-V curves: run folders, and other programs' files and folders."""
-    from ivbench.storage.batch import JsonWriter
+    from ivbench.storage.workers import early_workers
 
     if out is not None and out.exists() and not out.is_dir():
         fail(f"--out: {out} is a file; name a folder")
-    writer = JsonWriter(sys.stdout) if json else None
-    analysis = run_analysis(paths, reading, on_results=writer and writer.add)
+    with early_workers(paths):
+        from ivbench.storage.batch import JsonWriter
+
+        writer = JsonWriter(sys.stdout) if json else None
+        analysis = run_analysis(paths, reading, on_results=writer and writer.add)
     if writer:
         writer.finish(analysis)
     elif analysis.curves:

@@ -49,8 +49,8 @@ class Step:
 
     @property
     def label(self) -> str:
-        """The condition, numbered where the same kind of step is taken there again."""
-        label = self.condition or self.action.kind
+        """The condition and any scan rate, numbered where such a step is taken there again."""
+        label = ", ".join(filter(None, (self.condition, _rate(self.action)))) or self.action.kind
         return label if self.occurrence == 1 else f"{label} #{self.occurrence}"
 
     @property
@@ -62,6 +62,10 @@ def _volts(value: float | str) -> str:
     return value if isinstance(value, str) else f"{value:g} V"
 
 
+def _rate(action: Action) -> str:
+    return f"{action.rate:g} V/s" if isinstance(action, Sweep) and action.rate else ""
+
+
 def _describe(action: Action) -> str:
     match action:
         case Sweep(voltages=list(voltages)):
@@ -71,9 +75,9 @@ def _describe(action: Action) -> str:
                 f"sweep {_volts(action.start)} to {_volts(action.end)}",
                 f"{action.points} points" if action.step is None else f"steps of {action.step:g} V",
                 action.direction,
-                action.rate and f"{action.rate:g} V/s",
+                _rate(action),
             ]
-            return ", ".join(part for part in parts if isinstance(part, str))
+            return ", ".join(part for part in parts if part)
         case Soak():
             return f"soak at {_volts(action.at)} for {action.duration:g} s"
         case Mpp() | Wait():
@@ -145,7 +149,7 @@ def list_steps(visits: list[Visit]) -> list[Step]:
     for number, visit in enumerate(visits, start=1):
         temperature, irradiance = visit.temperature.value, visit.intensity.value
         for action in [each for each, _ in visit.actions for _ in range(each.repeats)]:
-            key = (temperature, irradiance, action.kind)
+            key = (temperature, irradiance, action.kind + _rate(action))
             seen[key] = seen.get(key, 0) + 1
             steps.append(
                 Step(

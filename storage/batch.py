@@ -2,12 +2,15 @@
 
 import json
 import math
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby
 from typing import Any, Self, TextIO
+
+import orjson
 
 from ivbench.analysis import Curve, CurveResult, Fit, Series, analyze_curves, analyze_series, pool_curves
 from ivbench.analysis.fitting import check_fixed
@@ -18,13 +21,13 @@ from ivbench.storage.errors import InputError
 from ivbench.storage.load import Failure, Loaded, Paths, Source, StrPath, find_sources, read_sources
 from ivbench.storage.reading.overrides import parse_overrides
 from ivbench.storage.summary import flat_row
-from ivbench.storage.workers import available_cores, map_in_workers
+from ivbench.storage.workers import map_in_workers, processes_for
 
 _STC = (STC_TEMPERATURE, ONE_SUN)
+_BEYOND_ASCII = re.compile(r"[^\x00-\x7f]")
 _FILES_IN_CHUNK = 256
+_FEWEST_FILES_IN_CHUNK = 48
 _CURVES_IN_CHUNK = 512
-_FILES_FOR_A_WORKER = 250  # fewer take less time than starting one
-_MAX_WORKERS = 8
 
 Analyzer = Callable[[Sequence[Curve]], list[CurveResult]]
 
@@ -76,22 +79,32 @@ def _beyond_curves(analysis: Analysis) -> dict[str, Any]:
     }
 
 
+def _ascii_json(values: dict[str, Any]) -> str:
+    """Escaped, so that it survives any console or pipe. orjson writes floats ten times as fast as json."""
+    try:
+        text = orjson.dumps(values).decode()
+    except TypeError:  # a file name that is not valid Unicode
+        return json.dumps(values, allow_nan=False)
+    for character in () if text.isascii() else set(_BEYOND_ASCII.findall(text)):
+        text = text.replace(character, json.dumps(character)[1:-1])
+    return text
+
+
 class JsonWriter:
     """Writes `Analysis.to_dict` with a line for each curve, while later curves are still being analysed."""
 
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
-        self._encode = json.JSONEncoder(allow_nan=False, check_circular=False).encode
         self._opening = '{"curves": [\n'
 
     def add(self, results: Sequence[CurveResult]) -> None:
         if results:
-            lines = ",\n".join(self._encode(result.to_dict()) for result in results)
+            lines = ",\n".join(_ascii_json(result.to_dict()) for result in results)
             self._stream.write((self._opening or ",\n") + lines)
             self._opening = ""
 
     def finish(self, analysis: Analysis) -> None:
-        self._stream.write(f"{self._opening}\n],\n{self._encode(_beyond_curves(analysis))[1:]}\n")
+        self._stream.write(f"{self._opening}\n],\n{_ascii_json(_beyond_curves(analysis))[1:]}\n")
 
 
 def analyze(
@@ -168,11 +181,14 @@ _Answer = tuple[int, list[CurveResult], Loaded]
 def _map(
     function: Callable[[list[Source]], _Answer], sources: list[Source], workers: int | None
 ) -> Iterator[_Answer]:
-    count = max(workers or min(available_cores(), _MAX_WORKERS, len(sources) // _FILES_FOR_A_WORKER), 1)
-    # Whole rounds of equal chunks, so that the workers finish together.
-    rounds = math.ceil(len(sources) / (count * _FILES_IN_CHUNK)) or 1
-    size = math.ceil(len(sources) / (count * rounds)) or 1
-    chunks = [sources[start : start + size] for start in range(0, len(sources), size)]
+    count = max(workers or processes_for(len(sources)), 1)
+    chunks, start = [], 0
+    while start < len(sources):
+        # Large chunks batch best, and small ones at the end let the workers finish together.
+        share = math.ceil((len(sources) - start) / (2 * count - 1))
+        size = min(max(share, min(_FEWEST_FILES_IN_CHUNK, len(sources) // count), 1), _FILES_IN_CHUNK)
+        chunks.append(sources[start : start + size])
+        start += size
     return map_in_workers(function, chunks, min(count, len(chunks)))
 
 

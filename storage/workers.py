@@ -11,69 +11,125 @@ import queue
 import signal
 import subprocess
 import sys
+import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from itertools import islice
+from pathlib import Path
 from typing import TypeVar
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
+_QUICK_SWITCH = 2e-4
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_FILES_FOR_A_PROCESS = 250  # fewer take less time than starting one
+_MOST_PROCESSES = 8
+
+_started_early: list["subprocess.Popen[bytes]"] = []
 
 
-def available_cores() -> int:
-    if sys.platform == "linux":
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+def processes_for(files: int) -> int:
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    return max(min(cores, _MOST_PROCESSES, files // _FILES_FOR_A_PROCESS), 1)
+
+
+@contextmanager
+def early_workers(paths: Sequence[Path]) -> Iterator[None]:
+    """Start the workers that these paths will want, to load while this process does."""
+    in_folders = (name for path in paths for _, _, names in os.walk(path) for name in names)
+    files = len(paths) + sum(1 for _ in islice(in_folders, _MOST_PROCESSES * _FILES_FOR_A_PROCESS))
+    _started_early.extend(_start(processes_for(files) - 1))
+    try:
+        yield
+    finally:
+        while _started_early:
+            _stop(_started_early.pop())
 
 
 def map_in_workers(
     function: Callable[[_Item], _Result], items: Sequence[_Item], count: int
 ) -> Iterator[_Result]:
-    """`function` of each item, in order. What a worker fails at is done here, and so raises here."""
-    workers = _start(count) if count > 1 and not getattr(sys, "frozen", False) else []
-    if not workers:
-        yield from map(function, items)
-        return
-    idle: queue.SimpleQueue[subprocess.Popen[bytes]] = queue.SimpleQueue()
-    for worker in workers:
-        idle.put(worker)
+    """`function` of each item, in order, on `count` processes of which this is one.
 
-    def ask(item: _Item) -> list[_Result]:
-        worker = idle.get()
-        assert worker.stdin is not None
-        assert worker.stdout is not None
+    What a worker fails at is done here, and so raises here.
+    """
+    workers = [_started_early.pop() for _ in range(min(count - 1, len(_started_early)))]
+    workers += _start(count - 1 - len(workers))
+    answers: list[queue.SimpleQueue[list[_Result]]] = [queue.SimpleQueue() for _ in items]
+    waiting = deque(zip(items, answers, strict=True))
+
+    def feed(worker: "subprocess.Popen[bytes]") -> None:
+        while job := _take(waiting):
+            job[1].put(_ask(worker, function, job[0]))
+
+    with _feeding(workers, feed):
         try:
-            pickle.dump((function, item), worker.stdin, pickle.HIGHEST_PROTOCOL)
-            worker.stdin.flush()
-            return [pickle.load(worker.stdout)]
-        except (OSError, EOFError, pickle.UnpicklingError):
-            return []
+            for wanted, ready in zip(items, answers, strict=True):
+                while ready.empty() and (job := _take(waiting)):
+                    job[1].put([function(job[0])])
+                found = ready.get()
+                yield found[0] if found else function(wanted)
         finally:
-            idle.put(worker)
+            waiting.clear()
 
-    threads = ThreadPoolExecutor(len(workers))
+
+def _take(waiting: deque[_Item]) -> _Item | None:
     try:
-        for item, answer in zip(items, threads.map(ask, items), strict=True):
-            yield answer[0] if answer else function(item)
+        return waiting.popleft()
+    except IndexError:
+        return None
+
+
+def _ask(
+    worker: "subprocess.Popen[bytes]", function: Callable[[_Item], _Result], item: _Item
+) -> list[_Result]:
+    """The one result, or none if the worker failed in any way."""
+    assert worker.stdin is not None
+    assert worker.stdout is not None
+    try:
+        pickle.dump((function, item), worker.stdin, pickle.HIGHEST_PROTOCOL)
+        worker.stdin.flush()
+        return [pickle.load(worker.stdout)]
+    except Exception:  # noqa: BLE001
+        worker.kill()
+        return []
+
+
+@contextmanager
+def _feeding(
+    workers: list["subprocess.Popen[bytes]"], feed: Callable[["subprocess.Popen[bytes]"], None]
+) -> Iterator[None]:
+    threads = [threading.Thread(target=feed, args=(worker,), daemon=True) for worker in workers]
+    # A worker stands idle while its thread waits for the interpreter, once for each pipeful.
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(_QUICK_SWITCH)
+    for thread in threads:
+        thread.start()
+    try:
+        yield
     finally:
-        for worker in workers:
+        sys.setswitchinterval(usual)
+        for worker, thread in zip(workers, threads, strict=True):
             worker.kill()
-        threads.shutdown(cancel_futures=True)
-        for worker in workers:
-            with suppress(OSError), worker:  # closes the pipes and waits
-                pass
+            thread.join()
+            _stop(worker)
+
+
+def _stop(worker: "subprocess.Popen[bytes]") -> None:
+    with suppress(OSError), worker:  # closes the pipes and waits
+        worker.kill()
 
 
 def _start(count: int) -> list["subprocess.Popen[bytes]"]:
     # -P keeps a lab's own numpy.py or random.py in the working folder from being imported.
-    command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
+    command = [sys.executable, "-P", "-c", f"import ivbench.storage.batch, {__name__} as own; own.serve()"]
     environment = os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
     pipe, hidden = subprocess.PIPE, getattr(subprocess, "CREATE_NO_WINDOW", 0)
     workers = []
     with suppress(OSError):
-        for _ in range(count):
+        for _ in range(0 if getattr(sys, "frozen", False) else count):
             workers.append(
                 subprocess.Popen(
                     command,

@@ -25,7 +25,7 @@ _SEVERAL_NUMBERS = re.compile(
 _SPLIT_DECIMAL = re.compile(r"-0|-?0\d+(?:[eE][-+]?\d+)?")
 _STARTS_WITH_NUMBER = re.compile(r"""[\s"',;|]{0,200}[-+−]?[.,]?\d""")
 _QUOTED_LINE = re.compile(r'"[^"]*"')
-_PLAIN_NUMBER = re.compile(r"[-+.\deE]+")
+_PLAIN_CHARACTERS = frozenset("-+.0123456789eE\n")
 _WORDS = re.compile(r"^[^\d]{10}")
 _DIGITS = re.compile(r"\d")
 COMMENT = re.compile(r"(?:#(?!N/A|\d+$)|%|!|//|\*|;)[#%!/*;\s]*")
@@ -96,7 +96,7 @@ def _grouping(sample: list[list[str]], decimal: str | None) -> str:
 def _plain_delimiter(sample: list[str]) -> str | None:
     """The delimiter, if these lines hold nothing else but numbers with decimal points: the usual case."""
     text = "\n".join(sample)
-    marks = set(_PLAIN_NUMBER.sub("", text)) - {"\n"}
+    marks = set(text) - _PLAIN_CHARACTERS
     is_plain = len(marks) == 1 and marks <= set(",;\t") and "." in text and "\t\t" not in text
     return marks.pop() if is_plain else None
 
@@ -132,11 +132,12 @@ def _parse_rows(
 ) -> tuple[list[list[float | None]], list[int], set[int]]:
     numbers: list[list[float | None]] = []
     counts, worded = [], set()
+    decimal_commas = grouping == "."
     for row in cells:
         joined = "".join(row)
         if "_" not in joined and grouping not in joined:  # float() would read the name 32_14 as a number
             try:
-                numbers.append([*map(float, [c.replace(",", ".") for c in row] if grouping == "." else row)])
+                numbers.append([*map(float, [c.replace(",", ".") for c in row] if decimal_commas else row)])
                 counts.append(len(row))
                 continue
             except ValueError:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import groupby, zip_longest
+from itertools import chain, groupby, zip_longest
 
 import numpy as np
 
@@ -53,9 +53,9 @@ def _values(grid: Grid, rows: list[int]) -> Array:
     width = max(map(len, numbers))
     check_limit(width, MAX_COLUMNS, "columns")
     check_limit(width * len(rows), MAX_CELLS, "cells")
-    values = np.array(
-        [row if len(row) == width else row + [None] * (width - len(row)) for row in numbers], float
-    )
+    if min(map(len, numbers)) < width:
+        numbers = [row + [None] * (width - len(row)) for row in numbers]
+    values = np.array([*chain.from_iterable(numbers)], float).reshape(-1, width)
     values[np.abs(values) >= _OVERFLOW] = np.nan
     return values
 

@@ -1,15 +1,17 @@
 import io
 import json
+import os
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pandas
 import pytest
 
 from ivbench.storage import Analysis, InputError, UnreadFileWarning, analyze, load_curves, write_summary
-from ivbench.storage.batch import JsonWriter
+from ivbench.storage.batch import JsonWriter, _ascii_json
 from ivbench.storage.workers import map_in_workers
 from tests.storage.reading.cell import V, current, origin, rows
 
@@ -71,14 +73,33 @@ def test_workers_give_the_same_numbers_from_a_script_without_a_main_guard(tmp_pa
     folder = write_curves(tmp_path / "curves", 0.2, 0.5, 0.7, 1)
     (tmp_path / "script.py").write_text(
         "import json, sys\n"
-        "from ivbench.storage import analyze, batch\n"
+        "from ivbench.storage import analyze, workers\n"
         "print('started')\n"
-        "batch.read_sources = None  # so that only a worker can read\n"
+        "ask = workers._ask\n"
+        "workers._ask = lambda *job: ask(*job) or print('a worker failed')\n"
         "print(json.dumps(analyze(sys.argv[1], workers=2).to_dict()))\n"
     )
     done = subprocess.run([sys.executable, tmp_path / "script.py", folder], capture_output=True, check=True)
     started, printed = done.stdout.splitlines()
     assert (started, json.loads(printed)) == (b"started", analyze(folder).to_dict())
+
+
+def slow_process_id(_):
+    time.sleep(0.05)
+    return os.getpid()
+
+
+def test_this_process_and_a_worker_share_the_work():
+    ids = set(map_in_workers(slow_process_id, range(4), 2))
+    assert len(ids) == 2
+    assert os.getpid() in ids
+
+
+def test_json_is_ascii_whatever_the_names_hold():
+    values = {"label": "25 °C Ω 😀 \\", "rmse": 7.7301e-4}
+    for each in (values, values | {"source": "not-utf8-\udcff.csv"}):
+        assert _ascii_json(each).isascii()
+        assert json.loads(_ascii_json(each)) == each
 
 
 def test_the_work_is_done_here_if_no_worker_can_start(monkeypatch):
