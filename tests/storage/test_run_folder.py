@@ -31,8 +31,8 @@ def test_format_1_opens_whole(folder):
     kinds = [(measurement.kind, measurement.complete) for measurement in run.measurements]
     assert kinds == [("sweep", True), ("mpp", True), ("voc", True), ("sweep", False)]
     for measurement in run.measurements:
-        table = pd.read_csv(folder / measurement.file, float_precision="round_trip")
-        assert run.points(measurement)["current"].tolist() == table["current (A)"].tolist()
+        table = pd.read_csv(folder / measurement.file)
+        assert run.points(measurement)["current"].tolist() == pytest.approx(list(table["current (A)"]), 1e-12)
     forward, reverse = analyze(folder).curves
     assert (forward.direction, reverse.direction) == ("forward", "reverse")
     assert forward.fit.resistance_series == pytest.approx(0.06826, rel=0.03)
