@@ -2,7 +2,8 @@
 
 A reading's variance is a sum of parts: constant current noise, voltage noise times the slope, and noise in
 proportion to the current, as from a changing range or a flickering lamp. Their sizes come from restricted
-maximum likelihood, which allows for what the fit itself absorbs.
+maximum likelihood, which allows for what the fit itself absorbs. In a short sweep it absorbs most of the
+voltage noise, so that part is taken from the jitter of the recorded voltages, unless the residuals object.
 """
 
 from dataclasses import dataclass
@@ -14,13 +15,16 @@ from ivbench.analysis.algebra import combine, invert, products, project
 from ivbench.analysis.curve import Array, Mask
 from ivbench.analysis.fit_model import Problem, Solution
 from ivbench.analysis.results import Interval
-from ivbench.analysis.stack import Stack
+from ivbench.analysis.stack import Stack, masked_median
 
 SIGNIFICANT_PATTERN = 3.3
 """The value of `Noise.pattern` that noise alone exceeds less than once in 1,000 curves."""
 
 _ROUND_OFF_VARIANCE = 1e-22
 _EVIDENCE_FOR_PARTS = 2.0
+_EVIDENCE_AGAINST_JITTER = 3.0
+_SHORT_SWEEP = range(12, 61)
+_VOLTAGE_PART = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +134,9 @@ def estimate_noise(
 ) -> Noise:
     """The noise around a solution. `parts` may be known already."""
     jacobian, residual = solution.jacobian * free[:, :, None], problem.current - solution.current
+    jitter = np.zeros(len(stack))
     if parts is None:
+        jitter = _voltage_jitter(stack) / problem.volt
         # A dark curve's noise may span decades, which takes longer to find.
         rounds = 5 if problem.floor is None else 15
         parts = variance_parts(
@@ -143,8 +149,21 @@ def estimate_noise(
     level = (even.residual * even.residual * even.weight).sum(axis=1) / freedom
     evidence = np.nan_to_num((even.deviance - uneven.deviance) / 2, nan=-np.inf)
     belief = 1 / (1 + np.exp(np.clip(_EVIDENCE_FOR_PARTS - evidence, -50, 50)))
-    shares = parts * uneven.weight[:, None]
-    information = products(shares * uneven.spare[:, None], shares) / 2 + 0.25 * np.eye(parts.shape[1])
+    information = _information(parts, uneven)
+    if len(rows := np.flatnonzero(jitter > 0)):
+        jittered = parts[rows]
+        jittered[:, _VOLTAGE_PART] = (jitter[rows, None] * solution.slope[rows]) ** 2
+        fit = _refit(jacobian[rows], residual[rows], stack.valid[rows] / jittered.sum(axis=1))
+        against = (fit.deviance - np.fmin(even.deviance, uneven.deviance)[rows]) / 2
+        agrees = against < _EVIDENCE_AGAINST_JITTER
+        rows = rows[agrees]
+        parts[rows], belief[rows], information[rows] = (
+            jittered[agrees],
+            1.0,
+            _information(jittered, fit)[agrees],
+        )
+        # Second differences overlap, so they are worth half as many independent readings.
+        information[rows, _VOLTAGE_PART, _VOLTAGE_PART] += stack.node_count[rows] / 4
     # Weights make a pattern on the flat part plain, but can pass one at the knee off as voltage noise.
     weighted, plain = (
         _pattern(stack, uneven.residual * np.sqrt(uneven.weight)),
@@ -158,6 +177,30 @@ def estimate_noise(
         belief,
         *np.where(weighted[0] >= plain[0], weighted, plain),
     )
+
+
+def _information(parts: Array, fit: _Weighted) -> Array:
+    """What the residuals say of the logarithms of the parts' sizes, on top of a vague prior."""
+    shares = parts * fit.weight[:, None]
+    return products(shares * fit.spare[:, None], shares) / 2 + 0.25 * np.eye(parts.shape[1])
+
+
+def _voltage_jitter(stack: Stack) -> Array:
+    """The scatter of a short sweep's voltages about even steps, in volts, or 0 if the steps are uneven."""
+    short = (stack.node_count >= _SHORT_SWEEP.start) & (stack.node_count < _SHORT_SWEEP.stop)
+    if not short.any():
+        return np.zeros(len(stack))
+    steps, valid = np.diff(stack.node_voltage, axis=1), stack.node_valid[:, 2:]
+    changes = np.diff(steps, axis=1)
+    # A gap, or a change to finer steps, is no noise.
+    usual = valid & (np.abs(changes) <= 6 * masked_median(np.abs(changes), valid)[:, None])
+    changes = changes * usual
+    squares = (changes * changes).sum(axis=1)
+    jitter = np.sqrt(squares / (6 * usual.sum(axis=1)))
+    # Noise makes a long step follow a short one, which steps that shrink or grow smoothly don't.
+    random = (changes[:, 1:] * changes[:, :-1]).sum(axis=1) < -0.2 * squares
+    step = masked_median(steps, stack.node_valid[:, 1:])
+    return np.where(short & random & (jitter > 1e-6 * step) & (jitter < 0.2 * step), jitter, 0.0)
 
 
 def _pattern(stack: Stack, standardised: Array) -> tuple[Array, Array]:

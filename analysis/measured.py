@@ -19,8 +19,8 @@ _KNEE_WINDOWS = ((0.05, 3), (0.25, 3), (0.5, 3))
 _AGREEMENT = 3.5
 
 _FURTHEST_FROM_ZERO = 0.3  # of Voc
-_FURTHEST_TO_VOC = 0.03  # of Voc
-_HIGHEST_LAST_CURRENT = 0.5  # of Isc
+# How far Voc may lie past the sweep, as a share of Voc, if the current has fallen to this share of Isc.
+_REACH_TO_VOC = ((0.03, 0.5), (0.05, 0.15))
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,9 +128,8 @@ def _open_circuit(stack: Stack, local: _Local, ceiling: Array, highest: Array) -
     )
     v_oc = np.where(np.isnan(v_oc) & (step > 0), local.high + step, v_oc)
     crossed = stack.node_current.min(axis=1) <= 0
-    near = (stack.node_current[:, -1] <= _HIGHEST_LAST_CURRENT * highest) & (
-        v_oc <= last * (1 + _FURTHEST_TO_VOC)
-    )
+    left = stack.node_current[:, -1] / highest
+    near = np.any([(left <= share) & (v_oc <= last * (1 + reach)) for reach, share in _REACH_TO_VOC], axis=0)
     v_oc = np.where(crossed & ~(np.abs(v_oc - local.centre) <= local.high - local.low), local.centre, v_oc)
     v_oc = np.where((crossed | near) & (v_oc > 0), v_oc, np.nan)
     return v_oc, local.resistance(v_oc, ceiling)

@@ -8,6 +8,8 @@ from ivbench.analysis.fit_model import LOG_SATURATION, SERIES, STEEPNESS, solve
 from ivbench.analysis.fitting import Fitted
 from ivbench.analysis.results import TwoDiodeFit
 
+_FAINT_PATTERN = 2.0
+_ROUND_OFF = 1e-10
 _SECOND = [0, 1, 2, 5, 6]
 # The second diode's steepness relative to the single diode's, and its share of the current at the knee.
 _SPLITS = ((0.5, 0.1), (0.25, 0.02), (0.7, 0.5), (0.5, 1e-9), (2.0, 0.1))
@@ -33,7 +35,11 @@ def fit_two_diodes(fitted: Fitted, held: Array, ideal: Array) -> list[TwoDiodeFi
         _start(single, knee, steepness * (1 + share / 2), steepness * ratio, share)
         for ratio, share in _SPLITS
     ]
-    general, general_cost = problem.best_of([usual, *starts], problem.rows, free)
+    # Where one diode leaves only noise, two free ones trade places without end and gain nothing.
+    plain = (fitted.noise.pattern < _FAINT_PATTERN) | (
+        problem.rmse(fitted.solution.current) < _ROUND_OFF * problem.ampere
+    )
+    general, general_cost = problem.best_of([usual, *starts], problem.rows, free, hasty=plain)
     spare = problem.weight.sum(axis=1) - free.sum(axis=1)
     gain = (usual_cost - general_cost - 1e-20) / 2 / (general_cost / spare)
     freed = (gain > fdtri(2, spare, 0.99)) | ~np.isfinite(usual_cost)

@@ -5,6 +5,7 @@ from pvlib import pvsystem
 from benchmarks import accuracy, ivcurves, random_cells
 from benchmarks.sandia import load_sandia
 from ivbench.analysis import analyze_curve, analyze_curves
+from ivbench.analysis.fit_model import Problem
 from tests.analysis.synthetic import BLUE, DARK, KT, MODULE, as_curve, codes, sweep
 
 PLASTIC = {
@@ -49,6 +50,20 @@ def test_random_cells(reading):
     for name, share in accuracy.coverage(trials, results).items():
         assert 0.93 <= share <= 0.97, name
     assert set().union(*map(codes, results)) <= {"rs_undetermined"}
+
+
+def test_a_short_sweep_shows_its_voltage_noise_in_its_steps():
+    trials = random_cells.random_trials(1000, random_cells.voltage_noise, points=30)
+    for name, share in accuracy.coverage(trials, analyze_curves([trial.curve for trial in trials])).items():
+        assert 0.93 <= share <= 0.97, name
+
+
+def test_uneven_steps_are_no_voltage_noise():
+    voltage = 0.54 * np.linspace(0, 1, 30) ** 0.6
+    current = pvsystem.i_from_v(voltage, **BLUE) + np.random.default_rng(0).normal(0, 1e-6, 30)
+    assert analyze_curve(as_curve(voltage, current)).fit.interval["n"] == pytest.approx(
+        (1.5019,) * 2, rel=5e-4
+    )
 
 
 def test_the_standard_curves_reach_their_optima(shared_data):
@@ -127,3 +142,12 @@ def test_two_diodes_are_recovered(photocurrent, n_2, second):
         (2e-13, second), rel=0.03, abs=0
     )
     assert "model_mismatch" in codes(result)
+
+
+@pytest.mark.parametrize("noise", [0.0, 3e-4])
+def test_two_diodes_on_the_curve_of_one_stop_early(monkeypatch, noise):
+    calls, residuals = [], Problem.residuals
+    monkeypatch.setattr(Problem, "residuals", lambda *given: calls.append(1) or residuals(*given))
+    result = analyze_curve(as_curve(*sweep(noise=noise)), two_diode=True)
+    assert result.two_diode.rmse <= 1.05 * result.fit.rmse + 1e-9
+    assert len(calls) < 100

@@ -48,7 +48,11 @@ def test_efficiency(conditions, incident):
 
 @pytest.mark.parametrize(
     ("name", "span", "code"),
-    [("v_oc", {"end": 0.985}, "voc_extrapolated"), ("i_sc", {"start": 0.15}, "isc_extrapolated")],
+    [
+        ("v_oc", {"end": 0.985}, "voc_extrapolated"),
+        ("v_oc", {"end": 0.96, "cell": BLUE | {"resistance_series": 1.5}}, "voc_extrapolated"),
+        ("i_sc", {"start": 0.15}, "isc_extrapolated"),
+    ],
 )
 def test_a_short_way_is_extrapolated(name, span, code):
     result = analyze_curve(as_curve(*sweep(noise=3e-4, **span)))

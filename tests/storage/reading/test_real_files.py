@@ -91,11 +91,8 @@ def test_fifteen_curves_against_the_table_beside_them(shared_data):
     for result, stated in zip(analysis.curves, table, strict=True):
         assert result.curve.label == stated["Measurement"]
         assert result.measured.i_sc == pytest.approx(float(stated["Isc A"]), rel=0.01)
-        if (
-            float(stated["Voc V"]) < 0.605
-        ):  # the sweeps end at 0.6 V, and the program extrapolates any distance
-            assert result.measured.v_oc == pytest.approx(float(stated["Voc V"]), rel=0.005)
-            assert result.measured.ff == pytest.approx(float(stated["Fill Factor"]) / 100, abs=0.01)
+        assert result.measured.v_oc == pytest.approx(float(stated["Voc V"]), rel=0.005)
+        assert result.measured.ff == pytest.approx(float(stated["Fill Factor"]) / 100, abs=0.01)
 
 
 def test_a_layout_that_can_not_be_understood_is_refused(shared_data, tmp_path):
