@@ -106,7 +106,17 @@ def find_sources(
             finder.add(each)
     if not finder.sources and not finder.errors:
         raise InputError("no file or folder was named")
-    return list(finder.sources.values()), finder.errors + finder.unmatched()
+    sources = list(finder.sources.values())
+    if len({key.rpartition(os.sep)[0] for key in finder.sources}) == 1:
+        sources = _in_one_folder(sources)
+    return sources, finder.errors + finder.unmatched()
+
+
+def _in_one_folder(sources: list[Source]) -> list[Source]:
+    # Most sources share one Overrides, and a large batch should go on sharing it.
+    shared = {id(source.overrides): source.overrides for source in sources}
+    marked = {key: replace(overrides, one_folder=True) for key, overrides in shared.items()}
+    return [Source(each.path, marked[id(each.overrides)], each.named, each.is_run) for each in sources]
 
 
 def _expand(path: Path) -> list[Path]:

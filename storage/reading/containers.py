@@ -103,7 +103,7 @@ def _json_grids(text: str) -> list[Grid]:
     except RecursionError:
         raise ReadError("the JSON is nested too deeply") from None
     except json.JSONDecodeError as error:
-        if error.msg == "Extra data":  # JSON settings above a table
+        if error.msg == "Extra data":  # JSON settings above a table, or a record on each line
             return []
         raise ReadError(f"the JSON is damaged or cut short at line {error.lineno}") from None
     except ValueError as error:

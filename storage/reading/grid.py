@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import TypeVar
 
 from ivbench.storage.reading.limits import MAX_CELLS, MAX_ROWS, MIN_POINTS, ReadError, check_limit
+from ivbench.storage.reading.logs import as_table
 from ivbench.storage.reading.numbers import find_grouping, to_number
 
 _Row = TypeVar("_Row", str, list[str])
@@ -66,6 +67,9 @@ def grid_of_text(text: str, *, decimal: str | None = None, sheet: str = "") -> G
     if '"' in text and all(_QUOTED_LINE.fullmatch(line) for line in _sample(lines) if line):
         lines = [line.strip('"') for line in lines]  # a spreadsheet kept each line in one cell
     numeric = list(filter(_STARTS_WITH_NUMBER.match, lines))
+    if (table := as_table(lines, len(numeric))) is not None:
+        lines, text = table, "\n".join(table)
+        numeric = list(filter(_STARTS_WITH_NUMBER.match, lines))
     sample = [line[:4000] for line in _sample(numeric if len(numeric) >= MIN_POINTS else lines)]
     plain = _plain_delimiter(sample)
     delimiter = plain or _find_delimiter(sample)
@@ -243,9 +247,16 @@ def _is_cut(cells: list[list[str]]) -> bool:
     if _parse_cell(cell, "") is None or not cell or cell[-1] == "." or last[-1] == "-0":
         return True
     tails = {_tail(text) for text in above}
-    if len(tails) == 1 and len(_tail(cell)) < len(tails.pop()):
+    if len(tails) == 1 and len(_tail(cell)) < len(tails.pop()) and not _drops_zeros(cells, above[0]):
         return cell != "0"
     return cell != "0" and len(cell) + 4 <= min(map(len, above))
+
+
+def _drops_zeros(cells: list[list[str]], usual: str) -> bool:
+    """Whether the last column is written without trailing zeros, so that a short number is nothing odd."""
+    column = [row[-1].lstrip("+-") for row in cells[-200:-1] if len(row) == len(cells[-1]) and _readings(row)]
+    tails = [(text, len(_tail(text)) - len(_tail(usual))) for text in column if _tail(text)]
+    return any(excess < 0 for _, excess in tails) and not any(text.endswith("0") for text, _ in tails)
 
 
 def _tail(number: str) -> str:

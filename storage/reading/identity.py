@@ -166,6 +166,8 @@ def _sample(context: Context, path: Path, overrides: Overrides) -> tuple[str, st
         return (name if pixel_in(name) or not pixel_in(stem) else f"{name} {pixel_in(stem)}"), "header"
     if overrides.series:
         return overrides.series, "listed in the conditions file"
+    if overrides.one_folder and (name := read_label(stem).rest):
+        return name, "file name"
     # Two batches may each have a "px1", so the folder is part of the name.
     folder = next((part for part in reversed(path.absolute().parent.parts[1:]) if read_label(part).rest), "")
     return "/".join(filter(None, (folder, read_label(stem).rest))) or stem, "file name"

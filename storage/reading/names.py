@@ -36,6 +36,7 @@ _NOT_IN_TAGS = (known.FILLER | known.SET | known.VOLTAGE | known.CURRENT | known
 }
 
 _OTHER_SCRIPT = re.compile("|".join(known.OTHER_SCRIPTS), re.I)
+_CYRILLIC_UNIT = re.compile(rf"(?<![^\W\d])(?:{'|'.join(known.CYRILLIC_UNITS)})(?![^\W\d])")
 _DERIVATIVE = re.compile(r"d[VIJ] ?/|^d[VIJ]\b")
 _POWER_OF_TEN = re.compile(r"[x×*]? ?(?:10\^?|1[eE])-0?([369]) ?(?=[AV]\b)")
 _DURATION = re.compile(r"(?<=\d) ?min\b")
@@ -59,6 +60,7 @@ def fold(text: str) -> str:
         text = unicodedata.normalize("NFKD", text.replace("Â", "").replace("º", "°").replace("˚", "°"))
         text = unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", text)).replace("−", "-")
         text = _OTHER_SCRIPT.sub(lambda match: f" {known.OTHER_SCRIPTS.get(match[0].lower(), '')} ", text)
+        text = _CYRILLIC_UNIT.sub(lambda match: known.CYRILLIC_UNITS[match[0]], text)
     return text.replace("$", "").replace("\\+", "^")
 
 
@@ -190,6 +192,10 @@ def names_group(text: str) -> bool:
     return bool(words & known.GROUP) and words <= known.GROUP | {"number", "no", "nr", "index", "now"}
 
 
+def names_uncertainty(text: str) -> bool:
+    return bool(_DERIVATIVE.search(text) or known.UNCERTAINTY.intersection(words_of(text)))
+
+
 def _result_role(words: list[str]) -> Role | None:
     pairs = {*words, *map("".join, pairwise(words))}
     if pairs & {"voc", "uoc", "opencircuit"}:
@@ -220,6 +226,8 @@ def _condition_role(found: set[str], by_unit: Role | None, text: str) -> Role | 
     ):
         role = "irradiance"
     elif found & known.AREA or (by_unit == "area" and found & {"a", "size", "mask"}):
+        if found & known.NOT_THE_LIT_AREA:
+            return "other"
         role = "area"
     elif found in ({"ns"}, {"cells"}) or ("cells" in found and found & {"series", "number", "no", "n"}):
         role = "cells"

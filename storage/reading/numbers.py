@@ -9,6 +9,8 @@ from ivbench.storage.reading.limits import ReadError
 
 _NUMBER = re.compile(r"([-+]?) ?(\d[\d.,' ]{0,60}?|[.,]\d{1,60})(?:[eEdD]([-+]?\d{1,3}))?", re.ASCII)
 _WITH_UNIT = re.compile(r"(.{1,40}?[\d.]) ?([pnuµμm]?(?:V|A(?:/c?m\^?[2²])?))(?: ?DC)?")
+_WITH_PREFIX = re.compile(r"([-+]?\d{1,3}[.,]\d{1,20})([pnuµμm])")  # LabVIEW's "SI notation"
+_PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3}
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:[.,]\d*)?") for mark in ".,' "}
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _MISSING = re.compile(
@@ -36,6 +38,8 @@ def to_number(cell: str, grouping: str = "") -> float | None:
     factor = 1.0
     if match := _WITH_UNIT.fullmatch(text):
         text, factor = match[1], si_unit(match[2])[1]
+    elif match := _WITH_PREFIX.fullmatch(text):
+        text, factor = match[1], _PREFIXES[match[2]]
     match = _NUMBER.fullmatch(text.strip("[]() "))
     if match is None:
         return None

@@ -43,6 +43,8 @@ class Overrides:
     encoding: str | None = None
     series: str | None = None
     """The sample's name if neither `sample` nor the file's header gives one."""
+    one_folder: bool = False
+    """Whether all the files lie in one folder, whose name then tells no samples apart."""
     origins: Mapping[str, str] = field(default_factory=dict)
 
     def origin(self, name: str) -> str:

@@ -10,9 +10,10 @@ from ivbench.analysis.curve import Notice
 from ivbench.storage.reading.columns import Column
 from ivbench.storage.reading.guessing import guess_columns
 from ivbench.storage.reading.limits import MIN_POINTS, ReadError
-from ivbench.storage.reading.names import Name, Role, fold, unit_role
+from ivbench.storage.reading.names import Name, Role, fold, names_uncertainty, unit_role, words_of
 from ivbench.storage.reading.overrides import Overrides
 from ivbench.storage.reading.shape import finite, is_swept, looks_like_curve, ratio
+from ivbench.storage.reading.vocabulary import PARTIAL
 
 _GUESSED = "guessed from the shape"
 _COMPARED = 4  # how many columns back to look for the one that a column repeats
@@ -126,7 +127,7 @@ def _voltages_of(currents: list[Column], voltages: list[Column]) -> list[Column]
 
 
 def _without_secondary(pairs: list[Pair]) -> list[Pair]:
-    """Leave out averages, fits, set values and a reference cell's current, if anything else remains."""
+    """Leave out averages, fits, parts of a total, set values and a reference's current, if others remain."""
     pairs = [
         pair
         for pair in pairs
@@ -134,6 +135,8 @@ def _without_secondary(pairs: list[Pair]) -> list[Pair]:
         or looks_like_curve(pair.voltage.values, pair.current.values)
     ] or pairs
     pairs = [pair for pair in pairs if pair.current.name.qualifier != "derived"] or pairs
+    if any(pair.tag.lower() in ("tot", "total") for pair in pairs):
+        pairs = [pair for pair in pairs if PARTIAL.isdisjoint(words_of(pair.tag))]
     return [p for p in pairs if p.current.name.qualifier != "set" or p.current.name.tag] or pairs
 
 
@@ -208,11 +211,14 @@ def _doubts(
             column.name.role == "unknown" or (column.name.role == "other" and "A" in (column.name.unit or ""))
         )
         and column.count > 0.5 * voltage.count
+        and not names_uncertainty(column.text)
+        and len(np.unique(column.values[column.values == column.values])) >= MIN_POINTS  # not a flag
         and looks_like_curve(voltage.values, column.values)
         and all(ratio(pair.current.values, column.values) is None for pair in pairs[:_COMPARED])
     ]
     if len(currents) == len(pairs):
-        unused += [c for c in voltages if c.index not in paired and ratio(voltage.values, c.values) is None]
+        spare = [c for c in voltages if c.index not in paired and c.name.qualifier != "monitor"]
+        unused += [column for column in spare if ratio(voltage.values, column.values) is None]
     if unused:
         return (Notice("unused_column", f"{unused[0]} was not used, but may belong to a curve; {flags}"),)
     return ()

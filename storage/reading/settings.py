@@ -23,6 +23,12 @@ _LEADING_UNIT = re.compile(rf"[ \t]*[(\[]?({UNIT}|%|nm|s|min|h)[)\]]?(?![\w/^])(
 _ASIDE = re.compile(r"\([^()]{0,30}:[^()]{0,30}\)")
 _NUMBERED_KEY = re.compile(r"(?<=[A-Za-z]) (?=\d\d?(?: ?[(\[][^)\]]{1,20}[)\]][:=\t]| ?[:=])\s*[-+]?\d)")
 _WORDY = re.compile(r"([^\t:=]{1,40})[\t:=]+\s*([^\t]{1,100})")
+_THOUSAND = re.compile(r"1[.,][0-4]\d\d")
+_TYPED = re.compile(
+    r"(\w+)\tQUANT\t([^\t]+)\t([^\t]+)"
+)  # Gamry: a tag, its type, the value and then its name
+# What EC-Lab and Gamry write if nobody entered an area.
+_UNTOUCHED_AREAS = {("Electrode surface area", 0.001), ("Sample Area (cm^2)", 1.0)}
 _SEGMENT = re.compile(r"[^\t,;|{}]+")
 _LETTER = re.compile(r"[^\W\d]")
 _ISC_VOC = re.compile(r"(?:[ij]sc|suns?)[-_ ]?voc", re.I)
@@ -118,6 +124,8 @@ def _in_row(grid: Grid, row: int, *, vertical: bool) -> Iterator[Setting]:
 
 
 def _in_text(text: str, row: int) -> Iterator[Setting]:
+    if typed := _TYPED.fullmatch(text):
+        text = f"{typed[3].replace('&', '')}\t{typed[2]}"
     text = _NUMBERED_KEY.sub("", _ASIDE.sub("", fold(text)))
     mark = COMMENT.match(text)
     text = text[mark.end() :] if mark else text
@@ -143,12 +151,20 @@ def _numeric(text: str, row: int) -> Iterator[Setting]:
         match = _LEADING_UNIT.match(after)
         before = after[match.end() :] if match else after
         unit = read_unit(match[1]) if match else None
-        name, value = describe(key), to_number(number)
+        name = describe(key)
+        value = to_number(number, _grouping(number, unit or name.unit))
         role = name.role if name.role in _NUMERIC else _unnamed_role(key, unit)
         if role is None or value is None or (match and not unit) or "%" in key or "a.u" in key:
             continue
+        if (key, value) in _UNTOUCHED_AREAS:
+            continue
         if unit is None or fits(unit, role):
             yield Setting(role, row, key, (value,), unit or (name.unit if name.role == role else None))
+
+
+def _grouping(number: str, unit: str | None) -> str:
+    """In W/m², "1.000" and "1,000" are a sun, and not a thousandth of one."""
+    return number[1] if unit == "W/m2" and _THOUSAND.fullmatch(number) else ""
 
 
 def _unnamed_role(key: str, unit: str | None) -> Role | None:

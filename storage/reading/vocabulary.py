@@ -26,9 +26,10 @@ DERIVED = _words("""
     shifted smooth smoothed corrected corr norm normalized normalised diff difference
 """)
 MONITOR = _words("ref reference referenz monitor mon photodiode pd lamp led sensor ece gate aux")
-NOT_A_READING = _words("""
-    range limit compliance step start stop end min max minimum maximum gain offset error err std stdev sd
-    sigma deviation uncertainty noise resolution rate speed delay unit units digits coefficient
+UNCERTAINTY = _words("error err std stdev sd sigma deviation uncertainty noise")
+NOT_A_READING = UNCERTAINTY | _words("""
+    range limit compliance step start stop end min max minimum maximum gain offset
+    resolution rate speed delay unit units digits coefficient
 """)
 RESULTS = _words(
     "ff fill pce eff efficiency eta mpp mp vmp vmpp imp impp jmp jmpp pmp pmpp pmax vmax imax jmax"
@@ -41,7 +42,10 @@ OTHER = _words("""
 TIME = _words("time t zeit timestamp date seconds elapsed hours temps")
 TEMPERATURE = _words("temperature temp temperatur temperatura tc tcell tmod tmodule tsample")
 IRRADIANCE = _words(
-    "irradiance irradiation irr intensity intensitat illumination insolation suns sun poa pin"
+    """
+    irradiance irradiation irr intensity intensitat illumination insolation suns sun poa pin
+    bestrahlungsstarke bestrahlung einstrahlung lichtintensitat eclairement irradiancia irraggiamento
+"""
 )
 AREA = _words("area flache zellflache aperture surface")
 NOT_A_CONDITION = _words("""
@@ -49,6 +53,9 @@ NOT_A_CONDITION = _words("""
     correction factor tolerance step deviation error limit range rate time soak soaking color colour
     deposition growth drying assume spot min max wavelength glovebox
 """)
+NOT_THE_LIT_AREA = _words("substrate glass beam chuck holder")
+PARTIAL = _words("rec recombination gen generation srh radiative auger jbulk jifr jminor")
+"""Words for a simulator's share of the current, which does not flow at the terminals."""
 GROUP = _words("""
     pixel pix px channel ch cycle scan sweep curve device cell sample id name label direction dir
     segment run loop repeat substrate condition mode type file
@@ -65,6 +72,9 @@ OTHER_SCRIPTS = {
     **dict.fromkeys(("功率", "電力", "мощность"), "power"),
     "密度": "density",
 }
+
+CYRILLIC_UNITS = {"В": "V", "А": "A", "мВ": "mV", "мА": "mA", "мкА": "uA", "нА": "nA"}  # noqa: RUF001
+CYRILLIC_UNITS |= {"см": "cm", "мВт": "mW"}
 
 # A question mark or U+FFFD is what a wrong code page leaves of "²".
 _SQUARE = r"(?:[cm]?m ?\^?(?:\(-?2\)|\{-?2\}|-?[2?\ufffd])|sq\.? ?[cm]?m)"

@@ -19,6 +19,8 @@ from tests.storage.reading.cell import (
 )
 from tests.storage.reading.test_one_curve import HEAD, PLAIN, workbook
 
+TABBED = PLAIN.replace(",", "\t")
+
 
 def conditions(curve):
     return curve.temperature, curve.irradiance, curve.area
@@ -41,6 +43,9 @@ def conditions(curve):
         "Ambient temperature: 21 C\nAnnealed at 100 C\nSet temperature: 29 C\nTemperature: 86 °F\n"
         "Ref. cell area: 4 cm2\nArea: 0.5 cm2\nPmax: 14 mW/cm2\nIntensity: 800 W/m2\n" + PLAIN,
         "Temperature 1 (Deg C),30\nIrradiance,800,W/m^2\nArea 1: 0.5 cm2\n" + PLAIN,
+        "Temperatur;30;°C\nBestrahlungsstärke;800;W/m²\nFläche;0,5;cm²\n" + PLAIN.replace(",", ";"),
+        "Substrate area: 6.25 cm2\nArea: 0.5 cm2\nT: 30 C\nG: 800 W/m2\n" + PLAIN,
+        "AREA\tQUANT\t5.0E-001\tSample &Area (cm^2)\nT: 30 C\nG: 800 W/m2\n" + PLAIN,
         '{"temperature_C": 30, "irradiance_W_m2": 800, "area_cm2": 0.5}\n' + PLAIN,
     ],
 )
@@ -166,6 +171,36 @@ def test_a_given_sign_is_obeyed_even_against_the_shape(tmp_path):
 def test_bad_overrides(tmp_path, override, message):
     with pytest.raises(InputError, match=message):
         load(tmp_path, PLAIN, **override)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "Electrode surface area : 0,001 cm²",
+        "AREA\tQUANT\t1.0E+000\tSample &Area (cm^2)",
+        "Substrate area: 4 cm2",
+    ],
+)
+def test_a_default_or_a_substrate_is_not_the_area(tmp_path, line):
+    (curve,) = load(tmp_path, f"{line}\n{TABBED}")
+    assert (curve.area, curve.warnings) == (None, ())
+
+
+@pytest.mark.parametrize(
+    ("text", "value"), [("1.000 W/m2", 1000), ("1,002 W/m2", 1002), ("1,002 sun", 1002), ("1.5 W/m2", 1.5)]
+)
+def test_thousands_in_an_irradiance(tmp_path, text, value):
+    (curve,) = load(tmp_path, f"Irradiance: {text}\n{TABBED}")
+    assert curve.irradiance == pytest.approx(value)
+
+
+def test_the_folder_names_a_sample_only_where_that_helps(tmp_path):
+    paths = [tmp_path / name for name in ("old/px1_300K.csv", "new/px1_300K.csv", "blue/JV_300K.csv")]
+    for path in paths:
+        path.parent.mkdir()
+        path.write_text(PLAIN)
+    assert [curve.sample for curve in load_curves(paths)] == ["old/px1", "new/px1", "blue"]
+    assert [load_curves(path)[0].sample for path in paths] == ["px1", "px1", "blue"]
 
 
 def test_samples_follow_the_names(tmp_path):

@@ -155,6 +155,20 @@ STATED = {
     + rows("", V, AMPS, sep="\t"),
     "keysight": "SetupTitle, IV\nDimension1, 41, 41\nDataName, V1 (V), I1 (A)\n"
     + rows("DataValue", V, -AMPS, sep=", "),
+    "biologic's flags": "ox/red\tEwe/V\t<I>/mA\tEce/V\n"
+    + rows((AMPS < 0) * 1.0, V, MILLI, 1e-4 * np.sin(9 * TIME), sep="\t"),
+    "error bars": "V (V),dV (V),I (A),dI (A)\n" + rows(V, 0.001, AMPS, 1e-4 + 0.01 * (AMPS[0] - AMPS)),
+    "scaps": "v(V)\tjtot(mA/cm2)\tj_total_rec(mA/cm2)\tj_total_gen(mA/cm2)\tjbulk(mA/cm2)\tj_SRH(mA/cm2)\n"
+    + rows(V, DENSITY, DENSITY + 30.1, 30.1, DENSITY + 30.05, 0.7 * (DENSITY + 30.1), sep="\t"),
+    "si prefixes": "V (V)\tI (A)\n" + rows(1e3 * V, MILLI, sep="\t", form="{:.6f}m"),
+    "printed": "ready\n" + "".join(f"V={v} V, I={i:.6f} mA\n" for v, i in zip(V, MILLI, strict=True)),
+    "printed with the time": "".join(
+        f"10:11:{n:02}.120 -> Voltage: {v}V Current: {i:.6f}mA\n"
+        for n, v, i in zip(COUNT, V, MILLI, strict=True)
+    ),
+    "json lines": "".join(json.dumps({"V (V)": v, "I_A": i}) + "\n" for v, i in zip(V, AMPS, strict=True)),
+    "a last zero dropped": HEAD
+    + rows(V, [f"{i:.11f}"[: -1 - (n in (5, 41))] + "1" for n, i in zip(COUNT, AMPS, strict=True)]).rstrip(),
     "json columns": json.dumps({"data": {"voltage_V": V.tolist(), "current_mA": MILLI.tolist()}}),
     "json records": json.dumps([{"V (V)": v, "I (A)": i} for v, i in zip(V, AMPS, strict=True)]),
 }
@@ -172,6 +186,8 @@ HEADERS = {
     "Volts,Amps": (1, 1),
     "Tension (V),Courant (mA)": (1, 1e3),
     "电压(V),电流(mA)": (1, 1e3),
+    "Напряжение (мВ),Ток (мкА)": (1e3, 1e6),
+    "U (В),J (мА/см²)": (1, 2e3),  # noqa: RUF001
     "Voltage V,Current mA": (1, 1e3),
     "V (volts),I (milliamps)": (1, 1e3),
     "V(V),I(ÂµA)": (1, 1e6),
@@ -204,6 +220,8 @@ UNSTATED = {
     "row numbers": rows(COUNT, V, AMPS),
     "time, voltage, current, power": rows(TIME, V, AMPS, POWER),
     "keithley 2400": rows(V, -AMPS, 9.91e37, 1000 + TIME, 21508.0, form="{:+.6E}"),
+    "one scpi reply": rows(V, -AMPS, 9.91e37, 1000 + TIME, 21508.0, form="{:+.6E}", end=",")[:-1] + "\n",
+    "one scpi reply of pairs": rows(V, -AMPS, form="{:+.6E}", end=",")[:-1],
     "unsorted": rows(V[SHUFFLE], AMPS[SHUFFLE]),
     "two long rows": ",".join(map(str, V)) + "\n" + ",".join(map(str, AMPS)) + "\n",
     "a damaged unit": "V (V),I (?A)\n" + rows(V, AMPS),
