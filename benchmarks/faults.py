@@ -93,6 +93,14 @@ def strike(hit, process, twins, chance):
             process.send_signal(getattr(signal, name))
 
 
+def mend(hit, twins):
+    """What a person would do before resuming. A Meerstetter keeps a sensor error until it is reset."""
+    if hit in LASTING_FAULTS:
+        twins.inject(hit, duration=1e-9)
+    if hit == "open_sensor":
+        twins.inject("power_cycle", "stage")
+
+
 def true_current(voltage, temperature, irradiance):
     """The blue cell as docs/simulation.md describes it, solved by pvlib."""
     k, n, standard = 8.617333262e-5, 1.5019, 298.15
@@ -166,8 +174,7 @@ def run_trial(seed, hit, folder):
             before = raw_files(out)
             if status != 0:
                 trial.resumed = True
-                if hit in LASTING_FAULTS:
-                    twins.inject(hit, duration=1e-9)
+                mend(hit, twins)
                 process = start("resume", out)
                 trial.require(process.wait(120) == 0, f"resume failed: {open_run(out).manifest['reason']}")
         finally:
