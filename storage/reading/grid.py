@@ -25,6 +25,7 @@ _SEVERAL_NUMBERS = re.compile(
 )
 _SPLIT_DECIMAL = re.compile(r"-0|-?0\d+(?:[eE][-+]?\d+)?")
 _STARTS_WITH_NUMBER = re.compile(r"""[\s"',;|]{0,200}[-+−]?[.,]?\d""")
+_DECIMAL_SETTING = re.compile(r"[^\d,]{1,80}[:=] {0,20}-?\d{1,9},\d{1,9} ?[^\d\s,.eE][^,]{0,12},{0,200}")
 _QUOTED_LINE = re.compile(r'"[^"]*"')
 _PLAIN_CHARACTERS = frozenset("-+.0123456789eE\n")
 _WORDS = re.compile(r"^[^\d]{10}")
@@ -121,6 +122,8 @@ def _split(line: str, delimiter: str) -> list[str]:
         return [token.strip('"') for token in _TOKEN.findall(line)] if '"' in line else line.split()
     if delimiter == _TABS:
         return [cell.strip() for cell in line.split("\t") if cell]
+    if delimiter == "," and _DECIMAL_SETTING.fullmatch(line):
+        return [line.rstrip(", ")]
     if '"' in line:
         try:
             return [

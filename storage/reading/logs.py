@@ -14,6 +14,7 @@ _NAMED_VALUE = re.compile(
 _SCPI_NUMBER = re.compile(r"[-+]\d\.\d{1,15}E[-+]\d\d")
 _MOST_ELEMENTS = 5
 _LONGEST_LINE = 500
+_SAMPLED = 2000
 
 
 def as_table(lines: list[str], numeric: int) -> list[str] | None:
@@ -52,7 +53,7 @@ def _unfolded(line: str) -> list[str] | None:
     cells = line.strip().split(",")
     if not all(map(_SCPI_NUMBER.fullmatch, cells)):
         return None
-    values = [float(cell) for cell in cells]
+    values = [float(cell) for cell in cells[:_SAMPLED]]
     widths = [w for w in range(1, _MOST_ELEMENTS + 1) if not len(cells) % w and len(cells) >= w * MIN_POINTS]
     # Only at the right width does each number resemble the one above it.
     width = min(widths, key=lambda w: _roughness(values, w), default=1)

@@ -50,7 +50,8 @@ _WHOLE_UNIT = re.compile(rf"[(\[]? ?(?:in )?({known.UNIT})(?: vs\.? .*)? ?[)\]]?
 _BRACKETS = re.compile(r"\(((?:[^()]|\(-?2\))*)\)|\[([^\[\]]*)\]|\{([^{}]*)\}")
 _LOOSE_UNIT = re.compile(rf"(?:^|(?<=[\s_/,:-]))({known.UNIT})(?=$|[\s_,])", re.I)
 _OTHER_UNIT = re.compile(
-    r"[(\[/ _](?:[mnuμ]?s|sec|min|h|[mkuμ]?W|[mk]?(?:ohms?|Ω).*|%|[nuμ]m|eV|[pnuμ]F|k?Hz|m?V/s|a\.u\.)[)\]]?$"
+    r"[(\[/ _](?:[mnuμ]?s|sec|min|h|[mkuμ]?W|[mk]?(?:ohms?|Ω).*|%|[nuμ]m|eV|[pnuμ]F|k?Hz|m?V/s|a\.u\."
+    rf"|{known.FOREIGN_UNIT})[)\]]?$"
 )
 
 
@@ -226,12 +227,11 @@ def _condition_role(found: set[str], by_unit: Role | None, text: str) -> Role | 
     ):
         role = "irradiance"
     elif found & known.AREA or (by_unit == "area" and found & {"a", "size", "mask"}):
-        if found & known.NOT_THE_LIT_AREA:
-            return "other"
         role = "area"
     elif found in ({"ns"}, {"cells"}) or ("cells" in found and found & {"series", "number", "no", "n"}):
         role = "cells"
-    if role is None or found & known.NOT_A_CONDITION or by_unit not in (None, role):
+    elsewhere = found & (known.NOT_A_CONDITION | known.NOT_THE_SAMPLE.get(role or "", frozenset()))
+    if role is None or elsewhere or by_unit not in (None, role):
         return "other" if role or by_unit else None
     return role
 

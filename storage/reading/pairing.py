@@ -100,7 +100,7 @@ def _best_voltages(voltages: list[Column], currents: list[Column], *, timed: boo
         return voltages
     voltages = [column for column in voltages if is_swept(column.values, timed=timed)] or voltages
     tags = {column.name.tag for column in currents} - {""}
-    for worse in ("derived", "unnamed", "set"):
+    for worse in ("derived", "unnamed", "set", "monitor"):
         voltages = [c for c in voltages if c.name.qualifier != worse or c.name.tag in tags] or voltages
     return voltages
 

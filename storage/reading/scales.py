@@ -158,11 +158,15 @@ def _absurdities(shape: Outline, voltage: Scale, current: Scale, conditions: Con
     j_sc = i_sc if current.density or not area else i_sc / area
     # Cells in series share the area, so a module's density is lower by about its voltage.
     at_one_sun = j_sc * ONE_SUN / (irradiance or ONE_SUN)
-    if at_one_sun > _MAX_JSC * (1.0 if irradiance else 2.0) or (
-        at_one_sun * max(v_oc, 1) < 0.6 and v_oc > 0.3
-    ):
+    leeway = 1.0 if irradiance else 2.0
+    if at_one_sun > _MAX_JSC * leeway or (at_one_sun * max(v_oc, 1) < 0.6 and v_oc > 0.3):
         light = f"at {irradiance:.4g} W/m²" if irradiance else "unless the light was far from 1 sun"
         yield (
             f"a current in {current.unit} makes Jsc about {j_sc / 10:.3g} mA/cm², which is implausible "
             f"{light}: check --current-unit, --area and --irradiance"
+        )
+    elif at_one_sun * v_oc > ONE_SUN * leeway:
+        yield (
+            f"Jsc × Voc is about {j_sc * v_oc:.3g} W/m², more than the light brings: check --irradiance, "
+            "and that --area, or a current density, counts all the cells of a module"
         )

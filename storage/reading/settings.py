@@ -12,14 +12,16 @@ from ivbench.storage.reading.labels import read_label
 from ivbench.storage.reading.names import Role, describe, fits, fold, read_unit, unit_role, words_of
 from ivbench.storage.reading.numbers import to_number
 from ivbench.storage.reading.tables import Table
-from ivbench.storage.reading.vocabulary import UNIT
+from ivbench.storage.reading.vocabulary import FOREIGN_UNIT, THE_SAMPLE, UNIT
 
 _NUMERIC = ("temperature", "irradiance", "area", "cells", "isc", "voc")
 _BESIDE_ROWS = 200
 _NUMBER = re.compile(
     r"(?<![\w.^/\\-])(?<!\d:)(?<!\^[({])([-+]?(?:\d+(?:[.,]\d+)*|\.\d+)(?:[eE][-+]?\d+)?)(?![\d/-]|[.:]\d)"
 )
-_LEADING_UNIT = re.compile(rf"[ \t]*[(\[]?({UNIT}|%|nm|s|min|h)[)\]]?(?![\w/^])(?!\s*[=:])", re.I)
+_LEADING_UNIT = re.compile(
+    rf"[ \t]*[(\[]?({UNIT}|{FOREIGN_UNIT}|%|nm|s|min|h)[)\]]?(?![\w/^])(?!\s*[=:])", re.I
+)
 _ASIDE = re.compile(r"\([^()]{0,30}:[^()]{0,30}\)")
 _NUMBERED_KEY = re.compile(r"(?<=[A-Za-z]) (?=\d\d?(?: ?[(\[][^)\]]{1,20}[)\]][:=\t]| ?[:=])\s*[-+]?\d)")
 _WORDY = re.compile(r"([^\t:=]{1,40})[\t:=]+\s*([^\t]{1,100})")
@@ -29,6 +31,14 @@ _TYPED = re.compile(
 )  # Gamry: a tag, its type, the value and then its name
 # What EC-Lab and Gamry write if nobody entered an area.
 _UNTOUCHED_AREAS = {("Electrode surface area", 0.001), ("Sample Area (cm^2)", 1.0)}
+_PLAIN = r"\d{1,9}(?:[.,]\d{1,9})?"
+_TOLERANCE = re.compile(rf"(?<=\d) ?(?:±|\+/?-) ?{_PLAIN}(?: ?%)?")
+_BRACKETED_TOLERANCE = re.compile(rf"\((-?{_PLAIN}) ?(?:±|\+/?-) ?{_PLAIN}\)")
+_TIMES_TEN = re.compile(r"(?<=\d) ?[x×*·] ?10\^?(-\d\d?|(?<=\^)\d)")
+_SIDES = re.compile(
+    rf"(?<![\w.])(?P<first>{_PLAIN}) ?(?P<same>[cm]m)? ?[x×*] ?(?P<second>{_PLAIN}) ?"
+    r"(?P<unit>(?(same)(?P=same)|[cm]m))(?:\^?2)?(?!\w)"
+)
 _SEGMENT = re.compile(r"[^\t,;|{}]+")
 _LETTER = re.compile(r"[^\W\d]")
 _ISC_VOC = re.compile(r"(?:[ij]sc|suns?)[-_ ]?voc", re.I)
@@ -66,7 +76,10 @@ class Setting:
 
     @property
     def rank(self) -> int:
-        return (describe(self.key).qualifier == "set") - bool(_PREFERRED & set(words_of(self.key)))
+        words = set(words_of(self.key))
+        # A module's efficiency needs the area of all its cells.
+        whole = THE_SAMPLE if self.role == "temperature" else {"module"}
+        return 2 * ((describe(self.key).qualifier == "set") - bool(_PREFERRED & words)) - bool(whole & words)
 
 
 class Settings:
@@ -126,7 +139,7 @@ def _in_row(grid: Grid, row: int, *, vertical: bool) -> Iterator[Setting]:
 def _in_text(text: str, row: int) -> Iterator[Setting]:
     if typed := _TYPED.fullmatch(text):
         text = f"{typed[3].replace('&', '')}\t{typed[2]}"
-    text = _NUMBERED_KEY.sub("", _ASIDE.sub("", fold(text)))
+    text = _with_plain_numbers(_NUMBERED_KEY.sub("", _ASIDE.sub("", fold(text))))
     mark = COMMENT.match(text)
     text = text[mark.end() :] if mark else text
     merged: dict[tuple[str, str], Setting] = {}
@@ -138,6 +151,17 @@ def _in_text(text: str, row: int) -> Iterator[Setting]:
     yield from merged.values()
     if not merged:
         yield from _wordy(text, row)
+
+
+def _with_plain_numbers(text: str) -> str:
+    """The text with "25 ± 1", "5x10^-5" and "4 x 4 mm" each as one number."""
+    text = _TIMES_TEN.sub(r"e\1", _TOLERANCE.sub("", _BRACKETED_TOLERANCE.sub(r"\1", text)))
+    return _SIDES.sub(_area_of, text)
+
+
+def _area_of(sides: re.Match[str]) -> str:
+    first, second = (float(sides[name].replace(",", ".")) for name in ("first", "second"))
+    return f"{first * second:.9g} {sides['unit']}2"
 
 
 def _numeric(text: str, row: int) -> Iterator[Setting]:

@@ -19,7 +19,7 @@ from ivbench.storage.reading.limits import (
     ReadError,
     check_limit,
 )
-from ivbench.storage.reading.names import names_group
+from ivbench.storage.reading.names import names_group, words_of
 from ivbench.storage.reading.overrides import Overrides
 from ivbench.storage.reading.pairing import Pair, pair_columns
 from ivbench.storage.reading.settings import Settings
@@ -27,6 +27,7 @@ from ivbench.storage.reading.shape import is_swept
 from ivbench.storage.reading.sweeps import Index, label_columns, split_sweeps
 from ivbench.storage.reading.tables import Table, find_tables, transposed
 from ivbench.storage.reading.titles import block_titles
+from ivbench.storage.reading.vocabulary import THE_SAMPLE
 
 _MAX_TABLES = 2 * MAX_CURVES
 _SHAPED_ROWS = 10
@@ -137,6 +138,8 @@ def _annotations(columns: list[Column], pairs: list[Pair]) -> dict[Pair, list[Co
     for role in ("temperature", "irradiance", "area", "cells", "flag"):
         same = [column for column in columns if column.name.role == role and column.count]
         measured = [column for column in same if column.name.qualifier != "set"] or same
+        if role == "temperature":
+            measured = [c for c in measured if THE_SAMPLE.intersection(words_of(c.text))] or measured
         for pair in pairs if same else ():
             own = len(measured) == len(voltages)
             found[pair] += [measured[voltages[pair.voltage]]] if own else measured[:_MAX_ALIKE]

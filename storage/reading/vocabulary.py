@@ -18,14 +18,14 @@ FILLER = _words(
     "meas measured measure measurement sense sensed read reading readback raw in vs we dc data of de"
 )
 SET = _words(
-    "set setpoint source sourced src applied app appl programmed control target nominal soll cmd sig"
+    "set setpoint source sourced src applied app appl programmed control target nominal soll cmd sig supply"
 )
 ALSO_SAMPLES = _words("control target")
 DERIVED = _words("""
     average avg ave mean mittelwert median abs absolute log ln fit fitted model sim calc calculated
     shifted smooth smoothed corrected corr norm normalized normalised diff difference
 """)
-MONITOR = _words("ref reference referenz monitor mon photodiode pd lamp led sensor ece gate aux")
+MONITOR = _words("ref reference referenz monitor mon photodiode pd lamp led sensor ece gate aux shunt")
 UNCERTAINTY = _words("error err std stdev sd sigma deviation uncertainty noise")
 NOT_A_READING = UNCERTAINTY | _words("""
     range limit compliance step start stop end min max minimum maximum gain offset
@@ -51,9 +51,13 @@ AREA = _words("area flache zellflache aperture surface")
 NOT_A_CONDITION = _words("""
     coefficient coeff coef ambient amb room air ref reference monitor anneal annealing annealed lamp stc
     correction factor tolerance step deviation error limit range rate time soak soaking color colour
-    deposition growth drying assume spot min max wavelength glovebox
+    deposition growth drying assume spot min max wavelength glovebox rated noct
 """)
-NOT_THE_LIT_AREA = _words("substrate glass beam chuck holder")
+NOT_THE_SAMPLE = {
+    "area": _words("substrate glass beam chuck holder"),
+    "temperature": _words("instrument internal board cpu led smu chiller"),
+}
+THE_SAMPLE = _words("sample cell module device dut")
 PARTIAL = _words("rec recombination gen generation srh radiative auger jbulk jifr jminor")
 """Words for a simulator's share of the current, which does not flow at the terminals."""
 GROUP = _words("""
@@ -80,8 +84,10 @@ CYRILLIC_UNITS |= {"см": "cm", "мВт": "mW"}
 _SQUARE = r"(?:[cm]?m ?\^?(?:\(-?2\)|\{-?2\}|-?[2?\ufffd])|sq\.? ?[cm]?m)"
 _PER = r"[ _]?(?:/|per|[*·⋅.])?[ _]?"
 UNIT = (
-    rf"[pnuμm]?A{_PER}{_SQUARE}|[mk]?W{_PER}{_SQUARE}|{_SQUARE}|suns?"
+    rf"[pnuμm]?A{_PER}{_SQUARE}|[uμmk]?W{_PER}{_SQUARE}|{_SQUARE}|suns?"
     r"|(?:°|deg(?:rees?)?\.?|'|o)[ _]?[CKF]|celsius|kelvin"
     r"|(?:milli|micro|nano|[pnuμm])?(?:amp(?:ere)?s?|volts?|[AV])(?: ?DC)?|[CK]"
 )
 """A pattern for the units of voltage, current, area, temperature and light. Match it ignoring case."""
+FOREIGN_UNIT = r"k?lux|k?lx|(?:[nuμ]m|in|inch|ft) ?\^?2"
+"""Units of light and area that are not converted, and must not be taken for a missing unit."""

@@ -46,6 +46,13 @@ def conditions(curve):
         "Temperatur;30;°C\nBestrahlungsstärke;800;W/m²\nFläche;0,5;cm²\n" + PLAIN.replace(",", ";"),
         "Substrate area: 6.25 cm2\nArea: 0.5 cm2\nT: 30 C\nG: 800 W/m2\n" + PLAIN,
         "AREA\tQUANT\t5.0E-001\tSample &Area (cm^2)\nT: 30 C\nG: 800 W/m2\n" + PLAIN,
+        "Temperature: 30,0 C\nIrradiance: 0,8 sun\nArea: 0,5 cm2\n" + PLAIN,
+        "Temperature: (30.0 ± 0.5) °C\nIrradiance: 800 ± 2 % W/m2\nArea: 50 +/- 1 mm2\n" + PLAIN,
+        "T: 30 C\nIrradiance: 80000 µW/cm²\nArea: 5 mm x 10 mm\n" + PLAIN,
+        "T: 30 C\nIrradiance: 8x10^2 W/m2\nArea: 1×0.5 cm²\n" + PLAIN,
+        "Board temperature: 41 C\nStage temperature: 28 C\nSample temperature: 30 C\n"
+        "Rated irradiance: 1 sun\nIrradiance: 0.8 sun\nCell area: 0.1 cm2\nModule area: 0.5 cm2\n" + PLAIN,
+        "Area: 0.5 cm2\nV (V),I (A),T_stage (C),T_sample (C),Suns\n" + rows(V, AMPS, 28.0, 30.0, 0.8),
         '{"temperature_C": 30, "irradiance_W_m2": 800, "area_cm2": 0.5}\n' + PLAIN,
     ],
 )
@@ -135,8 +142,9 @@ def test_a_corrected_area_keeps_the_measured_current(tmp_path):
         "Area: 0.5 cm2\nV (V),I (mA)\n" + rows(V, AMPS),
         "V (mV),I (A)\n" + rows(V, AMPS),
         "V (V),I (A)\n" + rows(1e3 * V, AMPS),
+        "Cell area: 0.5 cm2\nCells in series: 60\nV (V),I (A)\n" + rows(60 * V, AMPS),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_an_absurd_stated_unit_is_reported(tmp_path, text):
     assert codes(load(tmp_path, text)[0]) == {"implausible_unit"}
@@ -192,6 +200,14 @@ def test_a_default_or_a_substrate_is_not_the_area(tmp_path, line):
 def test_thousands_in_an_irradiance(tmp_path, text, value):
     (curve,) = load(tmp_path, f"Irradiance: {text}\n{TABBED}")
     assert curve.irradiance == pytest.approx(value)
+
+
+@pytest.mark.parametrize(
+    "line", ["Light intensity: 1000 lux", "Illumination (lx): 1000", "Area: 1 in2", "Area (µm²): 500"]
+)
+def test_a_foreign_unit_is_not_a_missing_one(tmp_path, line):
+    (curve,) = load(tmp_path, f"{line}\n{PLAIN}")
+    assert conditions(curve) == (None, None, None)
 
 
 def test_the_folder_names_a_sample_only_where_that_helps(tmp_path):

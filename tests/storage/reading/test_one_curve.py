@@ -157,6 +157,8 @@ STATED = {
     + rows("DataValue", V, -AMPS, sep=", "),
     "biologic's flags": "ox/red\tEwe/V\t<I>/mA\tEce/V\n"
     + rows((AMPS < 0) * 1.0, V, MILLI, 1e-4 * np.sin(9 * TIME), sep="\t"),
+    "a shunt's voltage": "Shunt voltage (mV),Bus voltage (V),Current (mA)\n" + rows(0.1 * MILLI, V, MILLI),
+    "a supply's voltage": "Supply voltage (V),Cell voltage (V),I (A)\n" + rows(V - 10 * AMPS, V, AMPS),
     "error bars": "V (V),dV (V),I (A),dI (A)\n" + rows(V, 0.001, AMPS, 1e-4 + 0.01 * (AMPS[0] - AMPS)),
     "scaps": "v(V)\tjtot(mA/cm2)\tj_total_rec(mA/cm2)\tj_total_gen(mA/cm2)\tjbulk(mA/cm2)\tj_SRH(mA/cm2)\n"
     + rows(V, DENSITY, DENSITY + 30.1, 30.1, DENSITY + 30.05, 0.7 * (DENSITY + 30.1), sep="\t"),
