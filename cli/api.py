@@ -163,7 +163,7 @@ def probe(bench: AnyPath, *, simulate: bool = False, trace: AnyPath | None = Non
 
 def off(bench: AnyPath) -> tuple[str, ...]:
     """Make the bench safe, stopping any run on it. Returns a line for each instrument that may not be."""
-    return switch_off(load_bench(bench))
+    return switch_off(bench)
 
 
 def calibrate(

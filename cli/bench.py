@@ -62,14 +62,13 @@ def probe(bench: BenchOption, simulate: SimulateOption = False, trace: TraceOpti
 
 def off(bench: BenchOption) -> None:
     """Make the bench safe, stopping any run on it."""
-    from ivbench.procedures.bench_file import load_bench
     from ivbench.procedures.service import switch_off
     from ivbench.procedures.shutdown import unsafe_alarm
 
-    if unsafe := switch_off(load_bench(bench)):
+    if unsafe := switch_off(bench):
         terminal.say(unsafe_alarm(unsafe))
         raise SystemExit(terminal.FAILURE)
-    print("The bench is safe: outputs off, and any stage in its safe state. Manual devices are up to you.")
+    print("The bench is safe: outputs off, any stage off or in its safe state. Manual devices are up to you.")
 
 
 def calibrate(

@@ -20,6 +20,11 @@ _RESULTS = {"v_oc": ("Voc", "V"), "i_sc": ("Isc", "A"), "v_mp": ("Vmp", "V"), "p
 _RESULTS |= {"r_load": ("load", "Ω")}
 
 
+def _put(row: str) -> None:
+    with contextlib.suppress(OSError):
+        print(row, flush=True)
+
+
 def _time_left(progress: Progress) -> str:
     if math.isinf(progress.speed):
         return f"{terminal.duration(progress.remaining)} of bench time left"
@@ -91,20 +96,22 @@ class RunDisplay(Observer):
         self.clear_bar()
         if not self._has_header:
             self._has_header = True
-            print(result_header())
-        print(result_row(result), flush=True)
+            _put(result_header())
+        _put(result_row(result))
 
     def measured(self, measurement: Measurement) -> None:
+        kind, label = measurement.kind, measurement.label
+        name = label if label.startswith(kind) else f"{kind} at {label}"
         values = [
-            f"{name} {measurement.result[key]:.5g} {unit}"
-            for key, (name, unit) in _RESULTS.items()
+            f"{symbol} {measurement.result[key]:.5g} {unit}"
+            for key, (symbol, unit) in _RESULTS.items()
             if key in measurement.result
         ]
         self.clear_bar()
         if values:
-            print(f"  {measurement.kind} at {measurement.label}: {', '.join(values)}", flush=True)
+            _put(f"  {name}: {', '.join(values)}")
         for warning in measurement.warnings:
-            terminal.say(f"warning: {measurement.kind} at {measurement.label}: {warning['message']}")
+            terminal.say(f"warning: {name}: {warning['message']}")
 
     def message(self, text: str) -> None:
         self.clear_bar()

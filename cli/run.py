@@ -101,17 +101,18 @@ def _measure(work: Callable[["RunDisplay"], "Outcome"], watch: bool) -> None:
             terminal.say("Stopped before anything was switched on.")
             terminal.leave(exit_status_of(interruption))
         display.clear_bar()
-        with contextlib.suppress(OSError):
-            _show(outcome)
+        # Nobody may be reading stdout any more, and rich then exits.
+        with contextlib.suppress(OSError, SystemExit):
+            _show_results(outcome)
+        _show_ending(outcome)
         if display.page_url and outcome.status != "interrupted" and terminal.interactive():
             terminal.say(f"The live page stays at {display.page_url} until Ctrl-C.")
             terminal.wait_for_stop()
     terminal.leave(outcome.exit_status)
 
 
-def _show(outcome: "Outcome") -> None:
+def _show_results(outcome: "Outcome") -> None:
     from ivbench.cli.tables import print_results, print_series
-    from ivbench.procedures.shutdown import unsafe_alarm
 
     if outcome.analysis is not None and outcome.analysis.curves:
         console = terminal.console()
@@ -119,6 +120,11 @@ def _show(outcome: "Outcome") -> None:
         print_results(console, outcome.analysis.curves)
         print_series(console, outcome.analysis.series)
         sys.stdout.flush()
+
+
+def _show_ending(outcome: "Outcome") -> None:
+    from ivbench.procedures.shutdown import unsafe_alarm
+
     for problem in outcome.problems:
         terminal.say(f"warning: {problem}")
     if outcome.status == "finished":

@@ -53,7 +53,7 @@ class ManualDevice(Instrument):
 
     def _nobody(self) -> InstrumentError:
         return InstrumentError(
-            f"the {self.link.name} is manual, and there is no terminal to ask on; "
+            f"the {self.link.name} is manual, and there is no terminal to ask on, or its input was closed; "
             "run this in a terminal, or name a driver for it in the bench file"
         )
 

@@ -4,6 +4,7 @@ import difflib
 import functools
 import importlib
 import inspect
+import re
 import sys
 import zlib
 from collections.abc import Callable, Iterable
@@ -19,6 +20,7 @@ from ivbench.instruments.roles import Instrument, Light, Smu, Stage
 from ivbench.instruments.spec import DeviceSpec, Role
 from ivbench.instruments.trace import Replay, Trace
 
+_FAMILIES = {r"24[0-4]\d": "keithley2400", r"24[56]\d": "keithley2450", r"29\d\d": "keysight_b2900"}
 _ENTRY_POINTS = "ivbench.drivers"
 _BASES: dict[Role, type] = {"smu": Smu, "reference": Smu, "stage": Stage, "light": Light}
 _SHIPPED: dict[type, dict[str, str]] = {
@@ -122,7 +124,8 @@ def _target(role: Role, name: str) -> str:
     for point in entry_points(group=_ENTRY_POINTS, name=name):
         return f"{point.module}:{point.attr}"
     names = driver_names(role)
-    nearest = difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.5)
+    family = [driver for models, driver in _FAMILIES.items() if driver in names and re.search(models, name)]
+    nearest = family or difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.5)
     hint = f"did you mean {nearest[0]!r}? The" if nearest else "the"
     raise InstrumentError(f"there is no {role} driver {name!r}; {hint} choices are {', '.join(names)}")
 

@@ -112,12 +112,16 @@ def _resolve_driver(role: Role, name: str, folder: Path) -> str:
 
 
 def _device(role: Role, data: Any, info: ValidationInfo) -> Device:
+    return read_device(role, data, Path(str(info.context)))
+
+
+def read_device(role: Role, data: Any, folder: Path) -> Device:
     if not isinstance(data, dict):
         raise ValueError("expected keys with values, as in {driver: ..., resource: ...}")
     key = next((key for key in data if key.lower() == "driver"), "driver")
     if not isinstance(data.get(key), str) or not data[key]:
         raise problem(f"this key is needed; choose from {', '.join(driver_names(role))}", key)
-    driver = _resolve_driver(role, data[key].strip(), Path(str(info.context)))
+    driver = _resolve_driver(role, data[key].strip(), folder)
     try:
         model = _device_model(role, driver)
     except InstrumentError as error:

@@ -11,6 +11,7 @@ from ivbench.instruments.roles import Smu
 from ivbench.procedures.campaign import Campaign
 from ivbench.procedures.lamp_table import light_level
 from ivbench.procedures.meter import Meter
+from ivbench.procedures.patience import ask_twice
 from ivbench.procedures.recorder import wait
 from ivbench.procedures.reference import read_irradiance
 from ivbench.procedures.rig import Rig
@@ -84,10 +85,11 @@ class Conditions:
     def check(self, *, smus: bool = True) -> None:
         """Ask each instrument for faults and lost settings."""
         for role, instrument in self._rig.drivers.by_role.items():
-            if isinstance(instrument, Smu) and not smus:
-                continue
             try:
-                instrument.check()
+                if not isinstance(instrument, Smu):
+                    ask_twice(instrument, instrument.check)
+                elif smus:
+                    instrument.check()
             except FaultError as error:
                 if role == "stage":
                     raise StageFaultError(str(error)) from error

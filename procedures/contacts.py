@@ -22,7 +22,7 @@ _COLLAPSED = 0.1
 _DRIFTED = 0.02
 
 _OVERRIDE = "If the sample really is like this, set 'checks: false' in the procedure."
-_OPEN = "open contact: no current flows at any voltage; check the probes and leads"
+_OPEN = "open contact: no current flows at any voltage within the limits; check the probes and leads"
 _SHORT = "short circuit: the sample reads under 2 Ω; check for touching probes or a shunted cell"
 _REVERSED = "reversed leads: the cell works at negative voltage; connect its plus pole to the SMU's HI"
 _NO_LIGHT = "no light: the cell conducts but gives no photocurrent; check the lamp, shutter and cover"
@@ -33,11 +33,10 @@ def _fault(finding: str) -> FaultError:
 
 
 class ContactChecks:
-    """`reach` is the highest voltage that the plan may apply: the checks never go further."""
+    """Each check stays within the sample's limits, and stops as soon as it has its answer."""
 
-    def __init__(self, meter: Meter, reach: float) -> None:
+    def __init__(self, meter: Meter) -> None:
         self._meter = meter
-        self._reach = reach
         self._floor = min(_NO_CURRENT, meter.limits.current * 1e-5)
         self._responsivity: float | None = None
 
@@ -62,15 +61,14 @@ class ContactChecks:
             raise _fault(_NO_LIGHT)
 
     def _check_diode(self) -> None:
-        turns_on, conducts = self._ramp(self._reach)
+        # No further than a junction needs at first, since reversed leads make this reverse bias.
+        limits, enough = self._meter.limits, _PAST_TURN_ON * self._meter.cells
+        turns_on, conducts = self._ramp(min(limits.voltage, enough))
         if turns_on:
             return
-        reverse_reach = max(
-            -self._reach, self._meter.limits.lowest_voltage, -_PAST_TURN_ON * self._meter.cells
-        )
-        if reverse_reach and self._ramp(reverse_reach)[0]:
+        if limits.lowest_voltage and self._ramp(max(limits.lowest_voltage, -enough))[0]:
             raise _fault(_REVERSED)
-        if not conducts:
+        if not conducts and not (limits.voltage > enough and self._ramp(limits.voltage)[1]):
             raise _fault(_OPEN)
 
     def _ramp(self, end: float) -> tuple[bool, bool]:
@@ -122,6 +120,6 @@ class ContactChecks:
             lost = abs(self._meter.spot(voltage, "contact check").current) < _VANISHED * abs(reading.current)
         else:
             # Next to nothing flowed all through: only a cell that can't conduct anywhere is a fault.
-            lost = abs(reading.current) < self._floor and not self._ramp(self._reach)[1]
+            lost = abs(reading.current) < self._floor and not self._ramp(self._meter.limits.voltage)[1]
         if lost:
             raise FaultError("the cell no longer conducts: a contact is lost")

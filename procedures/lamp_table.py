@@ -71,6 +71,9 @@ class LampTable:
                 levels.append(Level(parse_setting(light, row.setting), row.irradiance))
             except ValueError as error:
                 raise InputError(document.describe(("table", index, "setting"), str(error))) from None
+        levels = [level for level in levels if level.setting > 0 and level.irradiance > 0]
+        if not levels:
+            raise InputError(document.describe(("table",), "no entry gives any light"))
         levels.sort(key=lambda level: level.irradiance)
         rises = all(a.setting < b.setting and a.irradiance < b.irradiance for a, b in pairwise(levels))
         if light.setting_unit != "slot" and not rises:
@@ -81,7 +84,9 @@ class LampTable:
         closest = min(self.levels, key=lambda level: abs(level.irradiance - irradiance))
         settings, irradiances = zip(*self.levels, strict=True)
         if light.setting_unit != "slot" and irradiances[0] <= irradiance <= irradiances[-1]:
-            return Level(float(np.interp(irradiance, irradiances, settings)), irradiance)
+            # Lamps follow power laws more nearly than straight lines.
+            setting = np.exp(np.interp(np.log(irradiance), np.log(irradiances), np.log(settings)))
+            return Level(min(max(float(setting), settings[0]), settings[-1]), irradiance)
         # A slot, or the end of the lamp's range, is stored with the irradiance that it really gives.
         if abs(closest.irradiance - irradiance) <= SLOT_TOLERANCE * irradiance:
             return closest

@@ -20,6 +20,10 @@ from ivbench.procedures.tracking import track
 Result = dict[str, float]
 
 _RATE_TOLERANCE = 0.1
+_STEADY = 0.05
+_JUMP = 0.2
+# Amperes below which noise and charging currents can look like anything.
+_SOLID_CURRENT = 1e-6
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,7 @@ def prepare(action: Sweep | Voc | Isc | Mpp | Soak, meter: Meter, *, dark: bool)
         case Soak(at="mpp"):
             return Prepared(partial(track, settings=settings, duration=action.duration, every=action.every))
         case Soak():
-            return Prepared(partial(_soak, action))
+            return Prepared(partial(_soak, action, dark))
         case _:
             return Prepared(partial(_average, action))
 
@@ -62,24 +66,37 @@ def _sweep(sweep: Sweep, voltages: list[float], timing: Timing, recorder: Record
     recorder.hold(timing.settings, voltages[0])
     start = recorder.elapsed
     times: list[float] = []
+    currents: list[float] = []
     if timing.timed:
         with contextlib.closing(recorder.meter.smu.timed_sweep(voltages)) as readings:
             for index, (voltage, reading) in enumerate(zip(voltages, readings, strict=True)):
                 times.append(
                     start + (index * timing.interval if reading.elapsed is None else reading.elapsed)
                 )
-                recorder.add(reading, voltage, times[-1])
+                currents.append(recorder.add(reading, voltage, times[-1]).current)
     else:
         for index, voltage in enumerate(voltages):
             if sweep.rate is not None:
                 recorder.wait_until(start + index * timing.interval)
-            recorder.take_at(voltage)
+            currents.append(recorder.take_at(voltage).current)
             times.append(recorder.elapsed)
+    if _jumps_the_wrong_way(voltages, currents):
+        recorder.warn_of_dropout()
     rate = float(np.abs(np.diff(voltages)).sum()) / max(times[-1] - times[0], 1e-9)
     if sweep.rate is not None and abs(rate / sweep.rate - 1) > _RATE_TOLERANCE:
         message = f"The scan rate was {rate:.3g} V/s, not the {sweep.rate:g} V/s that was asked for."
         recorder.warnings.append(Notice("scan_rate", message))
     return {"scan_rate": rate}
+
+
+def _jumps_the_wrong_way(voltages: list[float], currents: list[float]) -> bool:
+    """A cell's current falls as its voltage rises. Going into a dropout or out of it breaks that."""
+    rises = np.nan_to_num(np.diff(currents)) * np.sign(np.diff(voltages))
+    known = np.nan_to_num(currents)
+    # Against the photocurrent, where the sweep has one: far forward currents would hide its loss.
+    reference = max(known.max(), 0.05 * np.abs(known).max())
+    # The first reading may still hold the transient of switching on.
+    return bool(reference > _SOLID_CURRENT and (rises[1:] > _JUMP * reference).any())
 
 
 def _hold(action: Voc | Isc | Soak, voltage: float | None, recorder: Recorder) -> Callable[[], float]:
@@ -93,18 +110,26 @@ def _hold(action: Voc | Isc | Soak, voltage: float | None, recorder: Recorder) -
 def _average(action: Voc | Isc, recorder: Recorder) -> Result:
     name, voltage = ("v_oc", None) if isinstance(action, Voc) else ("i_sc", 0.0)
     read = _hold(action, voltage, recorder)
-    mean = fmean(read() for _ in range(action.readings))
+    values = [read() for _ in range(action.readings)]
+    mean = fmean(values)
     if recorder.flagged or not math.isfinite(mean):
         message = f"The {action.kind} readings ran into the SMU's limit or range, so no value is given."
         recorder.warnings.append(Notice("reading_limited", message))
         return {}
+    if max(values) - min(values) > _STEADY * abs(mean):
+        message = f"The readings ran from {min(values):.4g} to {max(values):.4g}, so no value is given."
+        recorder.warnings.append(Notice("reading_unsteady", message))
+        return {}
     return {name: mean}
 
 
-def _soak(soak: Soak, recorder: Recorder) -> Result:
+def _soak(soak: Soak, dark: bool, recorder: Recorder) -> Result:
     read = _hold(soak, soak.at if isinstance(soak.at, float) else None, recorder)
     start = recorder.elapsed
     while (began := recorder.elapsed) < start + soak.duration - 1e-9:
-        read()
+        value = read()
+        # At other voltages, and in the dark, a healthy cell's signal may pass through zero.
+        if not dark and soak.at in ("voc", 0.0):
+            recorder.watch_signal(value)
         recorder.wait_until(min(began + soak.every, start + soak.duration))
     return {}

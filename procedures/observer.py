@@ -14,6 +14,8 @@ from ivbench.storage.run_curves import sweep_curves
 from ivbench.storage.run_format import Measurement
 from ivbench.storage.run_reader import read_points
 
+_LONGEST_DRAIN = 5.0
+
 
 @dataclass(frozen=True, kw_only=True)
 class Progress:
@@ -84,6 +86,12 @@ class Relay:
         progress, self._progress = self._progress, None
         if progress is not None:
             self._observer.progress(progress)
+
+    def drain(self) -> None:
+        """Wait a little for the observer to hear of all that has happened so far."""
+        heard = threading.Event()
+        self._queue.put(heard.set)
+        heard.wait(_LONGEST_DRAIN)
 
     def message(self, text: str) -> None:
         self._queue.put(partial(self._observer.message, text))

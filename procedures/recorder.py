@@ -11,6 +11,11 @@ from ivbench.procedures.sweep_shape import smu_settings
 from ivbench.storage.run_format import Point
 
 _LONGEST_UNWATCHED = 5.0
+_DROPPED_OUT = 0.1
+_DROPOUT = Notice(
+    "dropout",
+    "The signal dropped out for a while, as when a contact or the lamp fails: don't trust the result.",
+)
 
 
 class Recorder:
@@ -35,6 +40,7 @@ class Recorder:
         self._start = clock.now()
         self._settings = smu_settings(meter.limits)
         self._long_delay = 0.0
+        self._largest = 0.0
         self.count = 0
         self.flagged = 0
         self.strongest: tuple[float, Reading] | None = None
@@ -85,6 +91,17 @@ class Recorder:
     def take_open_circuit(self) -> Reading:
         wait(self.clock, self._long_delay, self._poll)
         return self.add(self.meter.smu.read(), None)
+
+    def watch_signal(self, value: float) -> float:
+        """Note a lit cell's current or voltage, which should stay much the same."""
+        self._largest = max(self._largest, value)
+        if value < _DROPPED_OUT * self._largest:
+            self.warn_of_dropout()
+        return value
+
+    def warn_of_dropout(self) -> None:
+        if _DROPOUT not in self.warnings:
+            self.warnings.append(_DROPOUT)
 
     def wait_until(self, elapsed: float) -> None:
         wait(self.clock, elapsed - self.elapsed, self._poll)

@@ -1,5 +1,6 @@
 """One name for an instrument's address, however a bench file spells it."""
 
+import re
 from pathlib import Path
 
 from pyvisa import rname
@@ -19,7 +20,7 @@ def resources_of(spec: DeviceSpec) -> dict[str, str]:
 
 def resource_key(resource: str) -> str:
     """Raises ValueError for what is no VISA name. Looks nothing up on the network."""
-    if "::" not in resource and not resource.startswith("/"):
+    if re.fullmatch(r"[\w-]+", resource):
         # A vendor VISA knows aliases, such as COM3.
         return resource.lower().replace("com", "asrl")
     try:

@@ -9,7 +9,7 @@ from functools import partial
 from ivbench.analysis.curve import Notice
 from ivbench.instruments.errors import LinkError
 from ivbench.instruments.roles import Reading
-from ivbench.procedures.actions import Soak, Sweep, Wait
+from ivbench.procedures.actions import Wait
 from ivbench.procedures.campaign import Campaign
 from ivbench.procedures.conditions import Conditions
 from ivbench.procedures.contacts import ContactChecks
@@ -28,19 +28,6 @@ _RETRY_WAITS = (0.5, 3.0, 10.0, 20.0)
 _REAL_SECONDS_BETWEEN_UPDATES = 0.2
 
 
-def _reach(campaign: Campaign) -> float:
-    """The highest forward voltage that the plan may apply."""
-    limit = campaign.procedure.limits.voltage
-    levels: list[float | str] = []
-    for action in (action for visit in campaign.visits for action, _ in visit.actions):
-        if isinstance(action, Sweep):
-            levels += action.voltages or [action.start, action.end]
-        elif not isinstance(action, Wait):
-            levels.append(action.at if isinstance(action, Soak) else "voc")
-    highest = max((limit if isinstance(level, str) else level for level in levels), default=limit)
-    return highest if highest > 0 else limit
-
-
 class Runner:
     def __init__(
         self, campaign: Campaign, rig: Rig, writer: RunWriter, relay: Relay, signals: StopSignals
@@ -52,7 +39,7 @@ class Runner:
         self._signals = signals
         procedure = campaign.procedure
         self._meter = Meter(rig.drivers.smu, procedure.limits, procedure.sample.cells, self._log_reading)
-        self._contacts = ContactChecks(self._meter, _reach(campaign)) if procedure.checks else None
+        self._contacts = ContactChecks(self._meter) if procedure.checks else None
         self._conditions = Conditions(
             campaign, rig, log_temperature=writer.log_temperature, poll=self._poll, announce=self._announce
         )
@@ -117,13 +104,18 @@ class Runner:
         light = self._rig.drivers.light
         shine = partial(self._conditions.shine, brightest)
         if light is not None and light.manual:
+            self._relay.drain()
             shine()
+            self._poll_requests()
         self._contacts.preflight(brightest, shine if light is not None and not light.manual else None)
         self._meter.smu.off()
 
     def _take(self, step: Step) -> None:
+        if any(instrument.manual for instrument in self._rig.drivers.by_role.values()):
+            self._relay.drain()  # or the last sweep's row would be printed into a question
         settled = self._conditions.reach_temperature(step.temperature)
         self._conditions.shine(step.irradiance)
+        self._poll_requests()
         if settled or step.visit != self._visit:
             self._visit_warnings = self._conditions.await_steady_voc(self._meter)
             self._visit = step.visit

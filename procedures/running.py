@@ -124,6 +124,9 @@ def load_stored_campaign(run: Run, bench: AnyPath | None) -> Campaign:
     )
     if stored != rebuilt:
         raise InputError(f"{campaign.document.path} no longer gives this run's steps; undo the change to it")
+    if any(getattr(campaign.procedure.sample, key) != value for key, value in run.manifest["sample"].items()):
+        advice = "undo that, and correct the results with the flags of 'ivbench analyze'"
+        raise InputError(campaign.document.describe(("sample",), f"changed since the run began; {advice}"))
     return campaign
 
 
@@ -143,6 +146,12 @@ def resume_run(
                 copy = unused_path(run.folder / run_format.BENCH)
                 changes["bench"] = replace_file(copy, campaign.bench.document.raw).name
             writer.begin("resumed", **changes)
+            if changes["procedure_sha256"] != run.manifest["procedure_sha256"]:
+                message = (
+                    "procedure.yaml was edited: the remaining steps follow it, and earlier ones did not."
+                )
+                writer.log("warning", code="procedure_edited", message=message)
+                observer.message(message)
             marked = {event.get("file") for event in run.events}
             for measurement in run.measurements:
                 if not measurement.complete and measurement.file not in marked:

@@ -2,17 +2,21 @@
 
 import contextlib
 from dataclasses import dataclass
+from pathlib import Path
 
 from ivbench.instruments.clock import Clock
 from ivbench.instruments.errors import InstrumentError
 from ivbench.instruments.registry import create_instruments
 from ivbench.instruments.roles import Identity, Instrument, Stage
 from ivbench.instruments.spec import DeviceSpec, Role
-from ivbench.procedures.bench_file import BenchFile
+from ivbench.procedures.bench import ROLES, Device, StageDevice, read_device
+from ivbench.procedures.bench_file import AnyPath, BenchFile, load_bench
 from ivbench.procedures.locks import BusyError, Locks, keys_of, request_stop
 from ivbench.procedures.rig import Access, open_rig
 from ivbench.procedures.schema import celsius
 from ivbench.procedures.shutdown import make_safe
+from ivbench.storage.errors import InputError
+from ivbench.storage.yaml_file import read_yaml
 
 _WAIT_FOR_RUN_TO_STOP = 3.0
 
@@ -66,9 +70,33 @@ def probe_bench(bench: BenchFile, access: Access) -> list[Probed]:
         return [_probe(spec, rig.drivers.by_role[spec.role]) for spec in bench.settings.specs()]
 
 
-def switch_off(bench: BenchFile) -> tuple[str, ...]:
+def _devices(path: AnyPath) -> tuple[dict[Role, Device], tuple[str, ...]]:
+    """A mistake in one section of the file must not keep the other instruments from being switched off."""
+    try:
+        settings = load_bench(path).settings
+    except InputError as error:
+        document, devices, unread = read_yaml(Path(path)), {}, []
+        data = document.data if isinstance(document.data, dict) else {}
+        for role, section in ((role, data[key]) for role in ROLES for key in data if key.lower() == role):
+            try:
+                devices[role] = read_device(role, section, document.path.resolve().parent)
+                keys_of([devices[role].spec(role)])
+                create_instruments([devices[role].spec(role)], clock=Clock())
+            except (ValueError, InstrumentError):
+                devices.pop(role, None)
+                unread.append(role)
+        if not devices:
+            raise
+        # A misspelt section's name hides an instrument too.
+        return devices, (f"{', '.join(unread) or 'any other'}: {error}",)
+    return {role: device for role in ROLES if (device := getattr(settings, role))}, ()
+
+
+def switch_off(path: AnyPath) -> tuple[str, ...]:
     """Returns a line for each instrument that could not be confirmed safe."""
-    specs = [spec for spec in bench.settings.specs() if spec.resource]
+    devices, unread = _devices(path)
+    specs = [device.spec(role) for role, device in devices.items() if device.resource]
+    stage = devices.get("stage")
     with Locks() as locks, contextlib.ExitStack() as stack:
         try:
             locks.acquire(keys_of(specs))
@@ -80,4 +108,7 @@ def switch_off(bench: BenchFile) -> tuple[str, ...]:
         instruments = create_instruments(specs, clock=Clock())
         for instrument in instruments.values():
             stack.callback(instrument.close)
-        return make_safe(instruments, bench.settings.stage_state, connect=True)
+        return (
+            make_safe(instruments, stage.safe if isinstance(stage, StageDevice) else "off", connect=True)
+            + unread
+        )

@@ -18,7 +18,8 @@ _LONGEST_WAIT = 45.0
 
 def _secure(instrument: Instrument, stage_state: SafeState) -> None:
     if isinstance(instrument, Stage) and stage_state != "off":
-        if isinstance(stage_state, float) and not instrument.manual:
+        # One that is off stays off: it may have been cut for a fault, and nobody will be watching it.
+        if isinstance(stage_state, float) and not instrument.manual and not instrument.is_off():
             instrument.set_temperature(stage_state)
         return
     instrument.off()
@@ -62,7 +63,8 @@ def make_safe(
     deadline = time.monotonic() + _LONGEST_WAIT
     for thread in threads:
         thread.join(max(deadline - time.monotonic(), 0.0))
-    return tuple(f"{role}: {cause}" for role, cause in causes.items() if cause is not None)
+    found = ((role, cause) for role, cause in causes.items() if cause is not None)
+    return tuple(cause if cause.startswith(role) else f"{role}: {cause}" for role, cause in found)
 
 
 def unsafe_alarm(unsafe: tuple[str, ...]) -> str:

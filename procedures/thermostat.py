@@ -8,6 +8,7 @@ from statistics import linear_regression
 from ivbench.instruments.clock import Clock
 from ivbench.instruments.errors import FaultError
 from ivbench.instruments.roles import Stage
+from ivbench.procedures.patience import ask_twice
 from ivbench.procedures.procedure import Settle
 from ivbench.procedures.schema import celsius
 
@@ -40,6 +41,7 @@ class Thermostat:
         self._trips = (0.0, math.inf)
         self._has_been_above_low = False
         self._closest = math.inf
+        self._typed_limits: Sequence[float] = (0.0, math.inf)
         self.target: float | None = None
         self.latest = math.nan
         self.read_at = -math.inf
@@ -52,6 +54,7 @@ class Thermostat:
     def set_limits(self, limits: Sequence[float], targets: Sequence[float]) -> None:
         """Choose the trip points, and give them to the controller too."""
         if self._stage.manual:
+            self._typed_limits = limits
             if not targets:
                 self.read()
             return
@@ -81,13 +84,19 @@ class Thermostat:
 
     def read(self) -> float:
         try:
-            temperature = self._stage.read_temperature()
+            temperature = ask_twice(self._stage, self._stage.read_temperature)
         except FaultError as error:
             raise StageFaultError(str(error)) from error
         self.latest, self.read_at = temperature, self._clock.now()
         self._log(self.target, temperature)
         if not self._stage.manual:
             self._enforce(temperature)
+        elif (
+            not self._typed_limits[0] - _TRIP_CLEARANCE
+            <= temperature
+            <= self._typed_limits[1] + _TRIP_CLEARANCE
+        ):
+            raise StageFaultError(f"the stage is at {celsius(temperature)}, past the limits")
         return temperature
 
     def _enforce(self, temperature: float) -> None:

@@ -56,7 +56,7 @@ def track(recorder: Recorder, settings: SmuSettings, duration: float, every: flo
     v_oc = min(open_circuit.voltage, meter.limits.voltage)
     voltage, dither = round(_START * v_oc, 6), _DITHER * v_oc
     recorder.hold(settings, voltage)
-    start, side, pinned = recorder.elapsed, 1, False
+    start, side, limited = recorder.elapsed, 1, False
     earlier, last = _Mean(), _Mean()
     while (began := recorder.elapsed) < start + duration:
         held = recorder.take_at(voltage)
@@ -65,7 +65,8 @@ def track(recorder: Recorder, settings: SmuSettings, duration: float, every: flo
         sides = {sign: recorder.take_at(round(voltage + sign * dither, 6)) for sign in (side, -side)}
         cycle = (sides[-1], held, sides[1])
         progress = (recorder.elapsed - start) / duration
-        if not any(reading.compliance or reading.overflow for reading in cycle):
+        clipped = any(reading.compliance or reading.overflow for reading in cycle)
+        if not clipped:
             if progress >= 0.5:
                 (last if progress >= 0.75 else earlier).add(held.voltage, held.current)
             below, centre, above = (reading.voltage * reading.current for reading in cycle)
@@ -73,16 +74,17 @@ def track(recorder: Recorder, settings: SmuSettings, duration: float, every: flo
         else:
             wanted = voltage + dither
         voltage = round(min(max(wanted, 2 * dither), meter.limits.voltage - 2 * dither), 6)
-        pinned = abs(voltage - wanted) > 1e-5
+        limited |= progress >= 0.75 and (clipped or abs(voltage - wanted) > 1e-5)
+        recorder.watch_signal(held.current)
         if began + every > recorder.elapsed:
             recorder.take_at(voltage)
             recorder.wait_until(min(began + every, start + duration))
-    return _stabilised(recorder, earlier, last, pinned)
+    return _stabilised(recorder, earlier, last, limited)
 
 
-def _stabilised(recorder: Recorder, earlier: _Mean, last: _Mean, pinned: bool) -> dict[str, float]:
-    if pinned or recorder.flagged > recorder.count / 2 or not last.power > 0:
-        message = "Tracking found no maximum power point within the limits."
+def _stabilised(recorder: Recorder, earlier: _Mean, last: _Mean, limited: bool) -> dict[str, float]:
+    if limited or not last.power > 0:
+        message = "Tracking found no maximum power point within the limits and the range."
         recorder.warnings.append(Notice("mpp_unsteady", message))
         return {}
     power, voltage = abs(earlier.power / last.power - 1), abs(earlier.voltage / last.voltage - 1)

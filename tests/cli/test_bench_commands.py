@@ -102,6 +102,17 @@ def test_a_console_that_cant_print_omega_gets_it_spelt_out(tmp_path):
     assert b"ohm" in done.stdout
 
 
+def test_a_run_whose_reader_has_gone_still_exits_0(tmp_path):
+    api.init(tmp_path, procedure="quick-sweep")
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [sys.executable, "-m", "ivbench.cli", *RUN]
+    done = subprocess.run(command, cwd=tmp_path, stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert done.returncode == 0
+    assert b"Finished" in done.stderr
+
+
 def test_help_loads_nothing_heavy(tmp_path):
     code = "import sys, ivbench.cli.main; print([*{'numpy', 'pydantic', 'pyvisa'} & {*sys.modules}])"
     assert subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True).strip() == "[]"

@@ -33,7 +33,7 @@ def test_a_calibrated_lamp_gives_the_light_asked_for(lab):
     run = lab.run(HALF_SUN, calibrated)
     (curve,) = run.curves()
     assert not curve.irradiance_measured
-    assert curve.current[0] == pytest.approx(0.1023 / 2, rel=0.01)
+    assert curve.current[0] == pytest.approx(0.1023 / 2, rel=0.002)
     assert (run.folder / "calibration.yaml").read_bytes() == table.read_bytes()
     with pytest.raises(InputError, match=r"procedure\.yaml:2: .*nearest is 0\.8 sun"):
         lab.check(HALF_SUN.replace("0.5 sun", "1 sun"), calibrated)

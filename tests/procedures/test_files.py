@@ -65,6 +65,8 @@ def test_a_mistake_is_refused_with_its_line_and_the_fix(lab, old, new, line, wor
     ("bench", "words"),
     [
         (BENCH.replace("keithley2400", "keithly2400"), "bench.yaml:1: smu.driver: .*'keithley2400'"),
+        (BENCH.replace("keithley2400", "keithley2401"), "did you mean 'keithley2400'"),
+        (BENCH.replace("unused-smu", "smu.example"), "bench.yaml:1: smu.resource: .*no VISA name"),
         (BENCH.replace("timeout: 1 s", "wire: 4", 1), "bench.yaml:1: smu.wire: .*'wires'"),
         (BENCH.replace("timeout: 1 s", "wires: 3", 1), "bench.yaml:1: smu.wires: .*2, 4"),
         (BENCH.replace("resource: unused-light, ", ""), "bench.yaml:3: light.resource"),

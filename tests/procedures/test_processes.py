@@ -95,7 +95,17 @@ def test_with_nothing_listening_no_folder_is_made_and_off_says_what_it_missed(la
     with pytest.raises(api.InstrumentError, match="listening"):
         api.run(procedure, live, out=lab.folder / "run")
     assert not (lab.folder / "run").exists()
-    assert [line.split(":")[0] for line in api.off(live)] == ["smu"]
+    assert [line.split()[0] for line in api.off(live)] == ["smu"]
+
+
+def test_off_never_starts_a_heater_and_works_round_a_mistake_in_the_file(lab):
+    live = lab.folder / "live.yaml"
+    with api.simulate(lab.files("", BENCH.replace("limits:", "safe: 30 C, limits:"))[1], live) as twins:
+        live.write_text(live.read_text().replace("driver: verasol", "driver: verasol\n  warmup: 1 s"))
+        (missed,) = api.off(live)
+        assert missed.startswith("light: ")
+        assert "warm_up" in missed
+        assert faults.is_safe(twins)
 
 
 def test_simulate_never_writes_over_a_users_bench(lab):

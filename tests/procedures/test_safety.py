@@ -6,6 +6,7 @@ import json
 import pytest
 
 from ivbench.instruments.errors import InstrumentError
+from ivbench.instruments.simulated import SimulatedBench
 from ivbench.procedures import runner
 from ivbench.procedures.awake import keep_awake
 from ivbench.storage.errors import InputError
@@ -54,6 +55,46 @@ def test_the_stage_is_watched_during_a_long_delay(lab):
     assert lab.state["extremes"]["temperature"][1] < 298.15 + 7
     run = lab.run(LIMITS + "measure: [{sweep: {points: 3, delay: 10 min}}]")
     assert run.points(run.measurements[0])["time"] == pytest.approx([600, 1200, 1800], abs=1)
+
+
+def test_a_pixel_that_leaks_only_nanoamps_is_not_an_open_contact(lab):
+    cell = "{photocurrent: 0.3 mA, saturation_current: 1e-16 A, resistance_shunt: 1e8 ohm}"
+    procedure = "limits: {voltage: 1.3 V, current: 20 mA}\nintensities: [dark]\n"
+    run = lab.run(
+        procedure + "measure: [{sweep: {from: -0.2 V, to: 0.2 V}}]", BENCH + f"simulation: {{cell: {cell}}}"
+    )
+    assert run.status == "finished"
+
+
+@pytest.mark.parametrize("kind", ["lost_contact", "dead_lamp"])
+@pytest.mark.parametrize(
+    ("step", "code"),
+    [
+        ("sweep", "dropout"),
+        ("{sweep: {direction: reverse}}", "dropout"),
+        ("{mpp: 20 s}", "dropout"),
+        ("{soak: {duration: 60 s, at: isc}}", "dropout"),
+        ("{voc: {readings: 50}}", "reading_unsteady"),
+        ("{isc: {readings: 50}}", "reading_unsteady"),
+    ],
+)
+def test_a_dropout_that_heals_never_passes_without_a_warning(lab, kind, step, code):
+    run = lab.run(LIMITS + f"measure: [{step}]", faulty(f"kind: {kind}, reading: 30, duration: 0.5 s"))
+    (measurement,) = run.measurements
+    assert code in [warning["code"] for warning in measurement.warnings]
+    assert not {"v_oc", "i_sc"} & measurement.result.keys()
+
+
+def test_tracking_held_back_by_the_current_limit_gives_no_mpp(lab):
+    (tracking,) = lab.run(LIMITS.replace("300 mA", "85 mA") + "measure: [mpp]").measurements
+    assert (tracking.result, tracking.warnings[0]["code"]) == ({}, "mpp_unsteady")
+
+
+def test_a_typed_temperature_past_the_limits_stops_the_run(lab, monkeypatch):
+    monkeypatch.setattr(SimulatedBench, "prompt", lambda *_: "65 C")
+    procedure = NIGHT.replace("300 mA}", "300 mA, temperature: [10 C, 60 C]}")
+    run = lab.run(procedure, SMU + LIGHT + "stage: {driver: manual}")
+    assert (run.manifest["reason"], run.measurements) == ("the stage is at 65 °C, past the limits", [])
 
 
 def test_the_checks_can_be_turned_off_for_a_dummy_sample(lab):
@@ -117,11 +158,12 @@ def test_a_stage_that_wanders_during_a_sweep_leaves_a_warning(lab):
 
 @pytest.mark.parametrize("role", ["smu", "stage", "light"])
 @pytest.mark.parametrize("kind", ["late_reply", "cut_reply", "garbled_reply", "dropped_link", "power_cycle"])
-def test_a_link_fault_costs_one_sweep_which_is_kept_and_taken_again(lab, kind, role):
+def test_a_link_fault_costs_at_most_one_sweep_which_is_kept_and_taken_again(lab, kind, role):
     run = lab.run(NIGHT, faulty(f"kind: {kind}, instrument: {role}, reading: 20"))
     assert run.status == "finished"
-    assert completeness(run) == [(1, False), (1, True), (2, True), (3, True), (4, True)]
-    assert (len(run.curves()), len(run.curves(include_incomplete=True))) == (4, 5)
+    broken = [(1, False)] if role == "smu" or kind == "power_cycle" else []
+    assert completeness(run) == [*broken, (1, True), (2, True), (3, True), (4, True)]
+    assert (len(run.curves()), len(run.curves(include_incomplete=True))) == (4, 4 + len(broken))
     assert run.curves()[0].current[0] == pytest.approx(0.1024, abs=1e-4)
     lab.assert_safe()
 
@@ -131,7 +173,7 @@ def test_retries_are_bounded_and_an_unreachable_instrument_is_named_loudly(lab, 
     run = lab.run(NIGHT, bench)
     assert run.status == "failed"
     assert [event["event"] for event in run.events].count("retry") == 1
-    assert [line.split(":")[0] for line in run.manifest["unsafe"]] == ["smu"]
+    assert [line.split()[0] for line in run.manifest["unsafe"]] == ["smu"]
     assert "NOT CONFIRMED SAFE" in capsys.readouterr().err
     assert not lab.state["light"]["on"]
     assert not lab.state["stage"]["regulating"]
@@ -168,6 +210,11 @@ def test_resume_refuses_another_instrument_or_another_plan(lab):
     (run.folder / "procedure.yaml").write_text(NIGHT.replace("40 C", "45 C"))
     with pytest.raises(InputError, match="no longer gives this run's steps"):
         lab.resume(run)
+    (run.folder / "procedure.yaml").write_text(NIGHT + "sample: {cells: 2}")
+    with pytest.raises(InputError, match="sample: changed since"):
+        lab.resume(run)
+    (run.folder / "procedure.yaml").write_text(NIGHT.replace("10 min", "1 h"))
+    assert "procedure_edited" in [event.get("code") for event in lab.resume(run).events]
 
 
 def test_limits_past_the_model_that_answers_are_refused_before_any_output(lab):
