@@ -1,4 +1,4 @@
-"""Find readings that describe the instrument and not the cell: compliance plateaus and lone spikes."""
+"""Find readings that describe the instrument and not the cell: compliance plateaus, dropouts and spikes."""
 
 import numpy as np
 
@@ -113,6 +113,19 @@ def _stuck(stack: Stack, voltage: Array, current: Array) -> Index:
         np.abs(voltage[:, 0]) > 0.02 * np.abs(voltage[:, -1])
     )
     return np.where(off_axes & (count >= 3) & (count > 2 * crowd), count, 0)
+
+
+def find_dropouts(stack: Stack) -> Mask:
+    """Readings of no current where a falling curve can have none: a contact was open for a while."""
+    current = np.where(stack.valid, stack.current, 0.0)
+    level = np.maximum(current.max(axis=1), 0.05 * stack.scale)[:, None]
+    generates_later = np.maximum.accumulate(current[:, ::-1], axis=1)[:, ::-1] > 0.2 * level
+    conducted_earlier = np.minimum.accumulate(current, axis=1) < -0.2 * level
+    silent = stack.valid & (np.abs(current) < 1e-3 * level) & (generates_later | conducted_earlier)
+    # One alone may be a true zero crossing, of the other half of a hysteretic sweep or of noise.
+    paired = silent[:, 1:] & silent[:, :-1]
+    convincing = paired.any(axis=1) & (level[:, 0] > 100 * stack.noise)
+    return np.asarray(silent & convincing[:, None])
 
 
 def find_spikes(stack: Stack) -> Mask:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ivbench.analysis.clipping import find_clipped, find_spikes
+from ivbench.analysis.clipping import find_clipped, find_dropouts, find_spikes
 from ivbench.analysis.columns import column
 from ivbench.analysis.curve import Curve, Notice
 from ivbench.analysis.orientation import STRAIGHT
@@ -47,6 +47,8 @@ def screen(curves: Sequence[Curve]) -> tuple[Stack, list[Verdict]]:
     flags = [np.zeros(len(c.voltage), dtype=np.bool_) if c.clipped is None else c.clipped for c in curves]
     flagged = padded(flags, False) | ~(readable(voltage, current) | np.isnan(voltage) | np.isnan(current))
     stack = Stack.of(voltage, current, ~flagged)
+    dropouts = find_dropouts(stack) & sweep
+    stack = stack.without(dropouts)
     spikes = find_spikes(stack) & sweep
     stack = stack.without(spikes)
     plateaus = find_clipped(stack, column(curves, "temperature")) & sweep
@@ -54,7 +56,7 @@ def screen(curves: Sequence[Curve]) -> tuple[Stack, list[Verdict]]:
     clipped = flagged.sum(axis=1) + plateaus.sum(axis=1)
     verdicts = []
     for curve, outline, at_limit, stray in zip(
-        curves, _outlines(stack), clipped.tolist(), spikes.sum(axis=1).tolist(), strict=True
+        curves, _outlines(stack), clipped.tolist(), (spikes | dropouts).sum(axis=1).tolist(), strict=True
     ):
         state, bends, warnings = _classify(curve, outline, at_limit)
         verdicts.append(Verdict(state, bends, (*_left_out(at_limit, stray, len(curve.voltage)), *warnings)))

@@ -186,3 +186,12 @@ def test_every_code_is_in_the_manual():
     )
     assert "clipped_points" in raised
     assert raised <= listed
+
+
+@pytest.mark.parametrize("gap", [slice(20, 23), slice(56, 63), slice(80, 84)])
+def test_readings_of_an_open_contact_are_left_out(gap):
+    voltage, current = sweep(noise=1e-4)
+    current[gap] = 0.0
+    result = analyze_curve(as_curve(voltage, current))
+    assert (codes(result), result.used.sum()) == ({"outliers"}, 101 - (gap.stop - gap.start))
+    assert result.fit.resistance_series == pytest.approx(BLUE["resistance_series"], rel=0.03)
