@@ -133,7 +133,9 @@ def audit_readings(trial, run, served):
 
 def audit_ending(trial, run, status):
     if status < 0:
-        trial.require(wait_for(lambda: open_run(run.folder).status == "killed", 10), "not recorded as killed")
+        # A late kill can land after the last step, while the report is being written.
+        endings = {"killed", "finished"} if len(run.steps_done) == len(run.plan) else {"killed"}
+        trial.require(wait_for(lambda: open_run(run.folder).status in endings, 10), "not recorded as killed")
     else:
         trial.require(run.manifest["exit_status"] == status, f"exit {status} disagrees with {run.manifest}")
     if trial.hit in LINK_FAULTS:
@@ -190,6 +192,7 @@ def run_trial(seed, hit, folder):
 
 
 def seeded_trial(seed):
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)  # under nohup, a run would rightly ignore it
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         return run_trial(seed, HITS[seed % len(HITS)], Path(folder))
 
