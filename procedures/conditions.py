@@ -1,7 +1,6 @@
 """Bringing the sample to a step's temperature and light, and knowing what they really are."""
 
 import math
-from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -9,6 +8,7 @@ from ivbench.analysis.curve import Notice
 from ivbench.instruments.errors import FaultError
 from ivbench.instruments.roles import Smu
 from ivbench.procedures.campaign import Campaign
+from ivbench.procedures.dwell import Dwell
 from ivbench.procedures.lamp_table import light_level
 from ivbench.procedures.meter import Meter
 from ivbench.procedures.patience import ask_twice
@@ -147,14 +147,11 @@ class Conditions:
             return []
         self._announce("Waiting for Voc to steady")
         start = clock.now()
-        recent: deque[tuple[float, float]] = deque()
+        recent = Dwell(rule.dwell)
         for reading in meter.open_circuit("wait for steady Voc"):
-            recent.append((clock.now(), reading.voltage))
-            while len(recent) > 2 and recent[-1][0] - recent[1][0] >= rule.dwell:
-                recent.popleft()
-            voltages = [voltage for _, voltage in recent]
-            spans_dwell = len(recent) > 1 and recent[-1][0] - recent[0][0] >= rule.dwell
-            if spans_dwell and max(voltages) - min(voltages) <= rule.voc_within:
+            recent.add(clock.now(), reading.voltage)
+            voltages = recent.values
+            if len(voltages) > 1 and recent.spanned and max(voltages) - min(voltages) <= rule.voc_within:
                 return []
             if clock.now() - start > rule.timeout:
                 break

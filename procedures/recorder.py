@@ -92,12 +92,11 @@ class Recorder:
         wait(self.clock, self._long_delay, self._poll)
         return self.add(self.meter.smu.read(), None)
 
-    def watch_signal(self, value: float) -> float:
+    def watch_signal(self, value: float) -> None:
         """Note a lit cell's current or voltage, which should stay much the same."""
         self._largest = max(self._largest, value)
         if value < _DROPPED_OUT * self._largest:
             self.warn_of_dropout()
-        return value
 
     def warn_of_dropout(self) -> None:
         if _DROPOUT not in self.warnings:

@@ -1,13 +1,13 @@
 """Taking the stage to a temperature, and watching that it stays safe."""
 
 import math
-from collections import deque
 from collections.abc import Callable, Sequence
 from statistics import linear_regression
 
 from ivbench.instruments.clock import Clock
 from ivbench.instruments.errors import FaultError
 from ivbench.instruments.roles import Stage
+from ivbench.procedures.dwell import Dwell
 from ivbench.procedures.patience import ask_twice
 from ivbench.procedures.procedure import Settle
 from ivbench.procedures.schema import celsius
@@ -126,16 +126,13 @@ class Thermostat:
         """Inside the band for the whole dwell, and drifting no faster than allowed."""
         assert self.target is not None
         rule, start = self._settle, self._clock.now()
-        window = rule.dwell if rule.drift is None else max(rule.dwell, SHORTEST_DRIFT_WINDOW)
-        inside: deque[tuple[float, float]] = deque()
+        inside = Dwell(rule.dwell if rule.drift is None else max(rule.dwell, SHORTEST_DRIFT_WINDOW))
         while not self._stage.manual:
             temperature = self.read()
-            inside.append((self.read_at - start, temperature))
+            inside.add(self.read_at - start, temperature)
             if not self.in_band():
-                inside.clear()
-            while len(inside) > 2 and inside[-1][0] - inside[1][0] >= window:
-                inside.popleft()
-            if inside and inside[-1][0] - inside[0][0] >= window and self._drift_is_small(inside):
+                inside.restart()
+            if inside.spanned and self._drift_is_small(inside):
                 return
             if self.read_at - start > rule.timeout:
                 raise StageFaultError(
@@ -145,8 +142,7 @@ class Thermostat:
             poll()
             self._clock.sleep(POLL_SECONDS)
 
-    def _drift_is_small(self, readings: deque[tuple[float, float]]) -> bool:
+    def _drift_is_small(self, readings: Dwell) -> bool:
         if self._settle.drift is None:
             return True
-        times, temperatures = zip(*readings, strict=True)
-        return abs(linear_regression(times, temperatures).slope) <= self._settle.drift
+        return abs(linear_regression(readings.times, readings.values).slope) <= self._settle.drift
