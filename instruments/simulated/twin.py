@@ -67,11 +67,12 @@ class Session:
         self._partial = b""
         self._late = b""
         self._clears = 0
-        self._messages: queue.SimpleQueue[tuple[int, bytes] | None] = queue.SimpleQueue()
+        self._messages: queue.SimpleQueue[tuple[int, float, bytes] | None] = queue.SimpleQueue()
         self._worker = threading.Thread(target=self._work, daemon=True, name=f"twin {twin.role}")
         self._worker.start()
 
     def feed(self, data: bytes) -> None:
+        arrived = self._twin.world.clock.now()
         if self._twin.clear_byte and self._twin.clear_byte in data:
             before, _, data = data.rpartition(self._twin.clear_byte)
             self.feed(before)
@@ -79,7 +80,7 @@ class Session:
         *lines, rest = _LINE_END.split(self._partial + data)
         self._partial = rest[:_LONGEST_LINE]
         for line in lines:
-            self._messages.put((self._clears, line))
+            self._messages.put((self._clears, arrived, line))
 
     def clear(self) -> None:
         """A device clear: the operation in progress and the replies owed are dropped."""
@@ -106,18 +107,21 @@ class Session:
             self._deliver(b"")  # A late reply comes at the worst moment: just after the next message.
             self._answer(*message)
 
-    def _answer(self, clears: int, message: bytes) -> None:
+    def _answer(self, clears: int, arrived: float, message: bytes) -> None:
         twin, world = self._twin, self._twin.world
         with world.lock:
-            world.catch_up()
+            world.catch_up(arrived)
             if world.suffers("no_reply", twin.role):
                 return
             text = twin.respond(message.decode("latin-1"))
             if text is None or clears != self._clears:
                 return
             fault = twin.link_faults.popleft() if twin.link_faults else None
+            due = world.time
         reply = text.encode("latin-1")
         middle = len(reply) // 2
+        while world.clock.now() < due - 1e-9:  # Under a millisecond, which a sleep would overshoot.
+            pass
         if fault == "dropped_link":
             self._hang_up()
         elif fault == "late_reply":

@@ -24,6 +24,8 @@ LASTING: tuple[FaultKind, ...] = (
 _IDLE_TIME = 300.0  # The time constant of a stage that is left alone.
 _HOTTEST = 800.0  # Where a stuck heater runs out of power.
 _SETTLED = 1e-7
+# Real seconds by which a wait ends early, so that working out the reply is not added to its time.
+_HEAD_START = 1e-3
 
 
 class Activity(Protocol):
@@ -43,7 +45,7 @@ class _Scheduled:
 
 
 class World:
-    """Everything is done holding `lock`, after `catch_up`."""
+    """Everything is done holding `lock`, after `catch_up`. After `wait`, `time` may lead the clock."""
 
     def __init__(self, simulation: Simulation, clock: Clock) -> None:
         self.simulation, self.clock = simulation, clock
@@ -118,8 +120,8 @@ class World:
             if rest == 0 and 0 <= repeat < fault.times:
                 self.strike(fault)
 
-    def catch_up(self) -> None:
-        now = self.clock.now()
+    def catch_up(self, until: float | None = None) -> None:
+        now = max(self.time, self.clock.now() if until is None else until)
         while self.activities:
             first = min(self.activities, key=lambda activity: activity.due)
             if first.due > now + 1e-9:
@@ -132,13 +134,12 @@ class World:
         self._pass_time(now)
 
     def wait(self, until: float, over: Callable[[], bool] = lambda: False) -> None:
-        """Let others in until the clock reads `until`, or until `over` after a notification."""
-        while not over() and (left := until - self.clock.now()) > 1e-9:
-            if math.isinf(self.clock.speed):
-                self.clock.sleep(left)
-            else:
-                self.lock.wait(left / self.clock.speed)
-        self.catch_up()
+        """Let others in until the time is `until`, or until `over` after a notification."""
+        if math.isinf(self.clock.speed) and not over():
+            self.clock.sleep(until - self.clock.now())
+        while not over() and (left := (until - self.clock.now()) / self.clock.speed - _HEAD_START) > 0:
+            self.lock.wait(left)
+        self.catch_up(None if over() else until)
 
     def _schedule(self, fault: Fault, due: float, times: int) -> None:
         def happen() -> None:
