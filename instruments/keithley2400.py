@@ -107,8 +107,9 @@ class Keithley2400(ScpiSmu):
     def _decode(self, fields: Sequence[str]) -> Reading:
         voltage, current, time, status = fields
         bits = int(float(status))
-        reading = make_reading(voltage, current, compliance=bits & _COMPLIANCE, overflow=bits & _OVERFLOW)
-        return reading._replace(elapsed=float(time))
+        return make_reading(
+            voltage, current, float(time), compliance=bits & _COMPLIANCE, overflow=bits & _OVERFLOW
+        )
 
     def timed_sweep(self, voltages: Sequence[float]) -> Generator[Reading, None, None]:
         readings = super().timed_sweep(voltages)

@@ -124,8 +124,7 @@ class Keithley2450(ScpiSmu):
         if not bits & _OUTPUT_ON:
             raise self.link.failure("it took a reading with its output off")
         voltage, current = (measured, sourced) if self._open_circuit else (sourced, measured)
-        reading = make_reading(voltage, current, compliance=bits & _LIMITED)
-        return reading._replace(elapsed=self._list_start + float(time))
+        return make_reading(voltage, current, self._list_start + float(time), compliance=bits & _LIMITED)
 
     def _run_list(self, voltages: Sequence[float], period: float) -> Generator[Reading, None, None]:
         self.command(

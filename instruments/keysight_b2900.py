@@ -128,8 +128,10 @@ class KeysightB2900(ScpiSmu):
         bits = int(float(status))
         if bits & _PROTECTION:
             raise FaultError(f"{self.link}: its protection reports too much voltage, current or heat")
-        reading = make_reading(voltage, current, compliance=bits & _COMPLIANCE, overflow=bits & _OVERFLOW)
-        return reading._replace(elapsed=self._list_start + float(time))
+        elapsed = self._list_start + float(time)
+        return make_reading(
+            voltage, current, elapsed, compliance=bits & _COMPLIANCE, overflow=bits & _OVERFLOW
+        )
 
     def _run_list(self, voltages: Sequence[float], period: float) -> Generator[Reading, None, None]:
         count = len(voltages)

@@ -25,16 +25,17 @@ SMALL_LIMIT = 1e-4
 """A current limit that is valid on every source range, for use while the range changes."""
 
 
-def make_reading(voltage: str, current: str, *, compliance: object, overflow: object = False) -> Reading:
+def make_reading(
+    voltage: str, current: str, elapsed: float, *, compliance: object, overflow: object = False
+) -> Reading:
     """A reading from the unit's own numbers, in which current out of HI is positive."""
     volts, amperes = float(voltage), -float(current)
     if abs(volts) < _NO_VALUE and abs(amperes) < _NO_VALUE and not overflow:
-        return Reading(volts, amperes, bool(compliance))
+        return Reading(volts, amperes, bool(compliance), False, elapsed)
     volts_lost = abs(volts) >= _NO_VALUE
     amperes_lost = abs(amperes) >= _NO_VALUE or not volts_lost
-    return Reading(
-        math.nan if volts_lost else volts, math.nan if amperes_lost else amperes, bool(compliance), True
-    )
+    volts, amperes = math.nan if volts_lost else volts, math.nan if amperes_lost else amperes
+    return Reading(volts, amperes, bool(compliance), True, elapsed)
 
 
 class ScpiSmu(ScpiInstrument, Smu):
@@ -63,6 +64,7 @@ class ScpiSmu(ScpiInstrument, Smu):
         self._remote_sense = "ON" if wires == 4 else "OFF"
         self._configured = False
         self._settings: SmuSettings | None = None  # Those in force while the output is on.
+        self._reading_time = 0.0
         self._open_circuit = False
         self._set_ups = 0
 
@@ -213,7 +215,7 @@ class ScpiSmu(ScpiInstrument, Smu):
         if lost == "1" or not math.isclose(float(held), wanted, rel_tol=0.01):
             raise self._refusal(f"{self.link}: it holds a limit of {float(held):g}, not the {wanted:g} sent")
         self.command(f"{self._output} ON")
-        self._settings = settings
+        self._settings, self._reading_time = settings, self.reading_time(settings)
         self.check()
 
     def _level(self, settings: SmuSettings, voltage: float) -> str:
@@ -240,8 +242,7 @@ class ScpiSmu(ScpiInstrument, Smu):
             self.link.clock.sleep(settings.delay)
             self.check()
             step = ""
-        duration = self.reading_time(settings)
-        (reading,) = self._fetch(f"{self._output}?;{step}{self._read_query}", 1, duration)
+        (reading,) = self._fetch(f"{self._output}?;{step}{self._read_query}", 1, self._reading_time)
         return Reading(*reading[:4])
 
     def _fetch(self, query: str, count: int, duration: float = 0.0, proof: str = "1") -> list[Reading]:

@@ -4,7 +4,6 @@ import contextlib
 import errno
 import importlib
 import os
-import select
 import socket
 import threading
 from concurrent.futures import Future
@@ -14,10 +13,10 @@ import pyvisa
 from pyvisa import constants
 
 from ivbench.instruments.errors import InstrumentError, LinkError
+from ivbench.instruments.socket_stream import SocketStream
 from ivbench.instruments.wire import SilenceError, Wire
 
 _OPEN_TIMEOUT = 1.8
-_LONGEST_REPLY = 1 << 20
 _STOP_BITS = {1: constants.StopBits.one, 2: constants.StopBits.two}
 _BACK_ENDS = {"USB": "usb", "GPIB": "gpib"}
 
@@ -29,8 +28,7 @@ class VisaTransport:
         self._wire = wire
         self._timeout = 0.0
         self._byte_time = wire.byte_time
-        self._session: Any = None
-        self._socket: socket.socket | None = None
+        self._stream: SocketStream | None = None
         manager = _manager(wire)
         try:
             self._resource = _open(manager, wire)
@@ -53,20 +51,11 @@ class VisaTransport:
             if not _is_pseudo_terminal(wire.resource):
                 resource.data_bits = wire.data_bits
                 resource.parity = constants.Parity[wire.parity]
-        if wire.is_socket:
-            self._set_up_socket()
+        if wire.is_socket and wire.read_termination:
+            session = getattr(resource.visalib, "sessions", {}).get(resource.session)
+            if isinstance(connection := getattr(session, "interface", None), socket.socket):
+                self._stream = SocketStream(connection, wire.read_termination[-1].encode("latin-1"))
         self._set_timeout(wire.timeout)
-
-    def _set_up_socket(self) -> None:
-        # A vendor VISA turns Nagle's algorithm off by itself. pyvisa-py can't be asked to.
-        self._session = getattr(self._resource.visalib, "sessions", {}).get(self._resource.session)
-        connection = getattr(self._session, "interface", None)
-        if isinstance(connection, socket.socket):
-            # pyvisa-py opens without complaint when nothing listens.
-            if code := connection.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
-                raise OSError(code, os.strerror(code))
-            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            self._socket = connection
 
     def _set_timeout(self, seconds: float) -> None:
         if seconds != self._timeout:
@@ -76,6 +65,9 @@ class VisaTransport:
     def write(self, data: bytes) -> None:
         needed = self._wire.timeout + len(data) * self._byte_time
         try:
+            if self._stream is not None:
+                self._stream.write(data, needed)
+                return
             if self._timeout < needed:  # The last read may have been a brief look for stray bytes.
                 self._set_timeout(needed)
             self._resource.write_raw(data)
@@ -84,24 +76,14 @@ class VisaTransport:
 
     def read(self, timeout: float) -> bytes:
         try:
+            if self._stream is not None:
+                return self._stream.read(timeout)
             self._set_timeout(timeout)
-            if self._socket is None:
-                return bytes(self._resource.read_raw())
-            self._await_bytes(self._socket, timeout)
-            return bytes(self._resource.visalib.read(self._resource.session, _LONGEST_REPLY)[0])
+            return bytes(self._resource.read_raw())
         except Exception as error:
             if _is_timeout(error):
                 raise SilenceError from error
             raise LinkError(_cause(error, self._wire)) from error
-
-    def _await_bytes(self, connection: socket.socket, timeout: float) -> None:
-        """Notice a closed socket at once: pyvisa-py would spin until its timeout."""
-        if getattr(self._session, "_pending_buffer", True):
-            return
-        if not select.select([connection], [], [], timeout)[0]:
-            raise TimeoutError
-        if not connection.recv(1, socket.MSG_PEEK):
-            raise ConnectionResetError
 
     def clear(self) -> None:
         if self._wire.is_stream:

@@ -36,7 +36,7 @@ def _timestamp() -> str:
 
 
 def _cells(*values: float | None) -> str:
-    return ",".join("" if value is None or math.isnan(value) else repr(float(value)) for value in values)
+    return ",".join(["" if value is None or math.isnan(value) else repr(float(value)) for value in values])
 
 
 def require_free(folder: Path) -> None:

@@ -16,6 +16,7 @@ from ivbench.instruments import Clock, InstrumentError, Link, LinkError, create_
 from ivbench.instruments.keithley2400 import Keithley2400
 from ivbench.instruments.lakeshore import LakeShore336
 from ivbench.instruments.scpi import SCPI_LINK
+from ivbench.instruments.socket_stream import SocketStream
 from ivbench.instruments.spec import LinkOptions
 from ivbench.instruments.verasol import VeraSol
 from tests.instruments.front_ends import on_pty
@@ -103,7 +104,33 @@ def test_a_socket_sends_without_nagles_delay():
     with listening() as (_, resource):
         link = Link(resource)
         link.open()
-        assert link._transport._socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
+        assert link._transport._stream._connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
+        link.close()
+
+
+def test_a_socket_frames_replies_however_the_network_cuts_them():
+    with (
+        listening() as (server, _),
+        socket.create_connection(server.getsockname()) as connection,
+        server.accept()[0] as theirs,
+    ):
+        stream = SocketStream(connection, b"\n")
+        theirs.sendall(b"1\n2\n3.")
+        assert [stream.read(5), stream.read(5)] == [b"1\n", b"2\n"]
+        theirs.sendall(b"5\n4.")
+        assert stream.read(5) == b"3.5\n"
+        with pytest.raises(TimeoutError):
+            stream.read(0.01)
+        theirs.sendall(b"7\n")
+        assert stream.read(5) == b"7\n"  # Never joined to the reply that was cut off.
+
+
+def test_writing_to_an_instrument_that_has_stopped_listening_gives_up():
+    with listening() as (server, resource):
+        link = Link(resource, SCPI_LINK, LinkOptions(timeout=0.05))
+        link.open()
+        with server.accept()[0], pytest.raises(LinkError, match="nothing answers"):
+            link.write("x" * 50_000_000)
         link.close()
 
 
@@ -194,3 +221,12 @@ def test_a_reading_that_outlasts_the_base_timeout_is_waited_for(make_rig):
     began = time.monotonic()
     assert smu.read().current == pytest.approx(0.1023, rel=1e-3)
     assert time.monotonic() - began > 0.38
+
+
+def test_a_twin_never_answers_before_its_integration_has_ended(make_rig):
+    (smu,) = make_rig(device("smu", "keysight_b2900"), clock=Clock(1)).ready()
+    smu.source_voltage(replace(SETTINGS, nplc=0.25), 0.0)
+    for _ in range(20):
+        began = time.perf_counter()
+        smu.read_at(0.1)
+        assert time.perf_counter() - began >= 0.25 / 50
