@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import chain
 from typing import TypeVar
 
 from ivbench.storage.reading.limits import MAX_CELLS, MAX_ROWS, MIN_POINTS, ReadError, check_limit
@@ -38,7 +39,7 @@ class Grid:
     """A text file or one sheet. In `numbers`, None stands for text and NaN for a blank or missing value."""
 
     cells: list[list[str]]
-    numbers: list[list[float | None]]
+    numbers: Sequence[Sequence[float | None]]
     counts: list[int]
     """How many readings each row holds. Comments hold none."""
     worded: set[int]
@@ -136,19 +137,19 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 def _parse_rows(
     cells: list[list[str]], grouping: str
-) -> tuple[list[list[float | None]], list[int], set[int]]:
-    numbers: list[list[float | None]] = []
-    counts, worded = [], set()
-    decimal_commas = grouping == "."
-    for row in cells:
-        joined = "".join(row)
-        if "_" not in joined and grouping not in joined:  # float() would read the name 32_14 as a number
-            try:
-                numbers.append([*map(float, [c.replace(",", ".") for c in row] if decimal_commas else row)])
-                counts.append(len(row))
-                continue
-            except ValueError:
-                pass
+) -> tuple[list[Sequence[float | None]], list[int], set[int]]:
+    numbers: list[Sequence[float | None]] = []
+    counts: list[int] = []
+    worded, tried_rest = set(), False
+    while len(numbers) < len(cells):
+        row = cells[len(numbers)]
+        if plain := _plain_rows([row], grouping):
+            if not tried_rest and len(row) > 1:
+                # Most files hold only readings from here to the last line, and one pass is much faster.
+                plain, tried_rest = _plain_rows(cells[len(numbers) : -1], grouping) or plain, True
+            numbers += plain
+            counts += [len(row)] * len(plain)
+            continue
         values = [_parse_cell(cell, grouping) if cell else math.nan for cell in row]
         if None in values:
             worded.add(len(numbers))
@@ -156,6 +157,20 @@ def _parse_rows(
         is_comment = row and COMMENT.match(row[0])
         counts.append(0 if is_comment else sum(value is not None and value == value for value in values))
     return numbers, counts, worded
+
+
+def _plain_rows(rows: list[list[str]], grouping: str) -> list[tuple[float, ...]]:
+    """The rows as numbers if they are equally long and hold nothing else, or else none."""
+    flat = rows[0] if len(rows) == 1 else list(chain.from_iterable(rows))
+    joined = "".join(flat)
+    # float() would read the name 32_14 as a number.
+    if not flat or "_" in joined or grouping in joined or (len(rows) > 1 and len(set(map(len, rows))) > 1):
+        return []
+    values = map(float, [cell.replace(",", ".") for cell in flat] if grouping == "." else flat)
+    try:
+        return list(zip(*[values] * len(rows[0]), strict=True))
+    except ValueError:
+        return []
 
 
 def _parse_cell(cell: str, grouping: str) -> float | None:

@@ -13,6 +13,7 @@ ELECTRICAL = ("voltage", "current", "voc", "isc")
 
 _SEARCH_ROWS = 12
 _REMARK_ROWS = 200
+_WORD = re.compile(r"\w")
 _PREFIX = re.compile(r"(?:columns?|fields|format|data|header|units?|variables)\s*[:=]\s*", re.I)
 _LISTED = re.compile(r"\W*(?:label|col(?:umn)?|field)[ _]?(\d{1,3})\s*[:=\t)-]\s*(.+)", re.I)
 _NUMBER = re.compile(r"[-+]?[\d.,]+(?:e[-+]?\d+)?", re.I)
@@ -67,7 +68,7 @@ def remarked_units(table: Table) -> Iterator[tuple[str, str]]:
 def _header_rows(table: Table) -> tuple[dict[int, list[str]], list[int]]:
     """The aligned cells of the header's rows from the top down, and the rows above those, nearest first."""
     grid = table.grid
-    candidates = [row for row in table.above[: -10 * _SEARCH_ROWS : -1] if re.search(r"\w", grid.text(row))]
+    candidates = [row for row in table.above[: -10 * _SEARCH_ROWS : -1] if _WORD.search(grid.text(row))]
     aligned: dict[int, list[str]] = {}
     top = None
     for position, row in enumerate(candidates[:_SEARCH_ROWS]):

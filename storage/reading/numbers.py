@@ -8,6 +8,7 @@ from ivbench.analysis.units import unit_factor
 from ivbench.storage.reading.limits import ReadError
 
 _NUMBER = re.compile(r"([-+]?) ?(\d[\d.,' ]{0,60}?|[.,]\d{1,60})(?:[eEdD]([-+]?\d{1,3}))?", re.ASCII)
+_PLAIN = re.compile(r"-?\d{1,30}(?:\.\d{1,30})?", re.ASCII)
 _WITH_UNIT = re.compile(r"(.{1,40}?[\d.]) ?([pnuµμm]?(?:V|A(?:/c?m\^?[2²])?))(?: ?DC)?")
 _WITH_PREFIX = re.compile(r"([-+]?\d{1,3}[.,]\d{1,20})([pnuµμm])")  # LabVIEW's "SI notation"
 _PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3}
@@ -28,6 +29,8 @@ def to_number(cell: str, grouping: str = "") -> float | None:
     `grouping` is the mark between thousands. Any other point or comma marks decimals.
     A cell that carries its own unit, such as "3 mA", comes back in SI.
     """
+    if grouping != "." and _PLAIN.fullmatch(cell):
+        return float(cell)
     text = (cell if cell.isascii() else cell.translate(_TYPESET)).partition(" #")[0].strip(" \t'\"")
     if _MISSING.fullmatch(text):
         return math.nan

@@ -5,6 +5,7 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import chain
 
 from ivbench.storage.reading.grid import COMMENT, Grid
@@ -39,6 +40,7 @@ _SIDES = re.compile(
     rf"(?<![\w.])(?P<first>{_PLAIN}) ?(?P<same>[cm]m)? ?[x×*] ?(?P<second>{_PLAIN}) ?"
     r"(?P<unit>(?(same)(?P=same)|[cm]m))(?:\^?2)?(?!\w)"
 )
+_MAY_HOLD_ARITHMETIC = re.compile(r"[±+x×*·]")
 _SEGMENT = re.compile(r"[^\t,;|{}]+")
 _LETTER = re.compile(r"[^\W\d]")
 _ISC_VOC = re.compile(r"(?:[ij]sc|suns?)[-_ ]?voc", re.I)
@@ -155,6 +157,8 @@ def _in_text(text: str, row: int) -> Iterator[Setting]:
 
 def _with_plain_numbers(text: str) -> str:
     """The text with "25 ± 1", "5x10^-5" and "4 x 4 mm" each as one number."""
+    if not _MAY_HOLD_ARITHMETIC.search(text):
+        return text
     text = _TIMES_TEN.sub(r"e\1", _TOLERANCE.sub("", _BRACKETED_TOLERANCE.sub(r"\1", text)))
     return _SIDES.sub(_area_of, text)
 
@@ -168,22 +172,35 @@ def _numeric(text: str, row: int) -> Iterator[Setting]:
     parts = _NUMBER.split(text)
     key, before = "", parts[0]
     for number, after in zip(parts[1::2], parts[2::2], strict=True):
-        segments = list(filter(_LETTER.search, _SEGMENT.findall(before)))
-        if segments:
-            key = " ".join(segments[-2:]) if read_unit(segments[-1]) and len(segments) > 1 else segments[-1]
-            key = key.strip(" :=[\"'")
-        match = _LEADING_UNIT.match(after)
-        before = after[match.end() :] if match else after
-        unit = read_unit(match[1]) if match else None
+        key = key if (own := _key_in(before)) is None else own
+        spelt, before = _leading_unit(after)
+        unit = read_unit(spelt) if spelt else None
         name = describe(key)
         value = to_number(number, _grouping(number, unit or name.unit))
         role = name.role if name.role in _NUMERIC else _unnamed_role(key, unit)
-        if role is None or value is None or (match and not unit) or "%" in key or "a.u" in key:
+        if role is None or value is None or (spelt and not unit) or "%" in key or "a.u" in key:
             continue
         if (key, value) in _UNTOUCHED_AREAS:
             continue
         if unit is None or fits(unit, role):
             yield Setting(role, row, key, (value,), unit or (name.unit if name.role == role else None))
+
+
+# The files of a batch differ in their numbers, and seldom in the words around them.
+@lru_cache(maxsize=256)
+def _key_in(text: str) -> str | None:
+    segments = list(filter(_LETTER.search, _SEGMENT.findall(text)))
+    if not segments:
+        return None
+    key = " ".join(segments[-2:]) if read_unit(segments[-1]) and len(segments) > 1 else segments[-1]
+    return key.strip(" :=[\"'")
+
+
+@lru_cache(maxsize=256)
+def _leading_unit(text: str) -> tuple[str, str]:
+    """The unit that the text starts with, if any, and the rest."""
+    match = _LEADING_UNIT.match(text)
+    return (match[1], text[match.end() :]) if match else ("", text)
 
 
 def _grouping(number: str, unit: str | None) -> str:

@@ -49,13 +49,14 @@ def find_tables(grid: Grid) -> list[Table]:
 
 
 def _values(grid: Grid, rows: list[int]) -> Array:
-    numbers = [grid.numbers[row] for row in rows]
-    width = max(map(len, numbers))
+    numbers = list(map(grid.numbers.__getitem__, rows))
+    widths = set(map(len, numbers))
+    width = max(widths)
     check_limit(width, MAX_COLUMNS, "columns")
     check_limit(width * len(rows), MAX_CELLS, "cells")
-    if min(map(len, numbers)) < width:
-        numbers = [row + [None] * (width - len(row)) for row in numbers]
-    values = np.array([*chain.from_iterable(numbers)], float).reshape(-1, width)
+    if len(widths) > 1:
+        numbers = [[*row, *[None] * (width - len(row))] for row in numbers]
+    values = np.fromiter(chain.from_iterable(numbers), float, width * len(rows)).reshape(-1, width)
     values[np.abs(values) >= _OVERFLOW] = np.nan
     return values
 

@@ -8,7 +8,9 @@ from ivbench.storage.reading.labels import pixel_in, read_label
 from ivbench.storage.reading.names import describe
 
 _SEARCH_ROWS = 30
+_UNDECORATED = re.compile(r"\W*(?:__\w+__)?(.*[\w)%]|)")
 _KEY = re.compile(r"([^:=]+)[:=]")
+_RESULTS = ("isc", "voc", "result")
 _CONDITIONS = ("temperature", "irradiance", "area", "cells")
 _TIME_OR_SETTING = re.compile(r"\d\d:\d\d|[:=]\s*[-+]?\d")
 
@@ -38,14 +40,9 @@ def _lines_above(grid: Grid, start: int, data: set[int], headers: set[int]) -> l
             or sum(map(bool, grid.cells[row])) > (12 if grid.lines else 4)
         ):
             continue
-        text = re.sub(r"^\W*(?:__\w+__)?|[^\w)%]+$", "", " ".join(grid.text(row)[:200].split())).strip()
+        text = _UNDECORATED.findall(" ".join(grid.text(row)[:200].split()))[0].strip()
         key = _KEY.match(text)
-        if text and describe(key[1] if key else text).role not in (
-            "isc",
-            "voc",
-            "result",
-            *(_CONDITIONS if key else ()),
-        ):
+        if text and describe(key[1] if key else text).role not in _RESULTS + (_CONDITIONS if key else ()):
             lines.append(text)
     return lines
 
