@@ -137,25 +137,28 @@ class CurveResult:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values for JSON, with None for what is missing or infinite."""
-        return plain_mapping(
-            {
-                **{name: getattr(self.curve, name) for name in _CURVE_KEYS},
-                "state": self.state,
-                "direction": self.direction,
-                "points": len(self.used),
-                "points_used": int(np.count_nonzero(self.used)),
-                "measured": self.measured,
-                "tangent": {name: getattr(self.tangent, name) for name in _TANGENT_KEYS},
-                "fit": self.fit,
-                "two_diode": self.two_diode,
-                "predictions": self.predictions,
-                "dynamic_resistance": self.dynamic_resistance,
-                "tracked": self.curve.tracked,
-                "hysteresis_index": self.hysteresis_index,
-                "origins": self.curve.origins,
-                "warnings": self.warnings,
-            }
-        )
+        return plain_mapping(published(self))
+
+
+def published(result: CurveResult) -> dict[str, Any]:
+    """The keys of `to_dict`, with the values as they are."""
+    return {
+        **{name: getattr(result.curve, name) for name in _CURVE_KEYS},
+        "state": result.state,
+        "direction": result.direction,
+        "points": len(result.used),
+        "points_used": int(np.count_nonzero(result.used)),
+        "measured": result.measured,
+        "tangent": {name: getattr(result.tangent, name) for name in _TANGENT_KEYS},
+        "fit": result.fit,
+        "two_diode": result.two_diode,
+        "predictions": result.predictions,
+        "dynamic_resistance": result.dynamic_resistance,
+        "tracked": result.curve.tracked,
+        "hysteresis_index": result.hysteresis_index,
+        "origins": result.curve.origins,
+        "warnings": result.warnings,
+    }
 
 
 _CURVE_KEYS = (
@@ -168,13 +171,7 @@ _TANGENT_KEYS = ("resistance_series", "n", "nNsVth", "interval", "method")
 
 def plain_mapping(values: Mapping[str, Any]) -> dict[str, Any]:
     """A mapping with everything in it turned into what JSON can hold."""
-    # Nearly every value is a finite float or plain already, and a batch has very many.
-    return {
-        name: value
-        if (kind := type(value)) in _PLAIN or (kind is float and value - value == 0)
-        else _plain(value)
-        for name, value in values.items()
-    }
+    return {name: value if type(value) in _PLAIN else _plain(value) for name, value in values.items()}
 
 
 def _plain(value: Any) -> Any:

@@ -28,7 +28,7 @@ def analyze(
     if out is not None and out.exists() and not out.is_dir():
         fail(f"--out: {out} is a file; name a folder")
     with early_workers(paths):
-        from ivbench.storage.batch import JsonWriter
+        from ivbench.storage.json_writer import JsonWriter
 
         writer = JsonWriter(sys.stdout) if json else None
         analysis = run_analysis(paths, reading, on_results=writer and writer.add)

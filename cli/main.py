@@ -1,5 +1,7 @@
 """The `ivbench` command. Commands import their work lazily, so that --help stays quick."""
 
+import atexit
+import gc
 import os
 import sys
 from typing import Annotated
@@ -73,6 +75,9 @@ def _explain(error: Exception) -> None:
 def main() -> None:
     # The matrices here are tiny: threads in the BLAS only slow the start and fight the workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports and batches keep very many small objects. Searching them for garbage is slow, at exit too.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     terminal.prepare_streams()
     try:
         sys.exit(app())

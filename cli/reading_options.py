@@ -1,7 +1,6 @@
 """The flags that say how to read files, shared by `analyze` and `report`."""
 
 import functools
-import gc
 import inspect
 import sys
 from collections.abc import Callable
@@ -101,9 +100,6 @@ def run_analysis(paths: list[Path], reading: Reading, **more: Any) -> "Analysis"
     """Analyse with progress on stderr, and say there what could not be read."""
     from ivbench.storage import InputError, analyze
 
-    # A batch keeps very many small objects, which the collector would search in vain.
-    thresholds = gc.get_threshold()
-    gc.set_threshold(200_000)
     options = vars(reading) | more
     try:
         options["fixed"] = dict(map(_fixed_value, options.pop("fix") or ()))
@@ -114,8 +110,6 @@ def run_analysis(paths: list[Path], reading: Reading, **more: Any) -> "Analysis"
         analysis = analyze(paths, progress=_Progress(), **options)
     except InputError as error:
         fail(str(error))
-    finally:
-        gc.set_threshold(*thresholds)
     for note in analysis.notes:
         say(f"note: {note}")
     errors = sorted(analysis.errors, key=lambda error: not error.named)

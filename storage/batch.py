@@ -1,16 +1,12 @@
 """The analysis of everything under some paths."""
 
-import json
 import math
-import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby
-from typing import Any, Self, TextIO
-
-import orjson
+from typing import Any, Self
 
 from ivbench.analysis import Curve, CurveResult, Fit, Series, analyze_curves, analyze_series, pool_curves
 from ivbench.analysis.fitting import check_fixed
@@ -24,7 +20,6 @@ from ivbench.storage.summary import flat_row
 from ivbench.storage.workers import map_in_workers, processes_for
 
 _STC = (STC_TEMPERATURE, ONE_SUN)
-_BEYOND_ASCII = re.compile(r"[^\x00-\x7f]")
 _FILES_IN_CHUNK = 256
 _FEWEST_FILES_IN_CHUNK = 48
 _CURVES_IN_CHUNK = 512
@@ -63,48 +58,17 @@ class Analysis:
 
     def to_dict(self) -> dict[str, Any]:
         """What `ivbench analyze --json` prints."""
-        return {"curves": [result.to_dict() for result in self.curves], **_beyond_curves(self)}
+        return {
+            "curves": [result.to_dict() for result in self.curves],
+            "pooled": None if self.pooled is None else self.pooled.to_dict(),
+            "series": [series.to_dict() for series in self.series],
+            "errors": [{"source": error.source, "message": error.message} for error in self.errors],
+            "notes": list(self.notes),
+        }
 
     def rows(self) -> list[dict[str, Any]]:
         """One flat dict for each curve, in SI units: ``pandas.DataFrame(analysis.rows())``."""
         return [flat_row(result) for result in self.curves]
-
-
-def _beyond_curves(analysis: Analysis) -> dict[str, Any]:
-    return {
-        "pooled": None if analysis.pooled is None else analysis.pooled.to_dict(),
-        "series": [series.to_dict() for series in analysis.series],
-        "errors": [{"source": error.source, "message": error.message} for error in analysis.errors],
-        "notes": list(analysis.notes),
-    }
-
-
-def _ascii_json(values: dict[str, Any]) -> str:
-    """Escaped, so that it survives any console or pipe. orjson writes floats ten times as fast as json."""
-    try:
-        text = orjson.dumps(values).decode()
-    except TypeError:  # a file name that is not valid Unicode
-        return json.dumps(values, allow_nan=False)
-    for character in () if text.isascii() else set(_BEYOND_ASCII.findall(text)):
-        text = text.replace(character, json.dumps(character)[1:-1])
-    return text
-
-
-class JsonWriter:
-    """Writes `Analysis.to_dict` with a line for each curve, while later curves are still being analysed."""
-
-    def __init__(self, stream: TextIO) -> None:
-        self._stream = stream
-        self._opening = '{"curves": [\n'
-
-    def add(self, results: Sequence[CurveResult]) -> None:
-        if results:
-            lines = ",\n".join(_ascii_json(result.to_dict()) for result in results)
-            self._stream.write((self._opening or ",\n") + lines)
-            self._opening = ""
-
-    def finish(self, analysis: Analysis) -> None:
-        self._stream.write(f"{self._opening}\n],\n{_ascii_json(_beyond_curves(analysis))[1:]}\n")
 
 
 def analyze(

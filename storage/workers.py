@@ -15,6 +15,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from itertools import islice
 from pathlib import Path
 from typing import TypeVar
@@ -124,7 +125,7 @@ def _stop(worker: "subprocess.Popen[bytes]") -> None:
 
 def _start(count: int) -> list["subprocess.Popen[bytes]"]:
     # -P keeps a lab's own numpy.py or random.py in the working folder from being imported.
-    command = [sys.executable, "-P", "-c", f"import ivbench.storage.batch, {__name__} as own; own.serve()"]
+    command = [sys.executable, "-P", "-c", f"import {__name__} as own; own.serve()"]
     environment = os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
     pipe, hidden = subprocess.PIPE, getattr(subprocess, "CREATE_NO_WINDOW", 0)
     workers = []
@@ -149,6 +150,7 @@ def serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     requests, answers = sys.stdin.buffer, sys.stdout.buffer
     sys.stdout = sys.stderr
+    import_module("ivbench.storage.batch")  # before the first request, while the parent loads too
     with suppress(EOFError):
         while True:
             function, item = pickle.load(requests)
