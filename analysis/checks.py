@@ -7,11 +7,11 @@ import numpy as np
 
 from ivbench.analysis.columns import column
 from ivbench.analysis.curve import Curve, Notice
-from ivbench.analysis.fitting import ASSUMED_TEMPERATURE
 from ivbench.analysis.results import Fit, Measured, Tangent
 from ivbench.analysis.screening import resistance_unit
 from ivbench.analysis.shape import HIGHEST_JUNCTION_VOLTAGE
 from ivbench.analysis.stack import Stack, pick
+from ivbench.analysis.units import STC_TEMPERATURE
 
 _FEWEST_AT_KNEE = 5
 _TYPICAL_N = 1.3
@@ -108,7 +108,7 @@ def cell_count_warnings(curve: Curve, measured: Measured, fit: Fit, *, distorted
         return
     cells, (low, high) = curve.cells or 1, fit.interval["n"]
     # Tunnelling keeps nkT from falling with the temperature, so n rises in the cold.
-    highest = _HIGHEST_N * max(1.0, ASSUMED_TEMPERATURE / (curve.temperature or ASSUMED_TEMPERATURE))
+    highest = _HIGHEST_N * max(1.0, STC_TEMPERATURE / (curve.temperature or STC_TEMPERATURE))
     too_many_volts = (measured.v_oc or 0.0) > HIGHEST_JUNCTION_VOLTAGE * cells
     if (too_many_volts and fit.n > 2) or (not distorted and (low > highest or high < _LOWEST_N)):
         likely = max(1, round(fit.n * cells / _TYPICAL_N))

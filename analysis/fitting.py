@@ -23,8 +23,7 @@ from ivbench.analysis.fit_model import (
 from ivbench.analysis.intervals import Noise, estimate_noise, series_and_ideality
 from ivbench.analysis.results import Fit
 from ivbench.analysis.stack import Stack, pick
-
-ASSUMED_TEMPERATURE = 298.15
+from ivbench.analysis.units import STC_TEMPERATURE
 
 # Each start's steepness, and the share that it takes of the Rs which the forward end suggests.
 _GUESSES = ((5.0, 1.0), (11.0, 1.0), (18.0, 1.0), (28.0, 1.0), (50.0, 1.0), (14.0, 0.0))
@@ -44,7 +43,7 @@ class Fitted:
 
 def ideal_voltage(curve: Curve) -> float:
     """The nNsVth that n = 1 would give. Unknown conditions are taken as 25 °C and one cell."""
-    return (curve.cells or 1) * thermal_voltage(curve.temperature or ASSUMED_TEMPERATURE)
+    return (curve.cells or 1) * thermal_voltage(curve.temperature or STC_TEMPERATURE)
 
 
 def check_fixed(fixed: Mapping[str, float] | None) -> dict[str, float]:

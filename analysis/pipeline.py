@@ -6,7 +6,7 @@ from typing import get_args
 import numpy as np
 
 from ivbench.analysis import checks
-from ivbench.analysis.columns import column, rows
+from ivbench.analysis.columns import column, current_areas, rows
 from ivbench.analysis.curve import Curve, Notice
 from ivbench.analysis.extraction import FEWEST_TO_FIT, Extraction, Options, extract
 from ivbench.analysis.fitting import check_fixed
@@ -107,8 +107,7 @@ def _analyze_group(curves: list[Curve], options: Options) -> Iterator[CurveResul
 
 def _measure(curves: list[Curve], stack: Stack, verdicts: list[Verdict]) -> list[Measured]:
     measured = [Measured()] * len(curves)
-    area = np.where([curve.basis == "density" for curve in curves], 1.0, column(curves, "area"))
-    incident = column(curves, "irradiance") * area
+    incident = column(curves, "irradiance") * current_areas(curves)
     for state, measure in (("light", measure_light), ("dark", measure_dark)):
         places = np.flatnonzero([verdict.state == state for verdict in verdicts])
         if len(places):

@@ -4,10 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import fdtri, stdtrit
+from scipy.special import fdtri
 
 from ivbench.analysis.algebra import combine, invert, products
 from ivbench.analysis.curve import Array, Curve
+from ivbench.analysis.estimates import student
 from ivbench.analysis.fit_model import Problem, solve
 from ivbench.analysis.fitting import (
     Fitted,
@@ -88,7 +89,7 @@ def _margins_between_repeats(fitted: Fitted, repeat: Index) -> Array:
     count = int(repeat.max()) + 1
     between = np.array([(np.bincount(repeat, pull) ** 2).sum() for pull in pulls]) * count / (count - 1)
     drifts = between > fdtri(count - 1, len(repeat), 0.99) * (pulls * pulls).sum(axis=1)
-    return np.where(drifts, stdtrit(count - 1, 0.975) * np.sqrt(between), 0.0)[None]
+    return np.where(drifts, student(count - 1) * np.sqrt(between), 0.0)[None]
 
 
 def _check_repeats(results: list[CurveResult]) -> None:

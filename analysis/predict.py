@@ -14,7 +14,7 @@ from ivbench.analysis.diode import Diode, thermal_voltage
 from ivbench.analysis.garcia_sanchez import dynamic_resistances
 from ivbench.analysis.predictions import compare_predictions, diode_through
 from ivbench.analysis.results import CurveResult, Fit, Measured, Prediction, Tangent, plain_mapping
-from ivbench.analysis.translation import STC_TEMPERATURE
+from ivbench.analysis.units import STC_TEMPERATURE
 
 _FACTORS = np.array([0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0])
 _LARGEST_EXPONENT = 690.0

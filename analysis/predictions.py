@@ -5,7 +5,7 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from ivbench.analysis.columns import Row, column, rows
+from ivbench.analysis.columns import Row, column, current_areas, rows
 from ivbench.analysis.curve import Array, Notice
 from ivbench.analysis.ding import older_loads
 from ivbench.analysis.diode import Diode, MaximumPowerPoint
@@ -17,6 +17,7 @@ from ivbench.analysis.sanchez import (
     sanchez_mpp,
     sanchez_resistance_series,
 )
+from ivbench.analysis.shape import is_misshapen
 from ivbench.analysis.warashina import warashina_mpp, warashina_short_forms
 
 _COMPARED = ("v_mp", "p_mp", "r_load")
@@ -26,9 +27,6 @@ _NO_POWER = {
     "isc_voc": "a table of Isc and Voc is not a sweep",
     "unusable": "the curve can't be analysed",
 }
-SHAPE_WARNINGS = frozenset({"s_shape", "bypass_steps"})
-"""The codes of curves that no single diode describes."""
-
 _NOTABLE_SHUNT_ERROR = 0.005
 
 
@@ -134,10 +132,9 @@ def _sanchez(
 def _emission(results: Sequence[CurveResult], measured: dict[str, Array]) -> dict[str, Array]:
     curves = [result.curve for result in results]
     cells = np.nan_to_num(column(curves, "cells"), nan=1.0)
-    area = np.where([curve.basis == "density" for curve in curves], 1.0, column(curves, "area"))
     efficiency = radiative_efficiency(
         v_oc=measured["v_oc"] / cells,
-        j_sc=measured["i_sc"] * cells / area,
+        j_sc=measured["i_sc"] * cells / current_areas(curves),
         band_gap=column(curves, "band_gap"),
         temperature=column(curves, "temperature"),
     )
@@ -206,7 +203,7 @@ def _missing_input(name: str, result: CurveResult) -> str | None:
 
 
 def _outside_range(result: CurveResult, values: Row, details: Row) -> str | None:
-    if any(warning.code in SHAPE_WARNINGS for warning in result.warnings):
+    if is_misshapen(result):
         return "one diode does not describe this curve"
     drop, r_max = details.get("series_drop"), details.get("r_max")
     if drop is not None and drop >= 1:

@@ -19,8 +19,8 @@ from ivbench.analysis.series_temperature import (
     temperature_warnings,
 )
 from ivbench.analysis.series_translation import translate_campaign, translation_warnings
-from ivbench.analysis.translation import STC_TEMPERATURE, check_target
-from ivbench.analysis.units import ONE_SUN, ZERO_CELSIUS
+from ivbench.analysis.translation import check_target
+from ivbench.analysis.units import ONE_SUN, STC_TEMPERATURE, ZERO_CELSIUS
 
 _FLAGS = {
     "methods_disagree": (

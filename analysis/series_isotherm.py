@@ -33,7 +33,7 @@ from ivbench.analysis.suns_voc import (
     voc_points,
     voc_slope,
 )
-from ivbench.analysis.translation import STC_TEMPERATURE
+from ivbench.analysis.units import STC_TEMPERATURE
 
 _RS_METHODS = ("tangent", "fit", "multi_light", "suns_voc", "dark_light", "r_oc", "joint_fit")
 _N_METHODS = ("tangent", "fit", "voc_isc", "r_oc", "joint_fit")

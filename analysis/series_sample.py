@@ -10,8 +10,8 @@ import numpy as np
 from ivbench.analysis.columns import column
 from ivbench.analysis.curve import Array, Basis, Curve, Mask, Notice
 from ivbench.analysis.estimates import median
-from ivbench.analysis.predictions import SHAPE_WARNINGS
 from ivbench.analysis.results import CurveResult
+from ivbench.analysis.shape import is_misshapen
 from ivbench.analysis.stack import Index
 
 # Values closer than the gap are one condition. A run of them, as outdoors, is cut to the width.
@@ -134,7 +134,7 @@ def _tabulate(results: Sequence[CurveResult], index: Index, scale: Array) -> Tab
         light=np.array([r.state == "light" for r in results], dtype=np.bool_),
         dark=np.array([r.state == "dark" for r in results], dtype=np.bool_),
         reverse=np.array([r.direction == "reverse" for r in results], dtype=np.bool_),
-        misshapen=np.array([any(w.code in SHAPE_WARNINGS for w in r.warnings) for r in results], np.bool_),
+        misshapen=np.array([is_misshapen(r) for r in results], dtype=np.bool_),
         temperature=condition("temperature"),
         nominal_temperature=column(curves, "nominal_temperature"),
         irradiance=condition("irradiance"),

@@ -13,8 +13,7 @@ from ivbench.analysis.series_sample import Table
 from ivbench.analysis.series_screen import LEAST_TEMPERATURE_SPAN
 from ivbench.analysis.stack import Index
 from ivbench.analysis.suns_voc import VocPoints
-from ivbench.analysis.translation import STC_TEMPERATURE
-from ivbench.analysis.units import ONE_SUN
+from ivbench.analysis.units import ONE_SUN, STC_TEMPERATURE
 
 _SAME_IRRADIANCE = 0.05
 _SAME_ISC = 0.15  # With no irradiance, wide enough for Isc to follow temperature.
@@ -82,10 +81,8 @@ def temperature_coefficients(table: Table | None) -> dict[str, TemperatureCoeffi
 
 def _coefficient(table: Table, name: str) -> TemperatureCoefficient:
     margins = getattr(table, f"{name}_margin", None)
-    if (
-        margins is not None and not (margins > 0).any()
-    ):  # The parameter was held, or the curves have no noise.
-        margins = None
+    if margins is not None and not (margins > 0).any():
+        margins = None  # The parameter was held, or the curves have no noise.
     known = np.isfinite(getattr(table, name)) & (
         True if margins is None else (margins > 0) & (margins < np.inf)
     )

@@ -17,8 +17,8 @@ from ivbench.analysis.series_results import (
     TranslationCoefficients,
 )
 from ivbench.analysis.series_sample import Sample, Table
-from ivbench.analysis.translation import STC_TEMPERATURE, Procedure, Readings, missing, shifted
-from ivbench.analysis.units import ONE_SUN
+from ivbench.analysis.translation import Procedure, Readings, missing, shifted
+from ivbench.analysis.units import ONE_SUN, STC_TEMPERATURE
 
 Target = tuple[float, float]
 

@@ -8,7 +8,7 @@ from ivbench.analysis.curve import Array, Curve, Mask, Notice
 from ivbench.analysis.fit_model import PHOTOCURRENT, zero_offset
 from ivbench.analysis.fitting import Fitted
 from ivbench.analysis.intervals import SIGNIFICANT_PATTERN
-from ivbench.analysis.results import Measured
+from ivbench.analysis.results import CurveResult, Measured
 from ivbench.analysis.stack import Index, Stack
 
 HIGHEST_JUNCTION_VOLTAGE = 2.0
@@ -95,6 +95,11 @@ def dent_warning(stack: Stack, row: int, curve: Curve, measured: Measured) -> No
         "Rs, n and Rsh do not describe it."
     )
     return Notice("s_shape", text)
+
+
+def is_misshapen(result: CurveResult) -> bool:
+    """Whether the curve has a dent, so that no single diode describes it."""
+    return any(warning.code in ("s_shape", "bypass_steps") for warning in result.warnings)
 
 
 def _outline(x: Array, y: Array) -> tuple[Array, Array]:

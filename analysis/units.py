@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import Literal
 
 ZERO_CELSIUS = 273.15
+STC_TEMPERATURE = ZERO_CELSIUS + 25
 ONE_SUN = 1000.0
 
 Kind = Literal[

@@ -6,6 +6,7 @@ Bad input raises `InputError`. An instrument that fails before a run has begun r
 import contextlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -78,14 +79,13 @@ def _conclude(folder: Path, ending: Ending) -> Outcome:
             problems.append(f"{what} could not be made: {error}")
             return None
 
-    attempt("the list of measurements", lambda: write_index(open_run(folder)))
+    stored = cache(partial(open_run, folder))
+    attempt("the list of measurements", lambda: write_index(stored()))
     analysis = attempt("the analysis", lambda: analyze(folder))
     report = None
     if analysis is not None:
         attempt("the summary", lambda: write_summary(analysis, folder, workbook=False))
-        report = attempt(
-            "the report", lambda: write_report(analysis, folder / "report.html", run=open_run(folder))
-        )
+        report = attempt("the report", lambda: write_report(analysis, folder / "report.html", run=stored()))
     return Outcome(
         folder=folder,
         status=ending.status,

@@ -41,7 +41,7 @@ def check(procedure: ProcedureArgument, bench: BenchOption) -> None:
     print(f"Limits: {limits.lowest_voltage + 0.0:g} V to {limits.voltage:g} V, {limits.current:g} A")
     print(f"{steps} step{'s' * (steps > 1)}. Estimated time: {terminal.duration(campaign.seconds)}")
     stage = campaign.bench.settings.stage
-    if stage is not None and stage.limits is None and stage.driver != "manual":
+    if stage is not None and stage.limits is None and not campaign.bench.drivers.by_role["stage"].manual:
         terminal.say(
             "warning: the stage has no 'limits' in the bench file, so a mistyped temperature would be set"
         )

@@ -38,9 +38,9 @@ for command in (
 
 def _show_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
+        from ivbench.storage.version import installed_version
 
-        print(f"ivbench {version('ivbench')}")
+        print(f"ivbench {installed_version()}")
         raise typer.Exit
 
 

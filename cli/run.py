@@ -112,7 +112,8 @@ def _measure(work: Callable[["RunDisplay"], "Outcome"], watch: bool) -> None:
 
 
 def _show_results(outcome: "Outcome") -> None:
-    from ivbench.cli.tables import print_results, print_series
+    from ivbench.cli.series_tables import print_series
+    from ivbench.cli.tables import print_results
 
     if outcome.analysis is not None and outcome.analysis.curves:
         console = terminal.console()

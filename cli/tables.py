@@ -8,7 +8,7 @@ from itertools import groupby
 from rich.console import Console
 
 from ivbench.analysis.results import CurveResult, Prediction
-from ivbench.cli.curve_card import FORMULAS, SIMULATED, STATES, VOLT, print_card, print_pooled
+from ivbench.cli.curve_card import FORMULAS, SIMULATED, STATES, VOLT, print_card
 from ivbench.cli.layout import (
     Column,
     Unit,
@@ -26,9 +26,6 @@ from ivbench.cli.layout import (
     units_for,
     with_margin,
 )
-from ivbench.cli.series_tables import print_series
-
-__all__ = ["print_pooled", "print_results", "print_series", "result_header", "result_row"]
 
 Numbered = Sequence[tuple[int, CurveResult]]
 

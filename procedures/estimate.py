@@ -56,7 +56,7 @@ class _Estimator:
     def _settling(self, distance: float) -> float:
         """At full rate, then an exponential approach until both the band and the drift are met."""
         stage, rule = self._bench.settings.stage, self._procedure.settle
-        if stage is None or stage.driver == "manual":
+        if stage is None or self._bench.drivers.by_role["stage"].manual:
             return 0.0
         rate = min(self._simulation.stage_rate, stage.spec("stage").options.get("ramp") or math.inf)
         lag = self._simulation.stage_time

@@ -1,7 +1,7 @@
 """One curve's headline numbers, set large. A number that the curve does not fix is never set large."""
 
-from ivbench.analysis.predictions import SHAPE_WARNINGS
 from ivbench.analysis.results import CurveResult
+from ivbench.analysis.shape import is_misshapen
 from ivbench.report.markup import Html, card, cards, join, tag
 from ivbench.report.quantities import (
     PERCENT,
@@ -26,7 +26,7 @@ def _parameter(name: str, result: CurveResult, key: str, unit: Unit, *remarks: s
     text, span = unit.text(value, supported_digits(value, interval)), unit.span(interval)
     if key in fit.fixed:
         return card(name, text, "Held at this value in the fit", *remarks)
-    if codes & SHAPE_WARNINGS:
+    if is_misshapen(result):
         return card(
             name, "no meaning", _doubt("One diode does not describe this curve"), text and f"Best fit {text}"
         )

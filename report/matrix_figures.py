@@ -7,8 +7,8 @@ import numpy as np
 
 from ivbench.analysis.columns import column
 from ivbench.analysis.curve import Array
-from ivbench.analysis.predictions import SHAPE_WARNINGS
 from ivbench.analysis.results import CurveResult
+from ivbench.analysis.shape import is_misshapen
 from ivbench.report.figure import (
     HEAT_SCALE,
     Figure,
@@ -83,7 +83,7 @@ def _values(results: Sequence[CurveResult], quantity: Quantity) -> tuple[Array, 
     """The values and the ends of their intervals. A misshapen curve's fit means nothing, and is left out."""
     if not quantity.fitted:
         return quantity.unit.of(column((each.measured for each in results), quantity.key)), np.empty((0, 2))
-    blank = np.where([bool(codes_of(each) & SHAPE_WARNINGS) for each in results], np.nan, 0.0)
+    blank = np.where([is_misshapen(each) for each in results], np.nan, 0.0)
     values = quantity.unit.of(column((each.fit for each in results), quantity.key))
     ends = interval_ends((each.fit.interval.get(quantity.key) for each in results), quantity.unit)
     return values + blank, ends + blank[:, None]
@@ -110,7 +110,7 @@ def _caption(results: Sequence[CurveResult]) -> str:
     if len(results) <= _MOST_WITH_BARS:
         parts.append("Bars are 95 % intervals.")
         parts += ["Open markers have a warning about the fit."] if codes & _DOUBTS else []
-    parts += ["Curves with an S-shape or steps are left out."] if codes & SHAPE_WARNINGS else []
+    parts += ["Curves with an S-shape or steps are left out."] if any(map(is_misshapen, results)) else []
     return " ".join(parts)
 
 

@@ -9,9 +9,10 @@ from ivbench.analysis.columns import column
 from ivbench.analysis.curve import Array
 from ivbench.analysis.ding import ding_load
 from ivbench.analysis.garcia_sanchez import dynamic_resistances
-from ivbench.analysis.predictions import SHAPE_WARNINGS, diode_through
+from ivbench.analysis.predictions import diode_through
 from ivbench.analysis.results import CurveResult, Prediction
 from ivbench.analysis.sanchez import sanchez_mpp
+from ivbench.analysis.shape import is_misshapen
 from ivbench.report.curve_figures import FORMULAS, peak_figure
 from ivbench.report.figure import (
     BLUE,
@@ -30,7 +31,7 @@ from ivbench.report.figure import (
     rule,
 )
 from ivbench.report.quantities import PERCENT, VOLT, Unit, known, resistance_unit, signed_percent
-from ivbench.report.sample import Sample, Units, by_temperature, codes_of, name_of, place_of, some_of, spread
+from ivbench.report.sample import Sample, Units, by_temperature, name_of, place_of, some_of, spread
 
 _OLDER_LOADS = {
     "r_load_loferski": "Loferski",
@@ -43,7 +44,7 @@ _MOST_COMPARED = 340
 
 
 def _is_one_diode(result: CurveResult) -> bool:
-    return result.state == "light" and not codes_of(result) & SHAPE_WARNINGS
+    return result.state == "light" and not is_misshapen(result)
 
 
 def _formula_traces(results: Sequence[CurveResult], x: Array, y: Sequence[Array]) -> list[Spec]:

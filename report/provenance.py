@@ -12,7 +12,7 @@ from ivbench.report.section import Section
 from ivbench.storage import run_format
 from ivbench.storage.errors import InputError
 from ivbench.storage.run_reader import Run
-from ivbench.storage.run_writer import installed_version
+from ivbench.storage.version import installed_version
 
 _ENDINGS = {
     "running": "The run is still going.",

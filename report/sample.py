@@ -11,11 +11,10 @@ from typing import NamedTuple, Self
 from ivbench.analysis.curve import Basis, Curve
 from ivbench.analysis.results import CurveResult
 from ivbench.analysis.series_results import Series
-from ivbench.analysis.units import ONE_SUN, ZERO_CELSIUS
+from ivbench.analysis.units import ONE_SUN, STC_TEMPERATURE
 from ivbench.report import quantities
 from ivbench.report.quantities import CELSIUS, KELVIN, Unit, known, light_text, temperature_text
 
-STANDARD_TEMPERATURE = ZERO_CELSIUS + 25
 _CRYOGENIC = 220.0
 _SAME_TEMPERATURE, _SAME_LOG_LIGHT = 1.5, 0.05
 _MOST_LEVELS = 16
@@ -137,7 +136,7 @@ def set_light(curve: Curve) -> float | None:
 
 def distance_from_standard(temperature: float | None, light: float | None) -> float:
     """From 25 °C and 1 sun, where 50 K counts as much as a factor e in light. Unknown counts as near."""
-    warmth = 0.1 if temperature is None else abs(temperature - STANDARD_TEMPERATURE) / 50
+    warmth = 0.1 if temperature is None else abs(temperature - STC_TEMPERATURE) / 50
     return warmth + (abs(math.log(light / ONE_SUN)) if light and light > 0 else 0.1)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ivbench.analysis.results import CurveResult
 from ivbench.analysis.series_results import METHOD_NAMES, Estimate, Isotherm, Trend
+from ivbench.analysis.units import STC_TEMPERATURE
 from ivbench.report.curve_figures import quadrant_axes, readings
 from ivbench.report.figure import (
     BLUE,
@@ -25,11 +26,7 @@ from ivbench.report.figure import (
 )
 from ivbench.report.markup import Html, join, note, table
 from ivbench.report.quantities import PERCENT, PLAIN, VOLT, Unit, known, light_text, temperature_text
-from ivbench.report.sample import (
-    STANDARD_TEMPERATURE,
-    Sample,
-    Units,
-)
+from ivbench.report.sample import Sample, Units
 from ivbench.report.section import Panel, View
 
 _ONE_CURVE = ("tangent", "fit")
@@ -163,7 +160,7 @@ def method_panel(sample: Sample, batch: Sequence[CurveResult]) -> Panel | None:
             *_light_figures(isotherm, reference if reference in sample.results else None, units, where),
         ]
         views.append(View(name, figures, _method_table(isotherm, units)))
-    wanted = sample.reference.curve.temperature or STANDARD_TEMPERATURE
+    wanted = sample.reference.curve.temperature or STC_TEMPERATURE
     return Panel(
         views, "Temperature", int(np.argmin([abs((each.temperature or 0) - wanted) for each in isotherms]))
     )

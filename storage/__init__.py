@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ivbench.storage.batch import Analysis, analyze
     from ivbench.storage.errors import InputError
-    from ivbench.storage.load import Failure, UnreadFileWarning, load_curves
+    from ivbench.storage.load import UnreadFileWarning, load_curves
     from ivbench.storage.run_reader import is_run, open_run
+    from ivbench.storage.sources import Failure
     from ivbench.storage.summary import write_summary
 
 __all__ = [
@@ -22,11 +23,13 @@ __all__ = [
     "write_summary",
 ]
 
+_LIGHTEST_FIRST = ("errors", "run_reader", "summary", "sources", "load", "batch")
+
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
         """Loads on first use, so that workers can be started before the second that NumPy and SciPy take."""
-        for module in ("errors", "run_reader", "summary", "load", "batch") if name in __all__ else ():
+        for module in _LIGHTEST_FIRST if name in __all__ else ():
             if found := getattr(import_module(f"{__name__}.{module}"), name, None):
                 return found
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -11,11 +11,12 @@ from typing import Any, Self
 from ivbench.analysis import Curve, CurveResult, Fit, Series, analyze_curves, analyze_series, pool_curves
 from ivbench.analysis.fitting import check_fixed
 from ivbench.analysis.results import TangentMethod
-from ivbench.analysis.translation import STC_TEMPERATURE, check_target
-from ivbench.analysis.units import ONE_SUN
+from ivbench.analysis.translation import check_target
+from ivbench.analysis.units import ONE_SUN, STC_TEMPERATURE
 from ivbench.storage.errors import InputError
-from ivbench.storage.load import Failure, Loaded, Paths, Source, StrPath, find_sources, read_sources
+from ivbench.storage.load import Loaded, read_sources
 from ivbench.storage.reading.overrides import parse_overrides
+from ivbench.storage.sources import Failure, Paths, Source, StrPath, find_sources
 from ivbench.storage.summary import flat_row
 from ivbench.storage.workers import map_in_workers, processes_for
 

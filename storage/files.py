@@ -5,6 +5,7 @@ import os
 import sys
 import time
 import uuid
+from collections.abc import Callable
 from pathlib import Path
 
 _REPLACE_TRIES = 5
@@ -44,10 +45,10 @@ def replace_file(path: Path, data: bytes) -> Path:
         draft.unlink(missing_ok=True)
 
 
-def unused_path(path: Path) -> Path:
-    """`path`, or the first of name-2, name-3 and so on that does not exist."""
+def unused_path(path: Path, may_replace: Callable[[Path], bool] = lambda path: False) -> Path:
+    """`path`, or the first of name-2, name-3 and so on that does not exist, or that `may_replace` allows."""
     numbered = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
-    return next(candidate for candidate in itertools.chain([path], numbered) if not candidate.exists())
+    return next(each for each in itertools.chain([path], numbered) if not each.exists() or may_replace(each))
 
 
 class LineLog:

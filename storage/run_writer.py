@@ -8,7 +8,6 @@ import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from datetime import UTC, datetime
-from importlib import metadata
 from pathlib import Path
 from typing import Any, Self
 
@@ -18,17 +17,11 @@ from ivbench.storage import run_format
 from ivbench.storage.errors import InputError
 from ivbench.storage.files import LineLog, replace_file, sync_folder, unused_path
 from ivbench.storage.run_format import Ending, Measurement, Point
+from ivbench.storage.version import installed_version
 
 _HEARTBEAT_SECONDS = 1.0
 _RESERVE = ".reserve"
 _RESERVE_BYTES = 32_768
-
-
-def installed_version() -> str:
-    try:
-        return metadata.version("ivbench")
-    except metadata.PackageNotFoundError:
-        return "unknown"
 
 
 def _timestamp() -> str:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ivbench.analysis import CurveResult
-from ivbench.storage.files import replace_file
+from ivbench.storage.files import replace_file, unused_path
 
 if TYPE_CHECKING:
     from ivbench.storage.batch import Analysis
@@ -73,10 +73,10 @@ def write_summary(analysis: "Analysis", folder: str | PathLike[str], *, workbook
     rows = [_with_units(flat_row(result)) for result in analysis.curves]
     header = _header(rows)
     table: list[list[Any]] = [header, *([row.get(name) for name in header] for row in rows)]
-    written = [replace_file(_free_path(folder / "summary.csv"), _as_csv(table))]
+    written = [replace_file(unused_path(folder / "summary.csv", is_summary), _as_csv(table))]
     if workbook:
         sheets = {"curves": table, **dict(_more_sheets(analysis))}
-        written.append(replace_file(_free_path(folder / "summary.xlsx"), _as_workbook(sheets)))
+        written.append(replace_file(unused_path(folder / "summary.xlsx", is_summary), _as_workbook(sheets)))
     return written
 
 
@@ -94,14 +94,6 @@ def is_summary(path: Path) -> bool:
             return f">{_CREATOR}</dc:creator>".encode() in properties.read(10_000)
     except (zipfile.BadZipFile, KeyError):
         return False
-
-
-def _free_path(path: Path) -> Path:
-    number, candidate = 1, path
-    while candidate.exists() and not is_summary(candidate):
-        number += 1
-        candidate = path.with_stem(f"{path.stem}-{number}")
-    return candidate
 
 
 def _with_units(row: dict[str, Any]) -> dict[str, Any]:

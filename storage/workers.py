@@ -32,7 +32,9 @@ _started_early: list["subprocess.Popen[bytes]"] = []
 
 
 def processes_for(files: int) -> int:
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    cores = os.cpu_count() or 1
+    if sys.platform == "linux":  # where a cluster or container may grant fewer
+        cores = len(os.sched_getaffinity(0))
     return max(min(cores, _MOST_PROCESSES, files // _FILES_FOR_A_PROCESS), 1)
 
 

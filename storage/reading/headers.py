@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ivbench.storage.reading.grid import COMMENT
 from ivbench.storage.reading.names import describe, fold, names_group, read_unit, unit_role
+from ivbench.storage.reading.rows import COMMENT
 from ivbench.storage.reading.tables import Table, numeric_columns
 from ivbench.storage.reading.vocabulary import UNIT
 

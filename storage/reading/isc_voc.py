@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ivbench.analysis.stack import Index
 from ivbench.storage.reading.columns import Column
 from ivbench.storage.reading.limits import ReadError
 from ivbench.storage.reading.names import names_group
 from ivbench.storage.reading.pairing import Pair
-from ivbench.storage.reading.sweeps import Index, label_columns
+from ivbench.storage.reading.sweeps import label_columns
 from ivbench.storage.reading.tables import Table
 
 _ROLES = ("voc", "isc", "temperature", "irradiance", "result")

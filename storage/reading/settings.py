@@ -8,10 +8,11 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import chain
 
-from ivbench.storage.reading.grid import COMMENT, Grid
+from ivbench.storage.reading.grid import Grid
 from ivbench.storage.reading.labels import read_label
 from ivbench.storage.reading.names import Role, describe, fits, fold, read_unit, unit_role, words_of
 from ivbench.storage.reading.numbers import to_number
+from ivbench.storage.reading.rows import COMMENT
 from ivbench.storage.reading.tables import Table
 from ivbench.storage.reading.vocabulary import FOREIGN_UNIT, THE_SAMPLE, UNIT
 
@@ -27,9 +28,8 @@ _ASIDE = re.compile(r"\([^()]{0,30}:[^()]{0,30}\)")
 _NUMBERED_KEY = re.compile(r"(?<=[A-Za-z]) (?=\d\d?(?: ?[(\[][^)\]]{1,20}[)\]][:=\t]| ?[:=])\s*[-+]?\d)")
 _WORDY = re.compile(r"([^\t:=]{1,40})[\t:=]+\s*([^\t]{1,100})")
 _THOUSAND = re.compile(r"1[.,][0-4]\d\d")
-_TYPED = re.compile(
-    r"(\w+)\tQUANT\t([^\t]+)\t([^\t]+)"
-)  # Gamry: a tag, its type, the value and then its name
+# Gamry: a tag, its type, the value and then its name.
+_TYPED = re.compile(r"(\w+)\tQUANT\t([^\t]+)\t([^\t]+)")
 # What EC-Lab and Gamry write if nobody entered an area.
 _UNTOUCHED_AREAS = {("Electrode surface area", 0.001), ("Sample Area (cm^2)", 1.0)}
 _PLAIN = r"\d{1,9}(?:[.,]\d{1,9})?"

@@ -3,16 +3,14 @@
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ivbench.analysis.curve import Array
+from ivbench.analysis.stack import Index
 from ivbench.storage.reading.columns import Column
-from ivbench.storage.reading.grid import COMMENT
 from ivbench.storage.reading.limits import MAX_CURVES, MIN_POINTS, check_limit
 from ivbench.storage.reading.names import names_group
+from ivbench.storage.reading.rows import COMMENT
 from ivbench.storage.reading.tables import Table
-
-Index = NDArray[np.intp]
 
 _REVERSAL = 0.1  # of the voltage range: more than noise or a little disorder can turn back
 _RAMP = 0.3  # a leg shorter than this only leads to the start of a sweep, or back from its end

@@ -9,22 +9,18 @@ from functools import cached_property
 import numpy as np
 
 from ivbench.analysis.curve import Array, Notice
+from ivbench.analysis.stack import Index
 from ivbench.storage.reading.columns import Column, read_columns
 from ivbench.storage.reading.grid import Grid
 from ivbench.storage.reading.headers import find_header
 from ivbench.storage.reading.isc_voc import isc_voc_groups
-from ivbench.storage.reading.limits import (
-    MAX_CURVES,
-    MIN_POINTS,
-    ReadError,
-    check_limit,
-)
+from ivbench.storage.reading.limits import MAX_CURVES, MIN_POINTS, ReadError, check_limit
 from ivbench.storage.reading.names import names_group, words_of
 from ivbench.storage.reading.overrides import Overrides
 from ivbench.storage.reading.pairing import Pair, pair_columns
 from ivbench.storage.reading.settings import Settings
 from ivbench.storage.reading.shape import is_swept
-from ivbench.storage.reading.sweeps import Index, label_columns, split_sweeps
+from ivbench.storage.reading.sweeps import label_columns, split_sweeps
 from ivbench.storage.reading.tables import Table, find_tables, transposed
 from ivbench.storage.reading.titles import block_titles
 from ivbench.storage.reading.vocabulary import THE_SAMPLE

@@ -19,8 +19,10 @@ from ivbench.analysis import (
     analyze_curves,
     analyze_series,
 )
+from ivbench.cli.curve_card import print_pooled
 from ivbench.cli.layout import number, with_margin
-from ivbench.cli.tables import print_pooled, print_results, print_series, result_header, result_row
+from ivbench.cli.series_tables import print_series
+from ivbench.cli.tables import print_results, result_header, result_row
 from ivbench.cli.terminal import prepare_streams
 from tests.analysis.campaigns import BLUE, LOSSY, WAFER, campaign, sweep
 
