@@ -128,8 +128,11 @@ def parse_quantity(text: str, kind: Kind) -> float:
         )
     symbol = _symbol(unit, kind)
     if symbol is None:
-        nearest = difflib.get_close_matches(unit, units, n=1, cutoff=0.6)
-        hint = f"; did you mean '{number} {nearest[0]}'?" if nearest else ""
+        # A unit cut short may be several, far apart: "5 m" is 5 ms or 5 min.
+        nearest = [known for known in units if known.startswith(unit)]
+        nearest = nearest or difflib.get_close_matches(unit, units, n=1, cutoff=0.6)
+        choices = " or ".join(f"'{number} {known}'" for known in nearest)
+        hint = f"; did you mean {choices}?" if nearest else ""
         raise UnitError(f"{unit!r} is not a unit of {name} ({', '.join(units)}){hint}")
     # Decimal arithmetic, so that 300 mA and 0.3 A are the same float and pass the same limit.
     exact = Decimal(number.replace(",", ".")) * Decimal(repr(units[symbol]))

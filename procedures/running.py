@@ -8,7 +8,6 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from ivbench.instruments.errors import InstrumentError
 from ivbench.procedures.bench_file import AnyPath, load_bench
 from ivbench.procedures.campaign import Campaign, plan_campaign
 from ivbench.procedures.conduct import conduct
@@ -68,10 +67,16 @@ def _admit(campaign: Campaign, rig: Rig) -> None:
     """Identify the instruments. If that fails, leave the ones that did answer switched off."""
     try:
         rig.identify()
-    except InstrumentError:
+    except Exception:  # A lab's own driver may raise anything.
         rig.outputs_off()
         raise
-    campaign.require_feasible(rig.drivers.smu)
+    try:
+        campaign.require_feasible(rig.drivers.smu)
+    except InputError as error:
+        if not rig.simulated:
+            raise
+        advice = f"name yours with 'model' under 'smu' in {campaign.bench.document.path}"
+        raise InputError(f"{error}\nThe twin is a {rig.identities['smu'].model}: {advice}") from None
     if campaign.lamp_table is not None and campaign.lamp_table.simulated and not rig.simulated:
         raise InputError(f"{campaign.lamp_table.document.path} was measured on the simulated bench")
 

@@ -22,8 +22,9 @@ _RUNNING: dict[str, Any] = {"status": "running", "exit_status": None, "reason": 
 _NOTABLE = {"started", "resumed", "retry", "warning", "measurement_incomplete", "ended"}
 
 
-def is_run(path: Path) -> bool:
-    return (path / run_format.MANIFEST).is_file() and (path / run_format.EVENTS).is_file()
+def is_run(path: str | PathLike[str]) -> bool:
+    """Whether `path` is a run folder, finished or not."""
+    return Path(path, run_format.MANIFEST).is_file() and Path(path, run_format.EVENTS).is_file()
 
 
 def open_run(path: str | PathLike[str]) -> "Run":

@@ -28,6 +28,7 @@ def test_each_usual_spelling_gives_the_same_float(kind, value, spellings):
         ("temperature", "-300 C", "absolute zero"),
         ("irradiance", "1,000 W/m2", "decimals or thousands"),
         ("resistance", "5 MOHM", "not a unit"),
+        ("time", "5 m", "'5 ms' or '5 min'"),
         ("voltage", "nan V", "no voltage"),
         ("voltage", "1e999 V", "too large"),
     ],

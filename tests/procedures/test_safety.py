@@ -233,3 +233,21 @@ def test_a_computer_that_cant_be_kept_awake_is_reported(monkeypatch):
     monkeypatch.setattr(keep, "running", refuse)
     with keep_awake(warnings.append):
         assert "awake" in warnings[0]
+
+
+def test_limits_past_the_twins_model_say_how_to_name_a_larger_one(lab):
+    wafer = "limits: {voltage: 0.8 V, current: 3 A}\n" + SWEEP
+    with pytest.raises(InputError, match="The twin is a 2400: name yours with 'model'"):
+        lab.run(wafer, SMU)
+    assert lab.run(wafer, SMU.replace("timeout", "model: 2440, timeout")).status == "finished"
+
+
+def test_a_bug_in_a_later_driver_still_leaves_the_smu_off(lab, monkeypatch):
+    def identify(light):
+        lab.twins.twins["smu"].respond(":OUTP ON")
+        raise KeyError("a lab's own driver")
+
+    monkeypatch.setattr("ivbench.instruments.verasol.VeraSol.identify", identify)
+    with pytest.raises(KeyError):
+        lab.run(NIGHT)
+    assert lab.state["smu"] == {"output": False, "relay_open": True}

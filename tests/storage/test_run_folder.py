@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from ivbench.cli import api
-from ivbench.storage import analyze, open_run
+from ivbench.storage import analyze, is_run, open_run
 from ivbench.storage.errors import InputError
 from ivbench.storage.files import LineLog, replace_file
 from ivbench.storage.run_format import FORMAT_VERSION
@@ -23,6 +23,10 @@ def folder(tmp_path):
 
 def test_every_format_version_has_a_fixture():
     assert all((FIXTURES / f"run-format-{version}").is_dir() for version in range(1, FORMAT_VERSION + 1))
+
+
+def test_a_run_is_recognised_by_a_path_or_its_text(folder):
+    assert [is_run(folder), is_run(str(folder)), is_run(str(folder.parent))] == [True, True, False]
 
 
 def test_format_1_opens_whole(folder):
