@@ -4,6 +4,7 @@ The twin is served by another process, in real time or with its waits sped away.
 """
 
 import contextlib
+import socket
 import statistics
 import subprocess
 import sys
@@ -24,6 +25,8 @@ from ivbench.storage import open_run
 SMU = "smu: {driver: keithley2400, resource: unused-smu}\n"
 STAGE = "stage: {driver: lakeshore336, resource: unused-stage}\n"
 LIGHT = "light: {driver: verasol, resource: unused-light}\n"
+READ_QUERIES = {"keithley2400": ":READ?", "keithley2450": ":READ?", "keysight_b2900": ":MEAS?"}
+SWEEP_SECONDS = 33  # Long enough to hold one of the checks of the stage and the lamp.
 FAST_POINTS = 2000
 ROUNDS = 5
 
@@ -49,6 +52,20 @@ def our_seconds_per_point(folder, live, sweep, speed):
     run = open_run(api.run(procedure, live, out=tempfile.mkdtemp(dir=folder)).folder)
     times = run.points(run.measurements[0])["time"]
     return (times[-1] - times[0]) / (len(times) - 1) / speed
+
+
+def bare_seconds_per_point(live, query, points=100):
+    """The floor: one query after another on a plain socket, with nothing read into numbers or stored."""
+    _, host, port, _ = load_bench(live).settings.smu.resource.split("::")
+    with socket.create_connection((host, int(port))) as connection, connection.makefile("rb") as replies:
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        connection.sendall(b":OUTP ON\n")  # With the settings that the run left.
+        times = []
+        for voltage in np.linspace(0, 0.5, points):
+            connection.sendall(f":SOUR:VOLT {voltage:g};{query}\n".encode())
+            replies.readline()
+            times.append(time.perf_counter())
+    return (times[-1] - times[0]) / (points - 1)
 
 
 class PyMeasureSweep(Procedure):
@@ -101,11 +118,14 @@ def main():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         print("NPLC 1 in real time, with the stage and lamp watched, over the SMU's own time:")
-        for driver in ("keithley2400", "keithley2450", "keysight_b2900"):
+        for driver, query in READ_QUERIES.items():
             with twins(folder, SMU.replace("keithley2400", driver) + STAGE + LIGHT, 1) as live:
                 own = load_bench(live).drivers.smu.reading_time(SmuSettings(voltage_limit=1, current_limit=1))
-                point = our_seconds_per_point(folder, live, "from: 0 V, to: 0.5 V, points: 401", 1)
-            print(f"  {driver:<16}{own * 1e3:5.1f} ms a point, {point / own - 1:+.1%}")
+                sweep = f"from: 0 V, to: 0.5 V, points: {round(SWEEP_SECONDS / own)}"
+                point = our_seconds_per_point(folder, live, sweep, 1)
+                bare = bare_seconds_per_point(live, query)
+            excess = f"{point / own - 1:+.1%}; a bare socket {bare / own - 1:+.1%}"
+            print(f"  {driver:<16}{own * 1e3:5.1f} ms a point, {excess}")
         with twins(folder, SMU, 10**6) as live:
             sweep = f"from: 0 V, to: 0.5 V, points: {FAST_POINTS}, nplc: 0.01"
             rounds = [

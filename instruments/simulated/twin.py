@@ -120,7 +120,7 @@ class Session:
             due = world.time
         reply = text.encode("latin-1")
         middle = len(reply) // 2
-        while world.clock.now() < due - 1e-9:  # Under a millisecond, which a sleep would overshoot.
+        while (due - world.clock.now()) / world.clock.speed > 0:  # A sleep this short would overshoot.
             pass
         if fault == "dropped_link":
             self._hang_up()
