@@ -1,4 +1,4 @@
-"""Find readings that describe the instrument and not the cell: compliance plateaus, dropouts and spikes."""
+"""Find readings that describe the instrument and not the cell: plateaus, dropouts, spikes and transients."""
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from ivbench.analysis.stack import FEWEST_VOLTAGES, Index, Stack, along, pick
 _STEEPEST_KNEE = 50.0  # Voc/a, that is ln(Iph/I0), of the best cells at room temperature.
 _ROOM_TEMPERATURE = 300.0
 _FLAT = 0.01
+_TRANSIENT, _SETTLED = 8, 7  # The readings that may be settling, and those after them that show the line.
 _LOOK_AHEAD = (0.002, 0.01, 0.03)  # of the sweep
 
 
@@ -147,3 +148,25 @@ def find_spikes(stack: Stack) -> Mask:
         level = np.abs(current[row, max(place - 1, 0) : place + 2]).min()
         spikes[row, place] = jump[row, place] > max(6 * near.max(initial=0.0), 0.02 * level)
     return np.asarray(spikes & (spikes.sum(axis=1) <= np.maximum(1, count // 25))[:, None])
+
+
+def find_transients(stack: Stack) -> Mask:
+    """The first readings of a lit curve, where they jump and then die away onto its flat part."""
+    found, end = np.zeros_like(stack.valid), _TRANSIENT + _SETTLED
+    if stack.valid.shape[1] < 2 * end:
+        return found
+    voltage, current = stack.node_voltage[:, :end], stack.node_current[:, :end]
+    level, drop = current[:, _TRANSIENT], current[:, _TRANSIENT] - current[:, -1]
+    slope = drop / (voltage[:, _TRANSIENT] - voltage[:, -1])
+    excess = current - level[:, None] - slope[:, None] * (voltage - voltage[:, _TRANSIENT, None])
+    steps = np.abs(np.diff(excess, axis=1))
+    changes = np.abs(np.diff(stack.node_current, axis=1))
+    digit = np.where(changes > 0, changes, np.inf).min(axis=1)
+    # A cell's own bend changes little from one step to the next, so its first step is like the later ones.
+    usual = np.maximum(steps[:, _TRANSIENT:].max(axis=1), np.maximum(2 * stack.noise, digit / 2))
+    abrupt = (steps[:, 0] > 5 * usual) & (np.abs(excess[:, 0]) > 0.005 * level)
+    flat = (level > 0.02 * stack.scale) & (np.abs(drop) < 0.05 * level) & (stack.node_count >= 2 * end)
+    unsettled = np.abs(excess[:, :_TRANSIENT]) > np.maximum(2 * usual, 5e-4 * level)[:, None]
+    # What is left of a decay under the noise would still tilt the line to Isc, so as many again go.
+    count = np.minimum(2 * unsettled.cumprod(axis=1).sum(axis=1) - 1, _TRANSIENT) * (abrupt & flat)
+    return np.asarray(stack.valid & (stack.node < count[:, None]))

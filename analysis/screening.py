@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ivbench.analysis.clipping import find_clipped, find_dropouts, find_spikes
+from ivbench.analysis.clipping import find_clipped, find_dropouts, find_spikes, find_transients
 from ivbench.analysis.columns import column
 from ivbench.analysis.curve import Curve, Notice
 from ivbench.analysis.orientation import STRAIGHT
@@ -53,10 +53,13 @@ def screen(curves: Sequence[Curve]) -> tuple[Stack, list[Verdict]]:
     stack = stack.without(spikes)
     plateaus = find_clipped(stack, column(curves, "temperature")) & sweep
     stack = stack.without(plateaus)
+    transients = find_transients(stack) & sweep
+    stack = stack.without(transients)
+    strays = dropouts.sum(axis=1) + spikes.sum(axis=1) + transients.sum(axis=1)
     clipped = flagged.sum(axis=1) + plateaus.sum(axis=1)
     verdicts = []
     for curve, outline, at_limit, stray in zip(
-        curves, _outlines(stack), clipped.tolist(), (spikes | dropouts).sum(axis=1).tolist(), strict=True
+        curves, _outlines(stack), clipped.tolist(), strays.tolist(), strict=True
     ):
         state, bends, warnings = _classify(curve, outline, at_limit)
         verdicts.append(Verdict(state, bends, (*_left_out(at_limit, stray, len(curve.voltage)), *warnings)))

@@ -77,6 +77,15 @@ def test_flags_overflows_gaps_and_spikes_are_left_out():
     assert result.fit.resistance_series == TRUE_RS
 
 
+@pytest.mark.parametrize("noise", [0, 1e-4, 3e-4])
+@pytest.mark.parametrize(("size", "decay"), [(0.05, 0.0), (0.15, 0.37), (-0.1, 0.37), (0.015, 0.2)])
+def test_readings_that_are_still_settling_do_not_set_isc(size, decay, noise):
+    voltage, current = sweep(noise=noise)
+    result = analyze_curve(as_curve(voltage, current * (1 + size * decay ** np.arange(101))))
+    assert "outliers" in codes(result)
+    assert result.measured.i_sc == pytest.approx(sweep()[1][0], rel=1e-3)
+
+
 def test_reverse_breakdown_does_not_spoil_the_fit():
     voltage, current = sweep(start=-5, points=400, noise=1e-4)
     result = analyze_curve(as_curve(voltage, current + 0.02 * np.exp(-(voltage + 2.6) / 0.2)))
