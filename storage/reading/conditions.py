@@ -1,13 +1,13 @@
 """A curve's temperature, light, area and number of cells, each from the best source that gives it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ivbench.analysis.curve import Notice
 from ivbench.analysis.units import ONE_SUN, ZERO_CELSIUS, unit_factor
-from ivbench.storage.reading.labels import Label
+from ivbench.storage.reading.labels import Label, identifier
 from ivbench.storage.reading.overrides import Overrides, flag, in_range
 from ivbench.storage.reading.settings import Setting, Settings
 from ivbench.storage.reading.shape import Outline
@@ -20,9 +20,12 @@ _STRAY_LIGHT = 0.02  # Isc as a share of the largest current, above which a curv
 
 @dataclass(frozen=True)
 class Fact:
+    """Two settings of one `rank` have the same claim to be believed."""
+
     value: float
     origin: str
     warning: Notice | None = None
+    rank: int | None = None
 
 
 @dataclass(frozen=True)
@@ -85,16 +88,40 @@ def _facts(name: str, context: Context, doubts: list[Notice]) -> Iterator[Fact]:
         if column.name.role == name and column.count:
             readings = column.values[context.trace.rows]
             readings = readings if np.isfinite(readings).any() else column.values
+            if (
+                name == "temperature"
+                and column.name.qualifier != "set"
+                and not np.nan_to_num(column.values).any()
+            ):
+                continue  # a sensor that was never plugged in
             value = float(np.median(readings[np.isfinite(readings)]))
             yield from _to_si(name, value, column.name.unit, column.text, str(column), own + named, doubts)
     yield from own
     for settings in context.settings:
-        for setting in settings.holding(name, context.trace.first_row)[:3]:
+        holding = _of_own_cell(settings.holding(name, context.trace.first_row), context)[:3]
+        for setting in holding:
             origin = f'"{setting.key}" in the file' if setting.key else "a remark in the file"
             chosen = _value_for(setting, context, doubts)
             if chosen is not None:
-                yield from _to_si(name, chosen, setting.unit, setting.key, origin, own + named, doubts)
+                facts = _to_si(name, chosen, setting.unit, setting.key, origin, own + named, doubts)
+                yield from (replace(fact, rank=setting.rank) if len(holding) > 1 else fact for fact in facts)
     yield from named
+
+
+def _of_own_cell(settings: list[Setting], context: Context) -> list[Setting]:
+    """Where settings name their cells, only the values of this trace's cell."""
+    if not any(setting.owners for setting in settings):
+        return settings
+    for label, _ in (*context.own_labels, *context.file_labels[:1]):
+        name = identifier(label.rest)
+        own = [
+            replace(setting, values=(setting.values[setting.owners.index(name)],), owners=())
+            for setting in settings
+            if name and setting.owners.count(name) == 1
+        ]
+        if own:
+            return own
+    return settings
 
 
 def _in_labels(name: str, labels: list[tuple[Label, str]]) -> list[Fact]:
@@ -205,7 +232,11 @@ def _with_darkness(facts: list[Fact], context: Context, shape: Outline, doubts: 
 def _conflicts(name: str, facts: list[Fact]) -> Iterator[Notice]:
     used = facts[0]
     for other in facts[1:]:
-        if other.origin == "file name" and abs(other.value - used.value) > _DISAGREEMENT[name] * used.value:
+        named = other.origin in ("file name", "folder name")
+        is_rival = named or (used.rank is not None and other.rank == used.rank)
+        if is_rival and abs(other.value - used.value) > _DISAGREEMENT.get(name, 0.0) * used.value:
             values = [describe_value(name, fact.value) for fact in (used, other)]
-            message = f"{used.origin} gives {values[0]}, which is used, but the file name says {values[1]}"
-            yield Notice("conflicting_condition", f"{message}; {flag(name)} settles it")
+            says = f"{'the ' * named}{other.origin} says {values[1]}"
+            message = f"{used.origin} gives {values[0]}, which is used, but {says}; {flag(name)} settles it"
+            yield Notice("conflicting_condition", message)
+            return

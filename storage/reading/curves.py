@@ -16,7 +16,14 @@ from ivbench.storage.reading.headers import remarked_units
 from ivbench.storage.reading.identity import file_labels, name_curves, own_labels
 from ivbench.storage.reading.limits import MAX_BYTES, MAX_CURVES, ReadError, check_limit
 from ivbench.storage.reading.overrides import Overrides
-from ivbench.storage.reading.scales import Scale, current_scale, scale_warnings, stated_scale, voltage_scale
+from ivbench.storage.reading.scales import (
+    Scale,
+    absurdities,
+    current_scale,
+    stated_scale,
+    unit_warnings,
+    voltage_scale,
+)
 from ivbench.storage.reading.settings import Settings
 from ivbench.storage.reading.shape import Outline, outline, ratio
 from ivbench.storage.reading.tables import Table
@@ -170,6 +177,12 @@ def _curve(
         )
     cells = conditions.value("cells")
     flags = _flags(trace)
+    # A table that lists its intensities may go to any number of suns.
+    any_light = trace.isc_voc and any(column.name.role == "irradiance" for column in trace.columns)
+    doubts = [
+        *unit_warnings(volts, amps),
+        *(() if any_light else absurdities(shape, volts, amps, conditions)),
+    ]
     return Curve(
         voltage=voltage,
         current=current,
@@ -184,9 +197,7 @@ def _curve(
         clipped=flags.get("clipped"),
         simulated="simulated" in flags,
         origins=tuple(origins),
-        warnings=_sentences(
-            *trace.warnings, *conditions.warnings, *scale_warnings(shape, volts, amps, conditions)
-        ),
+        warnings=_sentences(*trace.warnings, *conditions.warnings, *doubts),
     )
 
 

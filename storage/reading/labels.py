@@ -20,6 +20,11 @@ _IRRADIANCE = re.compile(
 )
 _AREA = re.compile(rf"{_START}(?:A(?:rea)? ?=? ?)?{_NUMBER}[ _]?([cm]m\^?2){_END}", re.I)
 _PROCESSING = re.compile(r"anneal|bake|sinter|\bag(?:ed|e?ing)|cure[d_]|dried|grow|deposit|treat", re.I)
+_DURATION = r"\d+(?:[.,p]\d+)?[ _]?(?:h|hrs?|hours?|min|d|days?)(?![a-z])"
+_DURATION_AFTER = re.compile(rf"[ _-]*(?:for[ _])?{_DURATION}", re.I)
+_DURATION_BEFORE = re.compile(rf"{_DURATION}[ _@-]*(?:at[ _])?$", re.I)
+_WHOLE_PART = re.compile(r"(?<![A-Za-z\d.])\d{1,3}_$")
+_COOLEST_TREATMENT = 50.0  # °C
 _PIXEL = re.compile(
     r"(?<![A-Za-z])(?:pixel|pix|px|channel|ch|cell|device|dev)[ _#-]?"
     r"(?:\d{1,3}(?![\d.]|\s?(?:[ck]|suns?)(?![a-z]))|[a-h](?![a-z]))",
@@ -76,6 +81,12 @@ def pixel_in(text: str) -> str:
     return match[0] if match else ""
 
 
+def identifier(text: str) -> str:
+    """What stays the same however a cell is named: "Pixel 2" and "px2" are both "2"."""
+    pixel = pixel_in(text)
+    return re.sub(r"^.*?0*(\d+|[a-h])$", r"\1", pixel.lower()) if pixel else text.strip().casefold()
+
+
 def without_direction(text: str) -> str:
     text = _WORD.sub(lambda match: "" if match.lastgroup in ("forward", "reverse") else match[0], text)
     return re.sub(r"[\s_,-]+", " ", text).strip()
@@ -93,6 +104,15 @@ def _temperature(match: re.Match[str]) -> float | None:
     value = float(re.sub("[,pP]", ".", digits)) * (-1 if minus else 1)
     if _PROCESSING.search(match.string[max(match.start() - 12, 0) : match.end() + 8].replace("_", " ")):
         return None
+    before, after = match.string[: match.start()], match.string[match.end() :]
+    # "T-20C" may be either sign, and "25_5degC" either 25.5 or 5.
+    if re.search(r"(?<![A-Za-z])T(?:emp)?-$", before) or (
+        match[0][0] == digits and _WHOLE_PART.search(before)
+    ):
+        return None
+    timed = _DURATION_AFTER.match(after) or _DURATION_BEFORE.search(before)
+    if timed and unit[0] not in "Kk" and value >= _COOLEST_TREATMENT:
+        return None
     explicit = match[0][0] in "Tt" or " " in match[0] or len(unit) > 1
     if unit[0] in "Kk":
         return value if (2 if explicit else 20 if unit == "K" else 77) <= value <= 600 else None
@@ -103,6 +123,11 @@ def _temperature(match: re.Match[str]) -> float | None:
 
 def _irradiance(match: re.Match[str]) -> float | None:
     value, unit = _number(match[1]), read_unit(re.sub("(?i)(?<=W)[ _]?p(?!er)", "/", match[2]))
+    before = match.string[: match.start()]
+    # "si_1_5sun" may be 1.5 or 5, while "cell_1_5sun" names its cell.
+    is_fraction = unit == "sun" and match[1].isdigit() and value != 1 and _WHOLE_PART.search(before)
+    if is_fraction and not before.endswith(f"{pixel_in(before) or '?'}_"):
+        return None
     factor = unit_factor(unit or "", "irradiance")
     return None if value is None or factor is None else value * factor
 

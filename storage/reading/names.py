@@ -35,6 +35,7 @@ _NOT_IN_TAGS = (known.FILLER | known.SET | known.VOLTAGE | known.CURRENT | known
     *known.ALSO_SAMPLES,
 }
 
+_DASHES = str.maketrans(dict.fromkeys("−–‐", "-"))  # noqa: RUF001
 _OTHER_SCRIPT = re.compile("|".join(known.OTHER_SCRIPTS), re.I)
 _CYRILLIC_UNIT = re.compile(rf"(?<![^\W\d])(?:{'|'.join(known.CYRILLIC_UNITS)})(?![^\W\d])")
 _DERIVATIVE = re.compile(r"d[VIJ] ?/|^d[VIJ]\b")
@@ -59,7 +60,7 @@ def fold(text: str) -> str:
     """The text without accents, typeset forms, markup or the scars of a wrong encoding."""
     if not text.isascii():
         text = unicodedata.normalize("NFKD", text.replace("Â", "").replace("º", "°").replace("˚", "°"))
-        text = unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", text)).replace("−", "-")
+        text = unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", text)).translate(_DASHES)
         text = _OTHER_SCRIPT.sub(lambda match: f" {known.OTHER_SCRIPTS.get(match[0].lower(), '')} ", text)
         text = _CYRILLIC_UNIT.sub(lambda match: known.CYRILLIC_UNITS[match[0]], text)
     return text.replace("$", "").replace("\\+", "^")
@@ -172,7 +173,7 @@ def _role(words: list[str], unit: str | None, text: str) -> tuple[Role, str]:
     if by_unit not in ("voltage", "current"):
         if _OTHER_UNIT.search(text.strip()) and not unit:
             return ("time" if found & known.TIME else "other"), ""
-        if condition := _condition_role(found, by_unit, text.strip()):
+        if condition := _condition_role(found, unit, text.strip()):
             return condition, ""
     if known.NOT_A_READING & set(words_of(_DURATION.sub("", text))) or _DERIVATIVE.search(text):
         return ("flag" if found & known.FLAG and not unit else "other"), ""
@@ -206,12 +207,14 @@ def _result_role(words: list[str]) -> Role | None:
     return "result" if pairs & known.RESULTS and not pairs & known.AREA else None
 
 
-def _condition_role(found: set[str], by_unit: Role | None, text: str) -> Role | None:
+def _condition_role(found: set[str], unit: str | None, text: str) -> Role | None:
+    by_unit = unit_role(unit) if unit else None
     electrical = found & (known.VOLTAGE | known.CURRENT) or (found & {"v", "u", "i", "j"} and not by_unit)
     if electrical or re.search(r"(?<![A-Za-z\d.])\d[\d.]* ?_?(?:suns?|[CK])\b", text, re.I):
         return None
     role: Role | None = None
     light_power = "power" in found and found & {"light", "input", "incident", "optical"}
+    names_lamp = unit in (None, "sun") and found & known.IRRADIANCE == {"sun"} and not found <= known.WITH_SUN
     if (
         found & known.TEMPERATURE
         or text == "T"
@@ -219,7 +222,7 @@ def _condition_role(found: set[str], by_unit: Role | None, text: str) -> Role | 
     ):
         role = "temperature"
     elif (
-        found & known.IRRADIANCE
+        (found & known.IRRADIANCE and not names_lamp)
         or text == "G"
         or light_power
         or {"p", "in"} <= found
@@ -228,7 +231,9 @@ def _condition_role(found: set[str], by_unit: Role | None, text: str) -> Role | 
         role = "irradiance"
     elif found & known.AREA or (by_unit == "area" and found & {"a", "size", "mask"}):
         role = "area"
-    elif found in ({"ns"}, {"cells"}) or ("cells" in found and found & {"series", "number", "no", "n"}):
+    elif found in ({"ns"}, {"cells"}) or (
+        found & {"cells", "subcells"} and found & {"series", "number", "no", "n"}
+    ):
         role = "cells"
     elsewhere = found & (known.NOT_A_CONDITION | known.NOT_THE_SAMPLE.get(role or "", frozenset()))
     if role is None or elsewhere or by_unit not in (None, role):

@@ -125,9 +125,7 @@ def _from_twin(column: Column, twin: Column, area: float) -> Scale | None:
     return Scale(unit, f"agrees with {twin} and the area") if unit else None
 
 
-def scale_warnings(
-    shape: Outline, voltage: Scale, current: Scale, conditions: Conditions
-) -> Iterator[Notice]:
+def unit_warnings(voltage: Scale, current: Scale) -> Iterator[Notice]:
     if voltage.assumed and voltage.unit != "V":
         yield Notice(
             "assumed_unit", f"the voltage has no unit; {voltage.unit} is assumed; --voltage-unit sets it"
@@ -138,11 +136,11 @@ def scale_warnings(
             f"the current has no unit; {current.unit} is assumed. Voc, fill factor and n hold in any unit, "
             "but currents, power, resistances and efficiency rest on this; --current-unit sets it",
         )
-    if shape.generating:
-        yield from (
-            Notice("implausible_unit", message)
-            for message in _absurdities(shape, voltage, current, conditions)
-        )
+
+
+def absurdities(shape: Outline, voltage: Scale, current: Scale, conditions: Conditions) -> list[Notice]:
+    messages = _absurdities(shape, voltage, current, conditions) if shape.generating else ()
+    return [Notice("implausible_unit", message) for message in messages]
 
 
 def _absurdities(shape: Outline, voltage: Scale, current: Scale, conditions: Conditions) -> Iterator[str]:

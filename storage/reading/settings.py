@@ -9,12 +9,21 @@ from functools import lru_cache
 from itertools import chain
 
 from ivbench.storage.reading.grid import Grid
-from ivbench.storage.reading.labels import read_label
-from ivbench.storage.reading.names import Role, describe, fits, fold, read_unit, unit_role, words_of
+from ivbench.storage.reading.labels import identifier, pixel_in, read_label
+from ivbench.storage.reading.names import (
+    Role,
+    describe,
+    fits,
+    fold,
+    names_group,
+    read_unit,
+    unit_role,
+    words_of,
+)
 from ivbench.storage.reading.numbers import to_number
 from ivbench.storage.reading.rows import COMMENT
 from ivbench.storage.reading.tables import Table
-from ivbench.storage.reading.vocabulary import FOREIGN_UNIT, THE_SAMPLE, UNIT
+from ivbench.storage.reading.vocabulary import FOREIGN_UNIT, MASK, THE_SAMPLE, UNIT
 
 _NUMERIC = ("temperature", "irradiance", "area", "cells", "isc", "voc")
 _BESIDE_ROWS = 200
@@ -61,13 +70,13 @@ _SMALL_WORDS = {"measured", "measurement", "at", "under", "and", "with", "of", "
 _SMALL_WORDS |= {"light", "dark", "iv", "jv", "i", "j", "v", "curve", "sweep", "am", "a", "g", "1.5"}
 _SWITCH = {"1": True, "on": True, "yes": True, "true": True, "open": True}
 _SWITCH |= {"0": False, "off": False, "no": False, "false": False, "closed": False}
-# The lit area sets Jsc, so a mask outranks the size of the cell.
-_PREFERRED = {"aperture", "mask", "illuminated", "exposed", "designated", "measured", "actual"}
+_SOURCE_OF = {"area": "mask", "irradiance": "simulator"}
+_MEASURED = {"measured", "actual", "poa", "plane"}
 
 
 @dataclass(frozen=True)
 class Setting:
-    """One key's values: several where the file gives one for each curve."""
+    """One key's values: several where the file gives one for each curve. `owners` names their cells."""
 
     role: str
     row: int
@@ -75,13 +84,19 @@ class Setting:
     values: tuple[float, ...] = ()
     unit: str | None = None
     text: str = ""
+    owners: tuple[str, ...] = ()
 
     @property
     def rank(self) -> int:
+        """Lower is better."""
         words = set(words_of(self.key))
-        # A module's efficiency needs the area of all its cells.
-        whole = THE_SAMPLE if self.role == "temperature" else {"module"}
-        return 2 * ((describe(self.key).qualifier == "set") - bool(_PREFERRED & words)) - bool(whole & words)
+        rank = 8 * (describe(self.key).qualifier == "set") - 4 * bool(_MEASURED & words)
+        if self.role != "area":
+            return rank - bool(THE_SAMPLE & words)
+        # The lit area sets Jsc, and a module's efficiency needs that of all its cells.
+        active = bool(words & {"active", "effective"})
+        tiers = (MASK & words, active and "cell" not in words, "module" in words, active or "pixel" in words)
+        return rank - next((2 * (len(tiers) - place) for place, holds in enumerate(tiers) if holds), 0)
 
 
 class Settings:
@@ -118,11 +133,18 @@ class Settings:
         if not gaps:
             return []
         later = bisect_left(gaps, bisect_left(self._data, first_row) + 1)
-        trailing = gaps[0] > 0 and gaps[-1] == len(self._data)
+        trailing = gaps[-1] == len(self._data) and (gaps[0] > 0 or self._follows_each_block(role, gaps))
         if not trailing and not later:
             return []
         gap = gaps[min(later, len(gaps) - 1)] if trailing else gaps[later - 1]
         return self._by_gap[role, gap]
+
+    def _follows_each_block(self, role: str, gaps: list[int]) -> bool:
+        """Whether the last key also stands between the blocks, and not above the first."""
+        if len(gaps) < 3:
+            return False
+        first, between, last = ({each.key for each in self._by_gap[role, gaps[at]]} for at in (0, -2, -1))
+        return bool(last & between - first)
 
 
 def _in_row(grid: Grid, row: int, *, vertical: bool) -> Iterator[Setting]:
@@ -147,12 +169,17 @@ def _in_text(text: str, row: int) -> Iterator[Setting]:
     merged: dict[tuple[str, str], Setting] = {}
     for setting in _numeric(text, row):
         earlier = merged.get((setting.role, setting.key))
-        merged[setting.role, setting.key] = (
-            replace(earlier, values=earlier.values + setting.values) if earlier else setting
-        )
-    yield from merged.values()
+        if earlier:
+            setting = replace(
+                earlier, values=earlier.values + setting.values, unit=earlier.unit or setting.unit
+            )
+        merged[setting.role, setting.key] = setting
     if not merged:
         yield from _wordy(text, row)
+    elif pixel := pixel_in(re.split(r"[:=]", text)[0]):
+        yield from (replace(each, owners=(identifier(pixel),) * len(each.values)) for each in merged.values())
+    else:
+        yield from merged.values()
 
 
 def _with_plain_numbers(text: str) -> str:
@@ -171,8 +198,10 @@ def _area_of(sides: re.Match[str]) -> str:
 def _numeric(text: str, row: int) -> Iterator[Setting]:
     parts = _NUMBER.split(text)
     key, before = "", parts[0]
+    first_units: dict[tuple[str, str], str | None] = {}
     for number, after in zip(parts[1::2], parts[2::2], strict=True):
         key = key if (own := _key_in(before)) is None else own
+        is_aside = own is None and "(" in before
         spelt, before = _leading_unit(after)
         unit = read_unit(spelt) if spelt else None
         name = describe(key)
@@ -180,10 +209,13 @@ def _numeric(text: str, row: int) -> Iterator[Setting]:
         role = name.role if name.role in _NUMERIC else _unnamed_role(key, unit)
         if role is None or value is None or (spelt and not unit) or "%" in key or "a.u" in key:
             continue
-        if (key, value) in _UNTOUCHED_AREAS:
+        if (key, value) in _UNTOUCHED_AREAS or not (unit is None or fits(unit, role)):
             continue
-        if unit is None or fits(unit, role):
-            yield Setting(role, row, key, (value,), unit or (name.unit if name.role == role else None))
+        # A key's further numbers are a list only if they are written alike: not "25 °C (298 K), 40 %RH".
+        if (role, key) in first_units and (is_aside or first_units[role, key] not in (None, unit)):
+            continue
+        first_units.setdefault((role, key), unit)
+        yield Setting(role, row, key, (value,), unit or (name.unit if name.role == role else None))
 
 
 # The files of a batch differ in their numbers, and seldom in the words around them.
@@ -211,11 +243,10 @@ def _grouping(number: str, unit: str | None) -> str:
 def _unnamed_role(key: str, unit: str | None) -> Role | None:
     """A quantity in a remark such as "measured at 25 °C, 1 sun" needs no name: its unit tells."""
     role = unit_role(unit) if unit else None
-    return (
-        role
-        if role in ("temperature", "irradiance", "area") and _SMALL_WORDS.issuperset(words_of(key))
-        else None
-    )
+    if role not in ("temperature", "irradiance", "area"):
+        return None
+    words = set(words_of(key))
+    return role if words <= _SMALL_WORDS or _SOURCE_OF.get(role) in words else None
 
 
 def _wordy(text: str, row: int) -> Iterator[Setting]:
@@ -240,6 +271,7 @@ def _below(grid: Grid, row: int) -> Iterator[Setting]:
     if row + 1 >= len(grid.cells) or (grid.lines and len(grid.cells[row]) != len(grid.cells[row + 1])):
         return
     start = row + 1 if grid.counts[row + 1] else row + 2
+    naming = next((column for column, cell in enumerate(grid.cells[row][:100]) if names_group(cell)), None)
     for column, cell in enumerate(grid.cells[row][:100]):
         units = grid.cells[row + 1][column : column + 1] if start > row + 1 else []
         key = f"{cell} ({units[0]})" if units and units[0] else cell
@@ -252,7 +284,9 @@ def _below(grid: Grid, row: int) -> Iterator[Setting]:
                 break
             values.append(value)
         if values:
-            yield Setting(describe(key).role, row, cell, tuple(values), describe(key).unit)
+            rows = () if naming is None else grid.cells[start : start + len(values)]
+            owners = tuple(identifier("".join(each[naming:][:1])) for each in rows)
+            yield Setting(describe(key).role, row, cell, tuple(values), describe(key).unit, owners=owners)
 
 
 def _beside(table: Table, used: set[int]) -> Iterator[Setting]:

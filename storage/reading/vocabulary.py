@@ -23,7 +23,7 @@ SET = _words(
 ALSO_SAMPLES = _words("control target")
 DERIVED = _words("""
     average avg ave mean mittelwert median abs absolute log ln fit fitted model sim calc calculated
-    shifted smooth smoothed corrected corr norm normalized normalised diff difference
+    shifted smooth smoothed corrected corr norm normalized normalised diff difference stc translated
 """)
 MONITOR = _words("ref reference referenz monitor mon photodiode pd lamp led sensor ece gate aux shunt")
 UNCERTAINTY = _words("error err std stdev sd sigma deviation uncertainty noise")
@@ -47,17 +47,22 @@ IRRADIANCE = _words(
     bestrahlungsstarke bestrahlung einstrahlung lichtintensitat eclairement irradiancia irraggiamento
 """
 )
+WITH_SUN = FILLER | SET | _words("sun level light number no nr equivalent equiv")
+"""What may stand beside "sun" in the name of an intensity, and not in that of a lamp."""
 AREA = _words("area flache zellflache aperture surface")
 NOT_A_CONDITION = _words("""
     coefficient coeff coef ambient amb room air ref reference monitor anneal annealing annealed lamp stc
     correction factor tolerance step deviation error limit range rate time soak soaking color colour
     deposition growth drying assume spot min max wavelength glovebox rated noct
+    aging ageing aged damp storage stress bake baking curing sintering outdoor outside dew
+    horizontal ghi dhi dni diffuse
 """)
 NOT_THE_SAMPLE = {
     "area": _words("substrate glass beam chuck holder"),
     "temperature": _words("instrument internal board cpu led smu chiller"),
 }
 THE_SAMPLE = _words("sample cell module device dut")
+MASK = _words("aperture mask illuminated exposed designated")
 PARTIAL = _words("rec recombination gen generation srh radiative auger jbulk jifr jminor")
 """Words for a simulator's share of the current, which does not flow at the terminals."""
 GROUP = _words("""
@@ -85,7 +90,7 @@ _SQUARE = r"(?:[cm]?m ?\^?(?:\(-?2\)|\{-?2\}|-?[2?\ufffd])|sq\.? ?[cm]?m)"
 _PER = r"[ _]?(?:/|per|[*·⋅.])?[ _]?"
 UNIT = (
     rf"[pnuμm]?A{_PER}{_SQUARE}|[uμmk]?W{_PER}{_SQUARE}|{_SQUARE}|suns?"
-    r"|(?:°|deg(?:rees?)?\.?|'|o)[ _]?[CKF]|celsius|kelvin"
+    r"|(?:°|deg(?:rees?)?\.?|')[ _]?[CKF]|o[ _]?C|(?-i:o[KF])|celsius|kelvin"  # "of" is no unit
     r"|(?:milli|micro|nano|[pnuμm])?(?:amp(?:ere)?s?|volts?|[AV])(?: ?DC)?|[CK]"
 )
 """A pattern for the units of voltage, current, area, temperature and light. Match it ignoring case."""

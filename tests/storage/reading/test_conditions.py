@@ -53,6 +53,21 @@ def conditions(curve):
         "Board temperature: 41 C\nStage temperature: 28 C\nSample temperature: 30 C\n"
         "Rated irradiance: 1 sun\nIrradiance: 0.8 sun\nCell area: 0.1 cm2\nModule area: 0.5 cm2\n" + PLAIN,
         "Area: 0.5 cm2\nV (V),I (A),T_stage (C),T_sample (C),Suns\n" + rows(V, AMPS, 28.0, 30.0, 0.8),
+        "Temperature: 30 °C (303 K)\nLight intensity: 0.8 sun (80 mW/cm2)\nArea: 0.5 cm2 (5 x 10 mm)\n"
+        + PLAIN,
+        "Temperature: 30 C, 40 %RH\nSun simulator: 0.8 sun\nArea (cm2): 0.5 (8 pixels)\n" + PLAIN,
+        "Temperature of sample (C): 30\nIntensity of light: 800 W/m2\nArea of cell (cm2): 0.5\n" + PLAIN,
+        "Damp heat temperature: 85 C\nT: 30 C\nSun simulator: Abet Sun 2000\nG: 800 W/m2\n"
+        "Total area: 1 cm2\nActive area: 0.5 cm2\n" + PLAIN,
+        "Aging temperature: 85 C\nT: 30 C\nHorizontal irradiance: 680 W/m2\nPOA irradiance: 800 W/m2\n"
+        "Sample area: 2 cm2\nPixel area: 0.5 cm2\n" + PLAIN,
+        "T: 30 C\nG: 800 W/m2\nActive area: 0.6 cm2\nShadow mask: 5 x 10 mm\n" + PLAIN,
+        "T: 30 C\nG: 800 W/m2\nCell active area: 0.1 cm2\nModule area: 0.5 cm2\n" + PLAIN,
+        "T: 30 C\nG: 800 W/m2\nArea: 0.5 cm2\nV (V),I (A),Outdoor temp (C),Temp (C)\n"
+        + rows(V, AMPS, 22.0, 0.0),
+        "T: 30 C\nG: 800 W/m2\nArea: 0.5 cm2\nV (V),I (A),V STC (V),I STC (A)\n"
+        + rows(V, AMPS, 1.02 * V, SECOND),
+        "T: 30 C\nG: 800 W/m2\nArea: 0.5 cm2\nV (V),J / mA cm–2\n" + rows(V, DENSITY),
         '{"temperature_C": 30, "irradiance_W_m2": 800, "area_cm2": 0.5}\n' + PLAIN,
     ],
 )
@@ -71,7 +86,10 @@ def test_from_the_file(tmp_path, text):
         ("T25.5C_100mWcm-2.txt", 298.65, 1000), ("a_m10C.txt", 263.15, None), ("a_5°C.txt", 278.15, None),
         ("pixel_2C.txt", None, None), ("a_annealed_80C.txt", None, None), ("a_150C.txt", None, None),
         ("PM6-C70_10k.txt", None, None), ("300K_to_320K.txt", None, None), ("a_01sun.txt", None, None),
-        ("a3C45C.txt", None, None), ("darkroom.txt", None, None),
+        ("a3C45C.txt", None, None), ("darkroom.txt", None, None), ("a_T-20C.txt", None, None),
+        ("si_1_5sun.txt", None, None), ("cell_1_5sun.txt", None, 5000), ("si_2_1sun.txt", None, 1000),
+        ("cell_25_5degC.txt", None, None), ("cell_1_25C.txt", 298.15, None), ("a_85C_500h.txt", None, None),
+        ("a_10min_80C.txt", None, None), ("a_25C_10min.txt", 298.15, None), ("a_350K_10min.txt", 350, None),
     ],
 )  # fmt: skip
 def test_from_the_name_only_where_it_is_clear(tmp_path, name, temperature, irradiance):
@@ -92,6 +110,50 @@ def test_a_name_that_contradicts_the_header_is_reported(tmp_path):
     assert (curve.temperature, codes(curve)) == (298.15, {"conflicting_condition"})
 
 
+def test_a_folder_that_contradicts_the_header_is_reported(tmp_path):
+    (tmp_path / "0.1sun").mkdir()
+    (curve,) = load(tmp_path / "0.1sun", f"Irradiance: 1000 W/m2\n{PLAIN}")
+    assert (curve.irradiance, codes(curve)) == (1000, {"conflicting_condition"})
+
+
+def test_two_settings_with_an_equal_claim_are_reported(tmp_path):
+    (curve,) = load(tmp_path, f"Device area: 0.5 cm2\nContact area: 0.6 cm2\n{PLAIN}")
+    assert (curve.area, codes(curve)) == (0.5e-4, {"conflicting_condition"})
+
+
+@pytest.mark.parametrize("key", ["Number of cells", "NUMBER OF CELLS", "No. of subcells", "Cells in series"])
+def test_the_number_of_cells(tmp_path, key):
+    assert load(tmp_path, f"{key}: 2\n{PLAIN}")[0].cells == 2
+
+
+def test_a_restated_value_is_not_dealt_out_to_the_halves_of_a_scan(tmp_path):
+    there_and_back = HEAD + rows(V, AMPS) + rows(V[::-1], AMPS[::-1])
+    curves = load(tmp_path, f"Temperature: 25 °C (298 K)\nIntensity: 1 sun (100 mW/cm2)\n{there_and_back}")
+    assert [conditions(curve) for curve in curves] == [(298.15, 1000, None)] * 2
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Pixel 2 area: 0.6 cm2\nPixel 1 area: 0.5 cm2\nV (V),px1 I (A),px2 I (A)\n" + rows(V, AMPS, SECOND),
+        workbook(
+            Summary=[["Pixel", "Area (cm2)"], ["right", 0.6], ["left", 0.5]],
+            Data=[["V (V)", "left I (A)", "right I (A)"], *zip(V, AMPS, SECOND, strict=True)],
+        ),
+    ],
+    ids=["lines", "sheet"],
+)
+def test_areas_go_to_pixels_by_name_and_not_by_order(tmp_path, content):
+    curves = load(tmp_path, content)
+    assert [(curve.area, curve.warnings) for curve in curves] == [(0.5e-4, ()), (pytest.approx(0.6e-4), ())]
+
+
+def test_an_isc_voc_table_may_go_to_many_suns(tmp_path):
+    table = rows([6.0, 2.0, 0.5, 0.1], [0.715, 0.681, 0.638, 0.588], [228.0, 76.0, 19.0, 3.8])
+    (curve,) = load(tmp_path, f"Intensity (suns),Voc (V),Jsc (mA/cm2)\n{table}")
+    assert (curve.kind, curve.warnings) == ("isc_voc", ())
+
+
 def test_dark_outranks_the_lamp_setting_unless_the_cell_generates(tmp_path):
     (dark,) = load(
         tmp_path, f"Intensity: 1 sun\n{HEAD}{rows(V, DARK)}", name="a_dark.txt", irradiance="2 sun"
@@ -105,6 +167,8 @@ def test_dark_outranks_the_lamp_setting_unless_the_cell_generates(tmp_path):
     [
         f"T = 300 K\n{PLAIN}\nT = 320 K\n{HEAD}{rows(V, SECOND)}",
         f"{PLAIN}Temperature,300 K\n\n{HEAD}{rows(V, SECOND)}Temperature,320 K\n",
+        f"Set temperature: 290 K\n{PLAIN}Measured temperature: 300 K\n\n"
+        f"{HEAD}{rows(V, SECOND)}Measured temperature: 320 K\n",
         f"{HEAD}# 300K\n{rows(V, AMPS)}# 320K\n{rows(V, SECOND)}",
         "V (V),I 300K (A),I 320K (A)\n" + rows(V, AMPS, SECOND),
         "V (V),300 K,320 K\n" + rows(V, AMPS, SECOND),
@@ -115,7 +179,7 @@ def test_dark_outranks_the_lamp_setting_unless_the_cell_generates(tmp_path):
             **{name: [["V", "I"], *zip(V, i, strict=True)] for name, i in (("300K", AMPS), ("320K", SECOND))}
         ),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_each_curve_of_a_file_gets_its_own(tmp_path, content):
     first, second = load(tmp_path, content)
