@@ -14,6 +14,7 @@ from ivbench.analysis.stack import Stack, pick
 from ivbench.analysis.units import STC_TEMPERATURE
 
 _FEWEST_AT_KNEE = 5
+_HIGHEST_EFFICIENCY = 0.5
 _TYPICAL_N = 1.3
 _LOWEST_N, _HIGHEST_N = 0.75, 4.0
 
@@ -63,6 +64,14 @@ def assumption_warnings(curve: Curve) -> Iterator[Notice]:
         yield Notice("temperature_assumed", "No temperature is given, so n assumes 25 °C.")
     if not curve.cells:
         yield Notice("cells_assumed", "No cell count is given, so n assumes one cell.")
+
+
+def efficiency_warnings(curve: Curve, measured: Measured) -> Iterator[Notice]:
+    """Unless the reader of its file has said so already."""
+    efficiency = measured.efficiency or 0.0
+    if efficiency > _HIGHEST_EFFICIENCY and all(each.code != "implausible_unit" for each in curve.warnings):
+        text = f"An efficiency of {100 * efficiency:.0f} % is implausible: check the area and the irradiance."
+        yield Notice("implausible_unit", text)
 
 
 def mismatch_warning(size: float, *, dark: bool) -> Notice:

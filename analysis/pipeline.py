@@ -85,6 +85,7 @@ def _analyze_group(curves: list[Curve], options: Options) -> Iterator[CurveResul
             *curve.warnings,
             *verdict.warnings,
             *(coverage[row] if light else ()),
+            *checks.efficiency_warnings(curve, measured[row]),
             *extraction.warnings,
         ]
         if verdict.bends:

@@ -21,6 +21,7 @@ Result = dict[str, float]
 
 _RATE_TOLERANCE = 0.1
 _STEADY = 0.05
+_CREEP = 0.001
 _JUMP = 0.2
 # Amperes below which noise and charging currents can look like anything.
 _SOLID_CURRENT = 1e-6
@@ -120,7 +121,22 @@ def _average(action: Voc | Isc, recorder: Recorder) -> Result:
         message = f"The readings ran from {min(values):.4g} to {max(values):.4g}, so no value is given."
         recorder.warnings.append(Notice("reading_unsteady", message))
         return {}
+    if _creeps(values):
+        message = (
+            f"The {action.kind} readings crept from {values[0]:.5g} to {values[-1]:.5g}, so the steady value "
+            "may lie well beyond them: add a delay, or a soak before this step."
+        )
+        recorder.warnings.append(Notice("reading_unsteady", message))
     return {name: mean}
+
+
+def _creeps(values: list[float]) -> bool:
+    """Whether the readings drift as a slow cell's do: far one way only, or evenly and clear of the noise."""
+    steps, change, least = np.diff(values), values[-1] - values[0], _CREEP * abs(values[-1])
+    if len(steps) < 3:
+        return False
+    one_way = (steps * change > 0).all() and abs(change) > 5 * least
+    return bool(one_way or abs(change) > max(least, 6 * steps.std()))
 
 
 def _soak(soak: Soak, dark: bool, recorder: Recorder) -> Result:

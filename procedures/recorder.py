@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from ivbench.analysis.curve import Notice
 from ivbench.instruments.clock import Clock
+from ivbench.instruments.errors import FaultError
 from ivbench.instruments.roles import Reading, SmuSettings
 from ivbench.procedures.meter import Meter
 from ivbench.procedures.sweep_shape import smu_settings
@@ -12,6 +13,7 @@ from ivbench.storage.run_format import Point
 
 _LONGEST_UNWATCHED = 5.0
 _DROPPED_OUT = 0.1
+_LONGEST_DROPOUT = 60.0
 _DROPOUT = Notice(
     "dropout",
     "The signal dropped out for a while, as when a contact or the lamp fails: don't trust the result.",
@@ -30,6 +32,7 @@ class Recorder:
         poll: Callable[[], None],
         temperature: Callable[[], float | None],
         irradiance: float | None,
+        known_lit: bool,
     ) -> None:
         self.meter = meter
         self.clock = clock
@@ -41,6 +44,9 @@ class Recorder:
         self._settings = smu_settings(meter.limits)
         self._long_delay = 0.0
         self._largest = 0.0
+        self._known_lit = known_lit
+        self._last_good = 0.0
+        self._lost_at: float | None = None
         self.count = 0
         self.flagged = 0
         self.strongest: tuple[float, Reading] | None = None
@@ -97,6 +103,13 @@ class Recorder:
         self._largest = max(self._largest, value)
         if value < _DROPPED_OUT * self._largest:
             self.warn_of_dropout()
+        # Against the last good reading, since a cell that degrades step by step is worth following.
+        if self._last_good <= 0 or value >= _DROPPED_OUT * self._last_good:
+            self._last_good, self._lost_at = value, None
+        elif self._lost_at is None:
+            self._lost_at = self.elapsed
+        elif self._known_lit and self.elapsed - self._lost_at >= _LONGEST_DROPOUT:
+            raise FaultError("the cell's signal has been gone for a minute: the lamp or a contact failed")
 
     def warn_of_dropout(self) -> None:
         if _DROPOUT not in self.warnings:

@@ -9,7 +9,7 @@ from functools import partial
 from ivbench.analysis.curve import Notice
 from ivbench.instruments.errors import LinkError
 from ivbench.instruments.roles import Reading
-from ivbench.procedures.actions import Wait
+from ivbench.procedures.actions import Mpp, Soak, Wait
 from ivbench.procedures.campaign import Campaign
 from ivbench.procedures.conditions import Conditions
 from ivbench.procedures.contacts import ContactChecks
@@ -26,6 +26,11 @@ from ivbench.storage.run_writer import RunWriter
 # Long enough, in all, for an instrument to start up again after a dip in the mains.
 _RETRY_WAITS = (0.5, 3.0, 10.0, 20.0)
 _REAL_SECONDS_BETWEEN_UPDATES = 0.2
+_PRECONDITIONING_LOST = Notice(
+    "preconditioning_lost",
+    "The run was broken off after the soak or tracking before this step, so the cell had time to relax.",
+)
+_TWO_WIRES = "The SMU measures with two wires, so Rs includes the leads and contacts, which also lower Pmp."
 
 
 class Runner:
@@ -50,6 +55,7 @@ class Runner:
         self._updated = -math.inf
         self._visit: int | None = None
         self._visit_warnings: list[Notice] = []
+        self._just_taken: int | None = None
         self._guardian_missed = False
         self._unfinished_file: str | None = None
 
@@ -58,10 +64,13 @@ class Runner:
         if not steps:
             return
         self._step, self._remaining = steps[0], sum(step.seconds for step in steps)
+        if self._campaign.bench.settings.smu.spec("smu").options.get("wires") == 2:
+            self.warn("two_wires", _TWO_WIRES)
         self._persevere(partial(self._start, steps))
         for step in steps:
             self._step = step
             self._persevere(partial(self._take, step))
+            self._just_taken = step.number
             self._remaining -= step.seconds
             self._step_began = self._rig.clock.now()
 
@@ -87,7 +96,7 @@ class Runner:
         wait(self._rig.clock, pause, self._poll_requests)
         self._rig.recover()
         self._conditions.reset()
-        self._visit = None
+        self._visit = self._just_taken = None
 
     def abandon(self, reason: str) -> None:
         """Mark the measurement that was being taken, if there is one, as broken off."""
@@ -158,9 +167,18 @@ class Runner:
             poll=self._poll,
             temperature=conditions.temperature,
             irradiance=irradiance,
+            known_lit=photocurrent is not None,
         )
+        if self._lost_preconditioning(step):
+            recorder.warnings.append(_PRECONDITIONING_LOST)
         result = prepared.take(recorder)
         self._finish(replace(measurement, result=result), recorder, photocurrent)
+
+    def _lost_preconditioning(self, step: Step) -> bool:
+        if step.number == 1 or self._just_taken == step.number - 1:
+            return False
+        before = self._campaign.steps[step.number - 2]
+        return before.visit == step.visit and isinstance(before.action, Soak | Mpp)
 
     def _finish(self, measurement: Measurement, recorder: Recorder, photocurrent: float | None) -> None:
         """Only a bench that still checks out after the last reading makes a measurement complete."""

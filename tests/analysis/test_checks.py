@@ -204,3 +204,8 @@ def test_readings_of_an_open_contact_are_left_out(gap):
     result = analyze_curve(as_curve(voltage, current))
     assert (codes(result), result.used.sum()) == ({"outliers"}, 101 - (gap.stop - gap.start))
     assert result.fit.resistance_series == pytest.approx(BLUE["resistance_series"], rel=0.03)
+
+
+@pytest.mark.parametrize(("area", "expected"), [(4e-4, set()), (4e-6, {"implausible_unit"})])
+def test_an_area_in_the_wrong_unit_is_noticed(area, expected):
+    assert codes(analyze_curve(as_curve(*sweep(), area=area, irradiance=1000.0))) == expected

@@ -251,3 +251,44 @@ def test_a_bug_in_a_later_driver_still_leaves_the_smu_off(lab, monkeypatch):
     with pytest.raises(KeyError):
         lab.run(NIGHT)
     assert lab.state["smu"] == {"output": False, "relay_open": True}
+
+
+def warning_codes(measurement):
+    return [warning["code"] for warning in measurement.warnings]
+
+
+@pytest.mark.parametrize("at", ["mpp", "voc", "isc"])
+def test_a_dead_lamp_ends_a_long_soak_within_minutes(lab, at):
+    soak = LIMITS + f"measure: [{{soak: {{duration: 10 h, at: {at}, every: 1 min}}}}]"
+    run = lab.run(soak, faulty("kind: dead_lamp, at: 5 min"))
+    assert (run.status, completeness(run)) == ("failed", [(1, False)])
+    assert 6 * 60 <= run.elapsed < 8 * 60
+    lab.assert_safe()
+
+
+@pytest.mark.parametrize(
+    ("cell", "delay", "codes"),
+    [
+        ("hysteresis: 0.3", "0 s", ["reading_unsteady"]),
+        ("hysteresis: 0.06, hysteresis_time: 0.1 s", "0 s", ["reading_unsteady"]),
+        ("hysteresis: 0.3", "60 s", []),
+    ],
+)
+def test_a_slow_cells_voc_is_not_taken_for_steady(lab, cell, delay, codes):
+    procedure = LIMITS + f"measure: [isc, {{voc: {{delay: {delay}}}}}]"
+    _, voc = lab.run(procedure, SMU + f"simulation: {{cell: {{{cell}}}}}").measurements
+    assert warning_codes(voc) == codes
+    assert (voc.result["v_oc"] == pytest.approx(0.5325, rel=0.005)) == (not codes)
+
+
+@pytest.mark.parametrize(("reading", "codes"), [(40, ["preconditioning_lost"]), (9999, [])])
+def test_a_sweep_that_is_retaken_without_its_soak_says_so(lab, reading, codes):
+    procedure = LIMITS + "checks: false\nmeasure: [{soak: 10 s}, sweep]"
+    run = lab.run(procedure, faulty(f"kind: garbled_reply, reading: {reading}"))
+    assert (run.status, warning_codes(run.measurements[-1])) == ("finished", codes)
+
+
+@pytest.mark.parametrize(("wires", "codes"), [(2, ["two_wires"]), (4, [])])
+def test_a_run_with_two_wires_says_that_rs_includes_the_leads(lab, wires, codes):
+    run = lab.run(LIMITS + SWEEP, SMU.replace("timeout", f"wires: {wires}, timeout"))
+    assert [event["code"] for event in run.events if event["event"] == "warning"] == codes
