@@ -31,13 +31,16 @@ def analyze(
         from ivbench.storage.json_writer import JsonWriter
 
         writer = JsonWriter(sys.stdout) if json else None
-        analysis = run_analysis(paths, reading, on_results=writer and writer.add)
+        streams = writer is not None and out is None
+        analysis = run_analysis(paths, reading, on_results=writer.add if writer and streams else None)
+    # The files first, since a reader of the output may hang up.
+    if out is not None and analysis.curves:
+        _save(analysis, out)
     if writer:
+        writer.add(() if streams else analysis.curves)
         writer.finish(analysis)
     elif analysis.curves:
         _print(analysis)
-    if out is not None and analysis.curves:
-        _save(analysis, out)
     if status := exit_status(analysis, reading):
         raise SystemExit(status)
 

@@ -21,9 +21,9 @@ def init(
 
     for path in api.init(folder, procedure=procedure):
         print(path)
-    terminal.say(
-        f"Try them: ivbench run {folder / 'procedure.yaml'} --bench {folder / 'bench.yaml'} --simulate"
-    )
+    quote = '"' if " " in str(folder) else ""
+    files = (f"{quote}{folder / name}{quote}" for name in ("procedure.yaml", "bench.yaml"))
+    terminal.say(f"Try them: ivbench run {' --bench '.join(files)} --simulate")
 
 
 def check(procedure: ProcedureArgument, bench: BenchOption) -> None:

@@ -85,7 +85,7 @@ class ManualStage(ManualDevice, Stage):
                 return typed
             else:
                 remark, doubted = "That is far from the target: type it again if it is right. ", typed
-        raise InstrumentError(f"no temperature was given for the manual stage in {_ATTEMPTS} attempts")
+        raise InstrumentError(f"no temperature was settled on for the manual stage in {_ATTEMPTS} attempts")
 
 
 def _kelvin(answer: str) -> float | None:

@@ -89,7 +89,12 @@ def create_instruments(
             inspect.signature(driver).bind(link, **spec.options)
         except TypeError as error:
             raise InstrumentError(f"the options of the {spec.role} ({spec.driver}): {error}") from None
-        instrument = instruments[spec.role] = driver(link, **spec.options)
+        try:
+            instrument = instruments[spec.role] = driver(link, **spec.options)
+        except (InstrumentError, ValueError):
+            raise
+        except Exception as error:  # A lab's own code may raise anything.
+            raise InstrumentError(f"the driver {spec.driver!r} failed: {_cause(error)}") from error
         if other:
             _share(other, instrument, spec.role)
         if isinstance(instrument, ManualDevice):
@@ -121,6 +126,8 @@ def _target(role: Role, name: str) -> str:
         return f"ivbench.instruments.{shipped[name]}"
     if ":" in name:
         return name
+    if name.endswith(".py"):
+        raise InstrumentError(f"name the class in the file too, as in {name}:MyDriver")
     for point in entry_points(group=_ENTRY_POINTS, name=name):
         return f"{point.module}:{point.attr}"
     names = driver_names(role)
@@ -136,8 +143,11 @@ def _load(target: str) -> object:
         module = _load_file(Path(source)) if source.endswith(".py") else importlib.import_module(source)
         return getattr(module, attribute)
     except Exception as error:  # A lab's own code may raise anything.
-        cause = f"{type(error).__name__}: {error}"
-        raise InstrumentError(f"the driver {target!r} can't be loaded: {cause}") from error
+        raise InstrumentError(f"the driver {target!r} can't be loaded: {_cause(error)}") from error
+
+
+def _cause(error: Exception) -> str:
+    return f"{type(error).__name__}: {error}"
 
 
 def _load_file(path: Path) -> ModuleType:

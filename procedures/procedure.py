@@ -1,6 +1,7 @@
 """The procedure file: what to measure."""
 
 import math
+import re
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, StringConstraints, Tag, model_validator
@@ -94,6 +95,8 @@ class IntensityRange(_Range):
 
 
 def _listed(value: Any) -> Any:
+    if isinstance(value, str) and re.search(r"\D,", value):
+        raise ValueError(f"put several values in square brackets: [{value}]")
     return [value] if isinstance(value, str) else value
 
 

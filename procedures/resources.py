@@ -20,7 +20,7 @@ def resources_of(spec: DeviceSpec) -> dict[str, str]:
 
 def resource_key(resource: str) -> str:
     """Raises ValueError for what is no VISA name. Looks nothing up on the network."""
-    if re.fullmatch(r"[\w-]+", resource):
+    if re.fullmatch(r"[\w-]+", resource) and not resource.isdecimal():
         # A vendor VISA knows aliases, such as COM3.
         return resource.lower().replace("com", "asrl")
     try:

@@ -144,6 +144,8 @@ def _explain(error: ErrorDetails) -> tuple[Location, str]:
         return location, "this key is needed"
     if error["type"] in ("model_type", "dict_type"):
         return location, "expected keys with values, as in {key: value}"
+    if error["type"] == "list_type":
+        return location, "expected a list: [a, b], or a line for each item that starts with '-' and a space"
     if error["type"] == "too_short":
         return location, f"the list needs at least {context['min_length']}; or leave the key out"
     if error["type"] == "problem":

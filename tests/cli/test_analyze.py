@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 
 import pytest
 
@@ -83,3 +85,19 @@ def test_curves_that_are_no_repeats_are_not_pooled(ivbench, tmp_path):
     (tmp_path / "a").write_text("V (V),I1 (A),I2 (A)\n" + rows(V, AMPS, SECOND / 2))
     done = ivbench("analyze", "a", "--pool")
     assert (done.status, "error: --pool" in done.err) == (2, True)
+
+
+@pytest.mark.parametrize("flags", [[], ["--json"]], ids=["tables", "json"])
+def test_the_summary_is_saved_though_nobody_reads_the_output(files, tmp_path, flags):
+    command = [sys.executable, "-u", "-m", "ivbench.cli", "analyze", "old", "--out", "saved", *flags]
+    with subprocess.Popen(
+        command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+    ) as process:
+        process.stdout.close()
+    assert (tmp_path / "saved" / "summary.csv").is_file()
+
+
+def test_json_is_whole_beside_a_summary(ivbench, files):
+    assert (
+        ivbench("analyze", "old", "--json", "--out", "saved").out == ivbench("analyze", "old", "--json").out
+    )

@@ -28,6 +28,7 @@ measure:
         ("points", "pionts", 7, "did you mean 'points'"),
         ("- mpp", "- mmp", 8, "did you mean 'mpp'"),
         ("40 C", "77", 4, "'77 C' or '77 K'"),
+        ("[25 C, 40 C]", "25 C, 40 C", 4, "square brackets: [25 C, 40 C]"),
         ("300 mA", "300", 3, "has no unit"),
         ("300 mA", "300 mV", 3, "not a unit of current"),
         ("0.8 V", "0,8 V", 3, "write decimals with a point"),
@@ -161,3 +162,22 @@ def test_init_writes_files_that_pass_their_own_schemas(tmp_path):
         jsonschema.validate(yaml.safe_load(PLAIN.replace("points", "pionts")), schemas["procedure"])
     with pytest.raises(InputError, match="never overwritten"):
         write_starter_files(tmp_path, "starter")
+
+
+@pytest.mark.parametrize(
+    ("procedure", "bench", "words"),
+    [
+        (LIMITS + "measure:\n  -sweep\n", SMU, "starts with '-' and a space"),
+        (LIMITS + SWEEP, SMU.replace("unused-smu", "24"), "no VISA name, such as GPIB0::24::INSTR"),
+        (LIMITS + SWEEP, SMU.replace("keithley2400", "own.py"), "as in own.py:MyDriver"),
+        (LIMITS + SWEEP, SMU.replace("keithley2400", "'own.py:Own'"), "failed: NameError: name 'rmp'"),
+    ],
+    ids=["list", "address", "class", "constructor"],
+)
+def test_a_beginners_slip_gets_its_own_hint(lab, procedure, bench, words):
+    (lab.folder / "own.py").write_text(
+        "from ivbench.instruments.keithley2400 import Keithley2400\n"
+        "class Own(Keithley2400):\n    def __init__(self, link): rmp\n"
+    )
+    with pytest.raises(InputError, match=words):
+        lab.check(procedure, bench)
