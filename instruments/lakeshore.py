@@ -17,7 +17,7 @@ _SENSOR_FAULTS = {1: "invalid", 16: "under range", 32: "over range", 64: "zero (
 _HEATER_FAULTS = {"1": "open", "2": "shorted"}
 _REFUSED = 16 | 32  # Execution and command errors in *ESR?.
 _READ_BACK_WAIT = 0.1  # Sooner than this after a write, a query can give the old value.
-_KELVIN = r"([+-]\d+\.\d+(?:E[+-]\d+)?)"
+_SENSOR = r"([+-]\d+\.\d+(?:E[+-]\d+)?);(\d{1,3})"
 
 
 class LakeShore336(Stage):
@@ -46,6 +46,7 @@ class LakeShore336(Stage):
         if ramp is not None:
             require_within(60 * ramp, 0.1, 100.0, "K/min", "the ramp")
         self._input, self._output, self._ramp = input, output, ramp
+        self._sensor_query = f"KRDG? {input};RDGST? {input}"
         self._range = _HEATER_RANGES[heater_range]
         self._limit = math.inf
         self._setpoint: float | None = None  # In the input's unit, while regulating.
@@ -73,7 +74,9 @@ class LakeShore336(Stage):
         self.check()
 
     def read_temperature(self) -> float:
-        kelvin, status = self.link.ask(f"KRDG? {self._input};RDGST? {self._input}", rf"{_KELVIN};(\d{{1,3}})")
+        return self._sound_temperature(*self.link.ask(self._sensor_query, _SENSOR))
+
+    def _sound_temperature(self, kelvin: str, status: str) -> float:
         faults = [name for bit, name in _SENSOR_FAULTS.items() if int(status) & bit]
         if int(status) or float(kelvin) <= 0:
             fault = ", ".join(faults) or "invalid"
@@ -81,9 +84,12 @@ class LakeShore336(Stage):
         return float(kelvin)
 
     def check(self) -> None:
-        temperature = self.read_temperature()
-        query = ";".join(f"{name}? {self._output}" for name in ("HTRST", "SETP", "RAMPST", "RANGE"))
-        heater, setpoint, ramping, power = self.link.ask(query, rf"(\d);({NUMBER});([01]);(\d)")
+        # In one message, since a second would hold up a sweep for the pause between them.
+        queries = (f"{name}? {self._output}" for name in ("HTRST", "SETP", "RAMPST", "RANGE"))
+        *sensor, heater, setpoint, ramping, power = self.link.ask(
+            ";".join([self._sensor_query, *queries]), rf"{_SENSOR};(\d);({NUMBER});([01]);(\d)"
+        )
+        temperature = self._sound_temperature(*sensor)
         if heater != "0":
             raise FaultError(f"{self.link}: heater {self._output} is {_HEATER_FAULTS.get(heater, 'faulty')}")
         if self._setpoint is None:
