@@ -10,7 +10,7 @@ from ivbench.instruments.roles import Smu
 from ivbench.procedures.campaign import Campaign
 from ivbench.procedures.dwell import Dwell
 from ivbench.procedures.lamp_table import light_level
-from ivbench.procedures.meter import Meter
+from ivbench.procedures.meter import Meter, SignalLostError
 from ivbench.procedures.patience import ask_twice
 from ivbench.procedures.recorder import wait
 from ivbench.procedures.reference import read_irradiance
@@ -191,7 +191,9 @@ class Conditions:
             return self._expected, False
         measured = read_irradiance(smu, reference, self._expected)
         if measured < 0.01 * (self._expected or 0.0) or measured <= 0:
-            raise FaultError("the reference cell sees no light: check the lamp, and the reference's leads")
+            raise SignalLostError(
+                "the reference cell sees no light: check the lamp, and the reference's leads"
+            )
         return measured, True
 
     def irradiance_warnings(self, measured: float | None) -> list[Notice]:

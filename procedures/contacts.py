@@ -6,7 +6,7 @@ from collections.abc import Callable
 from ivbench.analysis.curve import Notice
 from ivbench.instruments.errors import FaultError
 from ivbench.instruments.roles import Reading
-from ivbench.procedures.meter import Meter, ramp
+from ivbench.procedures.meter import Meter, SignalLostError, ramp
 from ivbench.procedures.schema import suns
 
 _SHORT_OHMS = 2.0
@@ -58,7 +58,7 @@ class ContactChecks:
                 raise _fault(_REVERSED)
         self._check_diode()
         if irradiance:
-            raise _fault(_NO_LIGHT)
+            raise SignalLostError(f"{_NO_LIGHT}. {_OVERRIDE}")
 
     def _check_diode(self) -> None:
         # No further than a junction needs at first, since reversed leads make this reverse bias.
@@ -98,7 +98,7 @@ class ContactChecks:
         expected = self._responsivity * (irradiance or 1.0)
         if not current > _VANISHED * expected:
             light = "" if irradiance is None else f" at {suns(irradiance)}"
-            raise FaultError(f"the photocurrent{light} is gone: the lamp is out or a contact is lost")
+            raise SignalLostError(f"the photocurrent{light} is gone: the lamp is out or a contact is lost")
         return current
 
     def after(self, before: float | None, strongest: tuple[float, Reading] | None) -> list[Notice]:
@@ -109,7 +109,9 @@ class ContactChecks:
             return []
         change = self._meter.spot(0.0, "contact check").current / before - 1
         if not change > _COLLAPSED - 1:
-            raise FaultError("the photocurrent vanished during the measurement: the lamp or a contact failed")
+            raise SignalLostError(
+                "the photocurrent vanished during the measurement: the lamp or a contact failed"
+            )
         if abs(change) > _DRIFTED:
             message = f"Isc changed by {change:+.1%} during the measurement: the light or the cell drifted."
             return [Notice("isc_drift", message)]

@@ -16,6 +16,10 @@ _LIMIT_SLACK = 1.1
 _VOLTAGE_SLACK = 0.01
 
 
+class SignalLostError(FaultError):
+    """A cell gives nothing. That does no harm, and the cause may be a lamp that lost its settings."""
+
+
 def ramp(end: float) -> list[float]:
     return [end * (step / RAMP_STEPS) for step in range(1, RAMP_STEPS + 1)]
 

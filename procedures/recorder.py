@@ -5,9 +5,8 @@ from dataclasses import replace
 
 from ivbench.analysis.curve import Notice
 from ivbench.instruments.clock import Clock
-from ivbench.instruments.errors import FaultError
 from ivbench.instruments.roles import Reading, SmuSettings
-from ivbench.procedures.meter import Meter
+from ivbench.procedures.meter import Meter, SignalLostError
 from ivbench.procedures.sweep_shape import smu_settings
 from ivbench.storage.run_format import Point
 
@@ -109,7 +108,9 @@ class Recorder:
         elif self._lost_at is None:
             self._lost_at = self.elapsed
         elif self._known_lit and self.elapsed - self._lost_at >= _LONGEST_DROPOUT:
-            raise FaultError("the cell's signal has been gone for a minute: the lamp or a contact failed")
+            raise SignalLostError(
+                "the cell's signal has been gone for a minute: the lamp or a contact failed"
+            )
 
     def warn_of_dropout(self) -> None:
         if _DROPOUT not in self.warnings:

@@ -14,7 +14,7 @@ from ivbench.procedures.campaign import Campaign
 from ivbench.procedures.conditions import Conditions
 from ivbench.procedures.contacts import ContactChecks
 from ivbench.procedures.measuring import prepare
-from ivbench.procedures.meter import Meter
+from ivbench.procedures.meter import Meter, SignalLostError
 from ivbench.procedures.observer import Progress, Relay
 from ivbench.procedures.plan import Step
 from ivbench.procedures.recorder import Recorder, wait
@@ -80,7 +80,7 @@ class Runner:
             try:
                 if attempt:
                     self._recover(_RETRY_WAITS[min(attempt, len(_RETRY_WAITS)) - 1])
-                work()
+                self._attempt(work)
                 return
             except LinkError as error:
                 self._rig.outputs_off()
@@ -89,6 +89,13 @@ class Runner:
                     raise
                 self._writer.log("retry", step=self._step.number, attempt=attempt + 1, reason=str(error))
                 self._relay.message(f"{error}; trying again ({attempt + 1} of {retries})")
+
+    def _attempt(self, work: Callable[[], None]) -> None:
+        try:
+            work()
+        except SignalLostError:
+            self._conditions.check()  # A lamp that has just had a power cycle can be lit again.
+            raise
 
     def _recover(self, pause: float) -> None:
         self._announce("Recovering the link")

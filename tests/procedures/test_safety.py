@@ -292,3 +292,11 @@ def test_a_sweep_that_is_retaken_without_its_soak_says_so(lab, reading, codes):
 def test_a_run_with_two_wires_says_that_rs_includes_the_leads(lab, wires, codes):
     run = lab.run(LIMITS + SWEEP, SMU.replace("timeout", f"wires: {wires}, timeout"))
     assert [event["code"] for event in run.events if event["event"] == "warning"] == codes
+
+
+@pytest.mark.parametrize("reading", [2, 4, 7], ids=["preflight", "check before", "check after"])
+def test_a_lamp_that_restarts_during_a_contact_check_is_lit_again(lab, reading):
+    procedure = LIMITS + "measure: [{isc: {readings: 2}}]"
+    run = lab.run(procedure, faulty(f"kind: power_cycle, instrument: light, reading: {reading}"))
+    assert (run.status, [event["event"] for event in run.events].count("retry")) == ("finished", 1)
+    assert run.measurements[-1].result["i_sc"] == pytest.approx(0.1023, rel=1e-3)
