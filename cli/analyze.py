@@ -31,16 +31,18 @@ def analyze(
         from ivbench.storage.json_writer import JsonWriter
 
         writer = JsonWriter(sys.stdout) if json else None
-        streams = writer is not None and out is None
-        analysis = run_analysis(paths, reading, on_results=writer.add if writer and streams else None)
-    # The files first, since a reader of the output may hang up.
-    if out is not None and analysis.curves:
-        _save(analysis, out)
-    if writer:
-        writer.add(() if streams else analysis.curves)
-        writer.finish(analysis)
-    elif analysis.curves:
-        _print(analysis)
+        # A reader of the output may hang up, and that must not cost the files.
+        stream = writer.add if writer and out is None else None
+        analysis = run_analysis(paths, reading, on_results=stream)
+    try:
+        if writer:
+            writer.add(() if stream else analysis.curves)
+            writer.finish(analysis)
+        elif analysis.curves:
+            _print(analysis)
+    finally:
+        if out is not None and analysis.curves:
+            _save(analysis, out)
     if status := exit_status(analysis, reading):
         raise SystemExit(status)
 

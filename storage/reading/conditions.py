@@ -109,7 +109,7 @@ def _facts(name: str, context: Context, doubts: list[Notice]) -> Iterator[Fact]:
 
 
 def _of_own_cell(settings: list[Setting], context: Context) -> list[Setting]:
-    """Where settings name their cells, only the values of this trace's cell."""
+    """Where settings name their cells, leave out those of the other cells."""
     if not any(setting.owners for setting in settings):
         return settings
     for label, _ in (*context.own_labels, *context.file_labels[:1]):
@@ -120,7 +120,8 @@ def _of_own_cell(settings: list[Setting], context: Context) -> list[Setting]:
             if name and setting.owners.count(name) == 1
         ]
         if own:
-            return own
+            shared = (setting for setting in settings if not setting.owners)
+            return sorted([*own, *shared], key=lambda setting: setting.rank)
     return settings
 
 

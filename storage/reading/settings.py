@@ -90,13 +90,13 @@ class Setting:
     def rank(self) -> int:
         """Lower is better."""
         words = set(words_of(self.key))
-        rank = 8 * (describe(self.key).qualifier == "set") - 4 * bool(_MEASURED & words)
+        rank = 16 * (describe(self.key).qualifier == "set") - 2 * bool(_MEASURED & words)
         if self.role != "area":
             return rank - bool(THE_SAMPLE & words)
         # The lit area sets Jsc, and a module's efficiency needs that of all its cells.
         active = bool(words & {"active", "effective"})
         tiers = (MASK & words, active and "cell" not in words, "module" in words, active or "pixel" in words)
-        return rank - next((2 * (len(tiers) - place) for place, holds in enumerate(tiers) if holds), 0)
+        return rank - next((3 * (len(tiers) - place) for place, holds in enumerate(tiers) if holds), 0)
 
 
 class Settings:

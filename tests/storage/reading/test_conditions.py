@@ -148,6 +148,12 @@ def test_areas_go_to_pixels_by_name_and_not_by_order(tmp_path, content):
     assert [(curve.area, curve.warnings) for curve in curves] == [(0.5e-4, ()), (pytest.approx(0.6e-4), ())]
 
 
+def test_a_mask_outranks_a_pixels_own_or_a_measured_area(tmp_path):
+    head = "Pixel 1 area: 0.6 cm2\nMeasured active area: 0.7 cm2\nMask area: 0.5 cm2\n"
+    (curve,) = load(tmp_path, head + PLAIN, name="px1.txt")
+    assert (curve.area, curve.warnings) == (0.5e-4, ())
+
+
 def test_an_isc_voc_table_may_go_to_many_suns(tmp_path):
     table = rows([6.0, 2.0, 0.5, 0.1], [0.715, 0.681, 0.638, 0.588], [228.0, 76.0, 19.0, 3.8])
     (curve,) = load(tmp_path, f"Intensity (suns),Voc (V),Jsc (mA/cm2)\n{table}")
