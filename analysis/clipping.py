@@ -46,7 +46,7 @@ def _plateau(stack: Stack, distance: Array, current: Array, rate: Array) -> Inde
     # A short run, or a rounded one, can be flat by chance.
     run = np.maximum(spread, np.where(places < 5, 4 * noise, noise))
     steps = np.abs(current[:, 1:] - current[:, :-1])
-    digit = np.where(steps > 0, steps, np.inf).min(axis=1, keepdims=True)
+    digit = _last_digit(steps)[:, None]
     run = np.where(spread == 0, np.maximum(np.minimum(digit, 4 * noise), noise), run)
     # Equal readings in a curve that shows no rounding are exactly flat, however coarse the sweep.
     exact = (spread == 0) & (places >= 3) & ~_shows_rounding(steps)[:, None]
@@ -60,6 +60,12 @@ def _plateau(stack: Stack, distance: Array, current: Array, rate: Array) -> Inde
     sharpness = np.where(flat, sharpness, 0.0)
     length = (spread <= 1.5 * pick(spread, sharpness.argmax(axis=1))[:, None]).sum(axis=1)
     return np.where(sharpness.max(axis=1) >= 3, length, 0)
+
+
+def _last_digit(steps: Array) -> Array:
+    """The coarsest rounding that each curve can have: its smallest step other than zero."""
+    digit: Array = np.where(steps > 0, steps, np.inf).min(axis=1)
+    return digit
 
 
 def _shows_rounding(steps: Array) -> Mask:
@@ -160,8 +166,7 @@ def find_transients(stack: Stack) -> Mask:
     slope = drop / (voltage[:, _TRANSIENT] - voltage[:, -1])
     excess = current - level[:, None] - slope[:, None] * (voltage - voltage[:, _TRANSIENT, None])
     steps = np.abs(np.diff(excess, axis=1))
-    changes = np.abs(np.diff(stack.node_current, axis=1))
-    digit = np.where(changes > 0, changes, np.inf).min(axis=1)
+    digit = _last_digit(np.abs(np.diff(stack.node_current, axis=1)))
     # A cell's own bend changes little from one step to the next, so its first step is like the later ones.
     usual = np.maximum(steps[:, _TRANSIENT:].max(axis=1), np.maximum(2 * stack.noise, digit / 2))
     abrupt = (steps[:, 0] > 5 * usual) & (np.abs(excess[:, 0]) > 0.005 * level)
