@@ -1,25 +1,25 @@
 """Pure analysis of I-V curves: no I/O, SI units, pvlib's names."""
 
 from ivbench.analysis.curve import Curve, Notice, Origin, TrackedPoint
-from ivbench.analysis.ding import ding_load, older_loads
 from ivbench.analysis.diode import Diode, MaximumPowerPoint, thermal_voltage
-from ivbench.analysis.garcia_sanchez import dynamic_resistances
-from ivbench.analysis.orientation import orient
-from ivbench.analysis.pipeline import analyze_curve, analyze_curves
-from ivbench.analysis.pooling import pool_curves
-from ivbench.analysis.predict import PredictedCell, predict_cell
-from ivbench.analysis.results import CurveResult, Fit, Measured, Prediction, Tangent, TwoDiodeFit
-from ivbench.analysis.sanchez import (
+from ivbench.analysis.fit.tangent import tangent_points
+from ivbench.analysis.formulas.ding import ding_load, older_loads
+from ivbench.analysis.formulas.from_parameters import PredictedCell, predict_cell
+from ivbench.analysis.formulas.garcia_sanchez import dynamic_resistances
+from ivbench.analysis.formulas.sanchez import (
     radiative_efficiency,
     sanchez_limits,
     sanchez_mpp,
     sanchez_resistance_series,
 )
-from ivbench.analysis.series import analyze_series
-from ivbench.analysis.series_results import Series, TranslationCoefficients
-from ivbench.analysis.tangent import tangent_points
-from ivbench.analysis.translation import translate
-from ivbench.analysis.warashina import warashina_mpp, warashina_short_forms, warashina_two_tangents
+from ivbench.analysis.formulas.warashina import warashina_mpp, warashina_short_forms, warashina_two_tangents
+from ivbench.analysis.pipeline import analyze_curve, analyze_curves
+from ivbench.analysis.pooling import pool_curves
+from ivbench.analysis.readings.orientation import orient
+from ivbench.analysis.results import CurveResult, Fit, Measured, Prediction, Tangent, TwoDiodeFit
+from ivbench.analysis.series.iec60891 import translate
+from ivbench.analysis.series.pipeline import analyze_series
+from ivbench.analysis.series.results import Series, TranslationCoefficients
 
 __all__ = [
     "Curve",

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ivbench.analysis.columns import column
 from ivbench.analysis.curve import Curve, Notice
+from ivbench.analysis.fit.misfit import HIGHEST_JUNCTION_VOLTAGE
+from ivbench.analysis.numerics.columns import column
+from ivbench.analysis.numerics.stack import Stack, pick
+from ivbench.analysis.readings.classification import resistance_unit
 from ivbench.analysis.results import Fit, Measured, Tangent
-from ivbench.analysis.screening import resistance_unit
-from ivbench.analysis.shape import HIGHEST_JUNCTION_VOLTAGE
-from ivbench.analysis.stack import Stack, pick
 from ivbench.analysis.units import STC_TEMPERATURE
 
 _FEWEST_AT_KNEE = 5

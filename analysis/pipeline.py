@@ -6,18 +6,18 @@ from typing import get_args
 import numpy as np
 
 from ivbench.analysis import checks
-from ivbench.analysis.columns import column, current_areas, rows
 from ivbench.analysis.curve import Curve, Notice
-from ivbench.analysis.extraction import FEWEST_TO_FIT, Extraction, Options, extract
-from ivbench.analysis.fitting import check_fixed
-from ivbench.analysis.hysteresis import compare_own_halves, compare_paired_halves, sweep_directions
-from ivbench.analysis.measured import measure_dark, measure_light
-from ivbench.analysis.orientation import orient_group
-from ivbench.analysis.predictions import compare_predictions
+from ivbench.analysis.fit.extraction import FEWEST_TO_FIT, Extraction, Options, extract
+from ivbench.analysis.fit.misfit import dent_warning
+from ivbench.analysis.fit.single_diode import check_fixed
+from ivbench.analysis.formulas.comparison import compare_predictions
+from ivbench.analysis.numerics.columns import column, current_areas, rows
+from ivbench.analysis.numerics.stack import Stack, stackable
+from ivbench.analysis.readings.classification import Verdict, screen
+from ivbench.analysis.readings.hysteresis import compare_own_halves, compare_paired_halves, sweep_directions
+from ivbench.analysis.readings.key_points import measure_dark, measure_light
+from ivbench.analysis.readings.orientation import orient_group
 from ivbench.analysis.results import CurveResult, Fit, Measured, Tangent, TangentMethod
-from ivbench.analysis.screening import Verdict, screen
-from ivbench.analysis.shape import dent_warning
-from ivbench.analysis.stack import Stack, stackable
 
 _SMALLEST_DENTED_MISFIT = 0.002
 

@@ -6,11 +6,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import fdtri
 
-from ivbench.analysis.algebra import combine, invert, products
 from ivbench.analysis.curve import Array, Curve
-from ivbench.analysis.estimates import student
-from ivbench.analysis.fit_model import Problem, solve
-from ivbench.analysis.fitting import (
+from ivbench.analysis.fit.model import Problem, solve
+from ivbench.analysis.fit.noise import estimate_noise, noise_shapes, variance_parts
+from ivbench.analysis.fit.single_diode import (
     Fitted,
     best_parameters,
     check_fixed,
@@ -19,10 +18,11 @@ from ivbench.analysis.fitting import (
     held_parameters,
     ideal_voltage,
 )
-from ivbench.analysis.intervals import estimate_noise, noise_shapes, variance_parts
+from ivbench.analysis.numerics.estimates import student
+from ivbench.analysis.numerics.linear_algebra import combine, invert, products
+from ivbench.analysis.numerics.stack import Index, Stack, padded_readings
 from ivbench.analysis.pipeline import analyze_curves
 from ivbench.analysis.results import CurveResult, Fit
-from ivbench.analysis.stack import Index, Stack, padded_readings
 
 _TEMPERATURE_SPREAD = 2.0
 _SPREADS = {

@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.sandia import SHARED_DATA, load_sandia
 from ivbench.analysis import CurveResult, analyze_curves, analyze_series
-from ivbench.analysis.series_results import METHOD_NAMES
+from ivbench.analysis.series.results import METHOD_NAMES
 from ivbench.storage import load_curves
 
 # As the tester's own files state them. It scales Rs by the illuminated area.

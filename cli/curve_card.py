@@ -7,7 +7,7 @@ from typing import Any
 from rich.console import Console
 
 from ivbench.analysis.curve import Basis, Curve
-from ivbench.analysis.predict import PredictedCell
+from ivbench.analysis.formulas.from_parameters import PredictedCell
 from ivbench.analysis.results import CurveResult, Fit, Prediction
 from ivbench.cli.layout import (
     NOTHING,

@@ -9,7 +9,7 @@ import typer
 from ivbench.cli.terminal import console, fail
 
 if TYPE_CHECKING:
-    from ivbench.analysis.predict import PredictedCell
+    from ivbench.analysis.formulas.from_parameters import PredictedCell
     from ivbench.analysis.units import Kind
 
 Text = str | None
@@ -52,7 +52,7 @@ def predict(
 
     Give --rs and --n, with either --photocurrent and --saturation-current, or --voc and --isc.
     """
-    from ivbench.analysis.predict import predict_cell
+    from ivbench.analysis.formulas.from_parameters import predict_cell
 
     given = [value is not None for value in (photocurrent, saturation_current, voc, isc)]
     if given not in ([True, True, False, False], [False, False, True, True]):

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from rich.console import Console
 
-from ivbench.analysis.series_results import METHOD_NAMES, Estimate, Isotherm, Series, Translation
+from ivbench.analysis.series.results import METHOD_NAMES, Estimate, Isotherm, Series, Translation
 from ivbench.cli.curve_card import VOLT
 from ivbench.cli.layout import (
     NOTHING,

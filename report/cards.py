@@ -1,7 +1,7 @@
 """One curve's headline numbers, set large. A number that the curve does not fix is never set large."""
 
+from ivbench.analysis.fit.misfit import is_misshapen
 from ivbench.analysis.results import CurveResult
-from ivbench.analysis.shape import is_misshapen
 from ivbench.report.markup import Html, card, cards, join, tag
 from ivbench.report.quantities import (
     PERCENT,

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from ivbench.analysis.results import CurveResult
-from ivbench.analysis.series_results import Series
+from ivbench.analysis.series.results import Series
 from ivbench.report.answer import answer, warning_list
 from ivbench.report.curve_figures import curve_figures
 from ivbench.report.family_figures import each_curve, family, family_panels

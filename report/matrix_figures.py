@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ivbench.analysis.columns import column
 from ivbench.analysis.curve import Array
+from ivbench.analysis.fit.misfit import is_misshapen
+from ivbench.analysis.numerics.columns import column
 from ivbench.analysis.results import CurveResult
-from ivbench.analysis.shape import is_misshapen
 from ivbench.report.figure import (
     HEAT_SCALE,
     Figure,

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ivbench.analysis.columns import column
 from ivbench.analysis.curve import Array
-from ivbench.analysis.ding import ding_load
-from ivbench.analysis.garcia_sanchez import dynamic_resistances
-from ivbench.analysis.predictions import diode_through
+from ivbench.analysis.fit.misfit import is_misshapen
+from ivbench.analysis.formulas.comparison import diode_through
+from ivbench.analysis.formulas.ding import ding_load
+from ivbench.analysis.formulas.garcia_sanchez import dynamic_resistances
+from ivbench.analysis.formulas.sanchez import sanchez_mpp
+from ivbench.analysis.numerics.columns import column
 from ivbench.analysis.results import CurveResult, Prediction
-from ivbench.analysis.sanchez import sanchez_mpp
-from ivbench.analysis.shape import is_misshapen
 from ivbench.report.curve_figures import FORMULAS, peak_figure
 from ivbench.report.figure import (
     BLUE,

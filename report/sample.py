@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 from ivbench.analysis.curve import Basis, Curve
 from ivbench.analysis.results import CurveResult
-from ivbench.analysis.series_results import Series
+from ivbench.analysis.series.results import Series
 from ivbench.analysis.units import ONE_SUN, STC_TEMPERATURE
 from ivbench.report import quantities
 from ivbench.report.quantities import CELSIUS, KELVIN, Unit, known, light_text, temperature_text

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ivbench.analysis.curve import Basis
 from ivbench.analysis.results import CurveResult, Fit, Prediction, Tangent
-from ivbench.analysis.series_results import TranslatedPower
+from ivbench.analysis.series.results import TranslatedPower
 from ivbench.report.curve_figures import FORMULAS
 from ivbench.report.markup import Html, facts, folded, join, note, sentence, subsection, table, tag
 from ivbench.report.quantities import (

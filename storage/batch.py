@@ -9,9 +9,9 @@ from itertools import groupby
 from typing import Any, Self
 
 from ivbench.analysis import Curve, CurveResult, Fit, Series, analyze_curves, analyze_series, pool_curves
-from ivbench.analysis.fitting import check_fixed
+from ivbench.analysis.fit.single_diode import check_fixed
 from ivbench.analysis.results import TangentMethod
-from ivbench.analysis.translation import check_target
+from ivbench.analysis.series.iec60891 import check_target
 from ivbench.analysis.units import ONE_SUN, STC_TEMPERATURE
 from ivbench.storage.errors import InputError
 from ivbench.storage.load import Loaded, read_sources

@@ -12,7 +12,8 @@ from pathlib import Path
 import pytest
 import typer
 
-from ivbench.analysis import predict_cell, series_results
+from ivbench.analysis import predict_cell
+from ivbench.analysis.series import results
 from ivbench.cli.main import app
 from ivbench.procedures.bench import bench_json_schema
 from ivbench.procedures.procedure import Procedure
@@ -62,7 +63,7 @@ def python_names():
 
 def returned_attributes():
     """Of the classes that public functions return, and that nobody is meant to construct."""
-    for cls in (Run, Measurement, *filter(dataclasses.is_dataclass, vars(series_results).values())):
+    for cls in (Run, Measurement, *filter(dataclasses.is_dataclass, vars(results).values())):
         yield from (each for each in members(cls.__name__, cls) if each[1].startswith("."))
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ivbench.analysis.stack import Index
+from ivbench.analysis.numerics.stack import Index
 from ivbench.storage.reading.columns import Column
 from ivbench.storage.reading.limits import ReadError
 from ivbench.storage.reading.names import names_group

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from ivbench.analysis.curve import Array
-from ivbench.analysis.stack import Index
+from ivbench.analysis.numerics.stack import Index
 from ivbench.storage.reading.columns import Column
 from ivbench.storage.reading.limits import MAX_CURVES, MIN_POINTS, check_limit
 from ivbench.storage.reading.names import names_group

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ivbench.analysis.curve import Array, Notice
-from ivbench.analysis.stack import Index
+from ivbench.analysis.numerics.stack import Index
 from ivbench.storage.reading.columns import Column, read_columns
 from ivbench.storage.reading.grid import Grid
 from ivbench.storage.reading.headers import find_header

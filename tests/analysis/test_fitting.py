@@ -5,7 +5,7 @@ from pvlib import pvsystem
 from benchmarks import accuracy, ivcurves, random_cells
 from benchmarks.sandia import load_sandia
 from ivbench.analysis import analyze_curve, analyze_curves
-from ivbench.analysis.fit_model import Problem
+from ivbench.analysis.fit.model import Problem
 from tests.analysis.synthetic import BLUE, DARK, KT, MODULE, as_curve, codes, sweep
 
 PLASTIC = {

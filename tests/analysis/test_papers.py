@@ -23,7 +23,7 @@ from ivbench.analysis import (
     warashina_short_forms,
     warashina_two_tangents,
 )
-from ivbench.analysis.predictions import diode_through
+from ivbench.analysis.formulas.comparison import diode_through
 
 
 def printed(text):

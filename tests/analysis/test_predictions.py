@@ -16,7 +16,7 @@ from ivbench.analysis import (
     sanchez_mpp,
     warashina_mpp,
 )
-from ivbench.analysis.predictions import compare_predictions
+from ivbench.analysis.formulas.comparison import compare_predictions
 from tests.analysis.campaigns import BLUE, LOSSY, WAFER, campaign, parameters, sweep
 
 NAMES = ["warashina", "sanchez", "ding"]

@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ivbench.analysis.columns import finite
 from ivbench.analysis.diode import thermal_voltage
-from ivbench.analysis.estimates import Value, fit_line, median, weighted_mean
-from ivbench.analysis.joint_fit import fit_jointly
+from ivbench.analysis.numerics.columns import finite
+from ivbench.analysis.numerics.estimates import Value, fit_line, median, weighted_mean
 from ivbench.analysis.results import CurveResult, Fit, Interval, Tangent
-from ivbench.analysis.series_light import (
+from ivbench.analysis.series.consistency import VOC_PER_KELVIN, Group, Warming
+from ivbench.analysis.series.grouping import Sample, Table
+from ivbench.analysis.series.joint_fit import fit_jointly
+from ivbench.analysis.series.light import (
     ONE_LEVEL,
     Peak,
     dark_against_light,
@@ -21,11 +23,8 @@ from ivbench.analysis.series_light import (
     open_circuit_slope,
     spans_levels,
 )
-from ivbench.analysis.series_results import Estimate, Isotherm, Level
-from ivbench.analysis.series_sample import Sample, Table
-from ivbench.analysis.series_screen import VOC_PER_KELVIN, Group, Warming
-from ivbench.analysis.series_sweeps import Sweeps, prepare_sweeps
-from ivbench.analysis.suns_voc import (
+from ivbench.analysis.series.results import Estimate, Isotherm, Level
+from ivbench.analysis.series.suns_voc import (
     VocPoints,
     is_extrapolated,
     pseudo_curve,
@@ -33,6 +32,7 @@ from ivbench.analysis.suns_voc import (
     voc_points,
     voc_slope,
 )
+from ivbench.analysis.series.sweeps import Sweeps, prepare_sweeps
 from ivbench.analysis.units import STC_TEMPERATURE
 
 _RS_METHODS = ("tangent", "fit", "multi_light", "suns_voc", "dark_light", "r_oc", "joint_fit")

@@ -6,11 +6,9 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ivbench.analysis.algebra import combine, invert, products, project
-from ivbench.analysis.columns import finite
 from ivbench.analysis.curve import Array, Curve, Mask
 from ivbench.analysis.diode import Diode, thermal_voltage
-from ivbench.analysis.fit_model import (
+from ivbench.analysis.fit.model import (
     CONDUCTANCE,
     LOG_SATURATION,
     PHOTOCURRENT,
@@ -20,9 +18,11 @@ from ivbench.analysis.fit_model import (
     Solution,
     solve,
 )
-from ivbench.analysis.intervals import Noise, estimate_noise, series_and_ideality
+from ivbench.analysis.fit.noise import Noise, estimate_noise, series_and_ideality
+from ivbench.analysis.numerics.columns import finite
+from ivbench.analysis.numerics.linear_algebra import combine, invert, products, project
+from ivbench.analysis.numerics.stack import Stack, pick
 from ivbench.analysis.results import Fit
-from ivbench.analysis.stack import Stack, pick
 from ivbench.analysis.units import STC_TEMPERATURE
 
 # Each start's steepness, and the share that it takes of the Rs which the forward end suggests.

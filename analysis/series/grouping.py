@@ -7,12 +7,12 @@ from typing import Self
 
 import numpy as np
 
-from ivbench.analysis.columns import column
 from ivbench.analysis.curve import Array, Basis, Curve, Mask, Notice
-from ivbench.analysis.estimates import median
+from ivbench.analysis.fit.misfit import is_misshapen
+from ivbench.analysis.numerics.columns import column
+from ivbench.analysis.numerics.estimates import median
+from ivbench.analysis.numerics.stack import Index
 from ivbench.analysis.results import CurveResult
-from ivbench.analysis.shape import is_misshapen
-from ivbench.analysis.stack import Index
 
 # Values closer than the gap are one condition. A run of them, as outdoors, is cut to the width.
 _TEMPERATURE_GAP, _TEMPERATURE_WIDTH = 1.5, 5.0

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ivbench.analysis.curve import Array
-from ivbench.analysis.estimates import Value, fit_line, trend, weighted_mean
-from ivbench.analysis.series_results import Estimate, Trend
-from ivbench.analysis.series_sweeps import Reading, Sweeps
+from ivbench.analysis.numerics.estimates import Value, fit_line, trend, weighted_mean
+from ivbench.analysis.series.results import Estimate, Trend
+from ivbench.analysis.series.sweeps import Reading, Sweeps
 
 LEAST_LIGHT_RATIO = 1.2
 ONE_LEVEL = "it needs two light levels at least 20 % apart"

@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ivbench.analysis.algebra import combine, invert, products, project
 from ivbench.analysis.curve import Array, Mask
-from ivbench.analysis.fit_model import CONDUCTANCE, LOG_SATURATION, PHOTOCURRENT, SERIES, STEEPNESS
-from ivbench.analysis.fitting import Fitted
-from ivbench.analysis.intervals import series_and_ideality
+from ivbench.analysis.fit.model import CONDUCTANCE, LOG_SATURATION, PHOTOCURRENT, SERIES, STEEPNESS
+from ivbench.analysis.fit.noise import series_and_ideality
+from ivbench.analysis.fit.single_diode import Fitted
+from ivbench.analysis.numerics.linear_algebra import combine, invert, products, project
+from ivbench.analysis.numerics.stack import Index, Stack, pick
 from ivbench.analysis.results import CurveResult, Tangent, TangentMethod
-from ivbench.analysis.stack import Index, Stack, pick
 
 # The share of the photocurrent that the diode takes where the line starts and ends.
 _KNEE_START = 0.05

@@ -12,10 +12,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ivbench.analysis.curve import Array
-from ivbench.analysis.estimates import Line, Value, fit_line, is_consistent, median, student, weighted_mean
-from ivbench.analysis.series_sample import Sample, Table
-from ivbench.analysis.series_screen import Group, Warming, comparable_voc
-from ivbench.analysis.stack import Index
+from ivbench.analysis.numerics.estimates import (
+    Line,
+    Value,
+    fit_line,
+    is_consistent,
+    median,
+    student,
+    weighted_mean,
+)
+from ivbench.analysis.numerics.stack import Index
+from ivbench.analysis.series.consistency import Group, Warming, comparable_voc
+from ivbench.analysis.series.grouping import Sample, Table
 from ivbench.analysis.units import ONE_SUN
 
 _MOST_LEVELS = 10

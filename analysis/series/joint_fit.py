@@ -11,9 +11,9 @@ import numpy as np
 
 from ivbench.analysis.curve import Array
 from ivbench.analysis.diode import junction_exponent
-from ivbench.analysis.estimates import Value, student
-from ivbench.analysis.least_squares import minimise
-from ivbench.analysis.series_sweeps import Sweep
+from ivbench.analysis.numerics.estimates import Value, student
+from ivbench.analysis.numerics.least_squares import minimise
+from ivbench.analysis.series.sweeps import Sweep
 
 _MOST_POINTS = 150
 _SHARED = 3  # Rs, a, and ln of the diode current at the reference Voc, which unlike ln I0 is free of a.

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from ivbench.analysis.curve import Array, Curve, Mask, Notice
-from ivbench.analysis.fit_model import PHOTOCURRENT, zero_offset
-from ivbench.analysis.fitting import Fitted
-from ivbench.analysis.intervals import SIGNIFICANT_PATTERN
+from ivbench.analysis.fit.model import PHOTOCURRENT, zero_offset
+from ivbench.analysis.fit.noise import SIGNIFICANT_PATTERN
+from ivbench.analysis.fit.single_diode import Fitted
+from ivbench.analysis.numerics.stack import Index, Stack
 from ivbench.analysis.results import CurveResult, Measured
-from ivbench.analysis.stack import Index, Stack
 
 HIGHEST_JUNCTION_VOLTAGE = 2.0
 

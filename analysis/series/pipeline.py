@@ -7,19 +7,19 @@ import numpy as np
 
 from ivbench.analysis.curve import Notice
 from ivbench.analysis.results import CurveResult
-from ivbench.analysis.series_isotherm import Findings, analyze_isotherm
-from ivbench.analysis.series_light import spans_levels
-from ivbench.analysis.series_results import Estimate, Series
-from ivbench.analysis.series_sample import Sample, Table, by_temperature, gather_sample
-from ivbench.analysis.series_screen import Group, find_warming, screen, stated_conflict
-from ivbench.analysis.series_temperature import (
+from ivbench.analysis.series.consistency import Group, find_warming, screen, stated_conflict
+from ivbench.analysis.series.grouping import Sample, Table, by_temperature, gather_sample
+from ivbench.analysis.series.iec60891 import check_target
+from ivbench.analysis.series.iec60891_coefficients import translate_campaign, translation_warnings
+from ivbench.analysis.series.isotherm import Findings, analyze_isotherm
+from ivbench.analysis.series.light import spans_levels
+from ivbench.analysis.series.results import Estimate, Series
+from ivbench.analysis.series.temperature import (
     activation_energy,
     at_one_light,
     temperature_coefficients,
     temperature_warnings,
 )
-from ivbench.analysis.series_translation import translate_campaign, translation_warnings
-from ivbench.analysis.translation import check_target
 from ivbench.analysis.units import ONE_SUN, STC_TEMPERATURE, ZERO_CELSIUS
 
 _FLAGS = {

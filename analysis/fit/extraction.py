@@ -6,13 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ivbench.analysis.curve import Array, Curve, Mask, Notice
-from ivbench.analysis.fit_model import Problem
-from ivbench.analysis.fitting import describe_fits, fit_margins, fit_stack, held_parameters, ideal_voltage
+from ivbench.analysis.fit.misfit import misfit
+from ivbench.analysis.fit.model import Problem
+from ivbench.analysis.fit.single_diode import (
+    describe_fits,
+    fit_margins,
+    fit_stack,
+    held_parameters,
+    ideal_voltage,
+)
+from ivbench.analysis.fit.tangent import draw_tangents
+from ivbench.analysis.fit.two_diode import fit_two_diodes
+from ivbench.analysis.numerics.stack import Stack
 from ivbench.analysis.results import Fit, Tangent, TangentMethod, TwoDiodeFit
-from ivbench.analysis.shape import misfit
-from ivbench.analysis.stack import Stack
-from ivbench.analysis.tangent import draw_tangents
-from ivbench.analysis.two_diode import fit_two_diodes
 
 FEWEST_TO_FIT = 6
 _FEWEST_AFTER_NARROWING = 15

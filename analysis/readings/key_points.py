@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ivbench.analysis.algebra import invert, products, project
 from ivbench.analysis.curve import Array, Mask
-from ivbench.analysis.stack import MEDIAN_TO_SIGMA, Index, Stack, masked_median, pick
+from ivbench.analysis.numerics.linear_algebra import invert, products, project
+from ivbench.analysis.numerics.stack import MEDIAN_TO_SIGMA, Index, Stack, masked_median, pick
 
 # Each window's half-width, as a share of Voc or of the knee's width, and its polynomial's degree.
 _SHORT_CIRCUIT_WINDOWS = ((0.01, 2), (0.1, 2), (0.25, 2), (0.25, 1))

@@ -6,10 +6,10 @@ from itertools import compress
 
 import numpy as np
 
-from ivbench.analysis.columns import column
 from ivbench.analysis.curve import Array, Mask
-from ivbench.analysis.estimates import median
-from ivbench.analysis.series_sample import Sample, Table, by_light
+from ivbench.analysis.numerics.columns import column
+from ivbench.analysis.numerics.estimates import median
+from ivbench.analysis.series.grouping import Sample, Table, by_light
 
 VOC_PER_KELVIN = 0.006
 """A generous bound on the share of Voc that one kelvin changes."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ivbench.analysis.curve import Array, Mask
-from ivbench.analysis.stack import FEWEST_VOLTAGES, Index, Stack, along, pick
+from ivbench.analysis.numerics.stack import FEWEST_VOLTAGES, Index, Stack, along, pick
 
 _STEEPEST_KNEE = 50.0  # Voc/a, that is ln(Iph/I0), of the best cells at room temperature.
 _ROOM_TEMPERATURE = 300.0

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from ivbench.analysis.curve import Curve, Mask, Notice
-from ivbench.analysis.measured import measure_light
+from ivbench.analysis.numerics.stack import FEWEST_VOLTAGES, Stack, along, padded_readings, readable
+from ivbench.analysis.readings.key_points import measure_light
 from ivbench.analysis.results import CurveResult, Direction
-from ivbench.analysis.stack import FEWEST_VOLTAGES, Stack, along, padded_readings, readable
 
 _NOTABLE_INDEX = 0.02
 _MOST_STEPS = 400

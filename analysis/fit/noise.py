@@ -11,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from ivbench.analysis.algebra import combine, invert, products, project
 from ivbench.analysis.curve import Array, Mask
-from ivbench.analysis.fit_model import Problem, Solution
+from ivbench.analysis.fit.model import Problem, Solution
+from ivbench.analysis.numerics.linear_algebra import combine, invert, products, project
+from ivbench.analysis.numerics.stack import Stack, masked_median
 from ivbench.analysis.results import Interval
-from ivbench.analysis.stack import Stack, masked_median
 
 SIGNIFICANT_PATTERN = 3.3
 """The value of `Noise.pattern` that noise alone exceeds less than once in 1,000 curves."""

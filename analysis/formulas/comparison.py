@@ -5,20 +5,20 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from ivbench.analysis.columns import Row, column, current_areas, rows
 from ivbench.analysis.curve import Array, Notice
-from ivbench.analysis.ding import older_loads
 from ivbench.analysis.diode import Diode, MaximumPowerPoint
-from ivbench.analysis.garcia_sanchez import dynamic_resistances
-from ivbench.analysis.results import CurveResult, Fit, Measured, Prediction, Tangent
-from ivbench.analysis.sanchez import (
+from ivbench.analysis.fit.misfit import is_misshapen
+from ivbench.analysis.formulas.ding import older_loads
+from ivbench.analysis.formulas.garcia_sanchez import dynamic_resistances
+from ivbench.analysis.formulas.sanchez import (
     radiative_efficiency,
     sanchez_limits,
     sanchez_mpp,
     sanchez_resistance_series,
 )
-from ivbench.analysis.shape import is_misshapen
-from ivbench.analysis.warashina import warashina_mpp, warashina_short_forms
+from ivbench.analysis.formulas.warashina import warashina_mpp, warashina_short_forms
+from ivbench.analysis.numerics.columns import Row, column, current_areas, rows
+from ivbench.analysis.results import CurveResult, Fit, Measured, Prediction, Tangent
 
 _COMPARED = ("v_mp", "p_mp", "r_load")
 _NO_POWER = {

@@ -11,7 +11,7 @@ import numpy as np
 
 from ivbench.analysis.curve import Array, Curve, Mask, Origin
 from ivbench.analysis.results import CurveResult
-from ivbench.analysis.series_results import TranslationCoefficients
+from ivbench.analysis.series.results import TranslationCoefficients
 from ivbench.analysis.units import ONE_SUN, STC_TEMPERATURE
 
 Procedure = Literal[1, 2]

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ivbench.analysis.algebra import invert, products, project
 from ivbench.analysis.curve import Array, Mask
-from ivbench.analysis.stack import Index
+from ivbench.analysis.numerics.linear_algebra import invert, products, project
+from ivbench.analysis.numerics.stack import Index
 
 Residuals = Callable[[Array, Index], tuple[Array, Array]]
 """From the parameters of some rows and those rows' numbers, to their residuals and Jacobians."""

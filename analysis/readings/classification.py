@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ivbench.analysis.clipping import find_clipped, find_dropouts, find_spikes, find_transients
-from ivbench.analysis.columns import column
 from ivbench.analysis.curve import Curve, Notice
-from ivbench.analysis.orientation import STRAIGHT
+from ivbench.analysis.numerics.columns import column
+from ivbench.analysis.numerics.stack import FEWEST_VOLTAGES, Stack, padded, padded_readings, pick, readable
+from ivbench.analysis.readings.artefacts import find_clipped, find_dropouts, find_spikes, find_transients
+from ivbench.analysis.readings.orientation import STRAIGHT
 from ivbench.analysis.results import State
-from ivbench.analysis.stack import FEWEST_VOLTAGES, Stack, padded, padded_readings, pick, readable
 
 _LEAKAGE_CURRENT = 1e-6
 _LEAKAGE_DENSITY = 0.05

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import chdtri, stdtrit
 
 from ivbench.analysis.curve import Array
-from ivbench.analysis.series_results import Estimate, Trend
+from ivbench.analysis.series.results import Estimate, Trend
 
 _NORMAL = 1.959964
 

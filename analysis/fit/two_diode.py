@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import fdtri
 
 from ivbench.analysis.curve import Array
-from ivbench.analysis.fit_model import LOG_SATURATION, SERIES, STEEPNESS, solve
-from ivbench.analysis.fitting import Fitted
+from ivbench.analysis.fit.model import LOG_SATURATION, SERIES, STEEPNESS, solve
+from ivbench.analysis.fit.single_diode import Fitted
 from ivbench.analysis.results import TwoDiodeFit
 
 _FAINT_PATTERN = 2.0

@@ -7,8 +7,8 @@ import numpy as np
 
 from ivbench.analysis.curve import Array, Mask
 from ivbench.analysis.diode import junction_exponent
-from ivbench.analysis.least_squares import minimise
-from ivbench.analysis.stack import Index, Stack
+from ivbench.analysis.numerics.least_squares import minimise
+from ivbench.analysis.numerics.stack import Index, Stack
 
 PHOTOCURRENT, SERIES, CONDUCTANCE, LOG_SATURATION, STEEPNESS = range(5)
 """The order of the parameters. Steepness is 1/nNsVth. A second diode repeats the last two."""

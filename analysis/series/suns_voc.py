@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ivbench.analysis.curve import Array
-from ivbench.analysis.estimates import Line, Value, fit_line, trend
-from ivbench.analysis.series_light import DIMMEST_SHARE, Peak, resistance_between, spans_levels
-from ivbench.analysis.series_results import Estimate, PseudoCurve, Trend
-from ivbench.analysis.series_sample import Sample, Table
-from ivbench.analysis.series_sweeps import Sweep, Sweeps
+from ivbench.analysis.numerics.estimates import Line, Value, fit_line, trend
+from ivbench.analysis.series.grouping import Sample, Table
+from ivbench.analysis.series.light import DIMMEST_SHARE, Peak, resistance_between, spans_levels
+from ivbench.analysis.series.results import Estimate, PseudoCurve, Trend
+from ivbench.analysis.series.sweeps import Sweep, Sweeps
 
 _LOG_BIN = 0.1
 _FARTHEST_EXTRAPOLATION = math.log(6)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ivbench.analysis.curve import Array, Curve, Origin
-from ivbench.analysis.stack import Stack, masked_median, padded_readings
+from ivbench.analysis.numerics.stack import Stack, masked_median, padded_readings
 
 STRAIGHT = 0.06
 """The `Stack.bend` below which a curve has no knee."""

@@ -6,18 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from ivbench.analysis.columns import finite
 from ivbench.analysis.curve import Array, Notice
-from ivbench.analysis.estimates import median
-from ivbench.analysis.series_light import spans_levels
-from ivbench.analysis.series_results import (
+from ivbench.analysis.numerics.columns import finite
+from ivbench.analysis.numerics.estimates import median
+from ivbench.analysis.series.grouping import Sample, Table
+from ivbench.analysis.series.iec60891 import Procedure, Readings, missing, shifted
+from ivbench.analysis.series.light import spans_levels
+from ivbench.analysis.series.results import (
     TemperatureCoefficient,
     TranslatedPower,
     Translation,
     TranslationCoefficients,
 )
-from ivbench.analysis.series_sample import Sample, Table
-from ivbench.analysis.translation import Procedure, Readings, missing, shifted
 from ivbench.analysis.units import ONE_SUN, STC_TEMPERATURE
 
 Target = tuple[float, float]

@@ -1,0 +1,1 @@
+"""Diode models fitted to a curve, with their noise, intervals and misfit."""

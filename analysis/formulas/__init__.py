@@ -1,0 +1,1 @@
+"""The four papers' formulas, and their comparison with a measurement."""

@@ -1,0 +1,1 @@
+"""Linear algebra, least squares and estimates, for many curves at once."""

@@ -1,0 +1,1 @@
+"""What the readings of one curve say with no model: signs, artefacts, key points and hysteresis."""

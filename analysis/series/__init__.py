@@ -1,0 +1,1 @@
+"""What only several curves of one sample can give."""
