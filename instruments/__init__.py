@@ -2,13 +2,13 @@
 
 from ivbench.instruments.clock import Clock, VirtualClock
 from ivbench.instruments.errors import FaultError, InstrumentError, LinkError, RefusedValueError
-from ivbench.instruments.link import Link
+from ivbench.instruments.links.link import Link
+from ivbench.instruments.links.trace import Replay, Trace
+from ivbench.instruments.links.wire import LinkDefaults
 from ivbench.instruments.options import Amps, Irradiance, Kelvin, KelvinPerSecond, Seconds, Volts
 from ivbench.instruments.registry import create_instruments
 from ivbench.instruments.roles import Identity, Light, Reading, Smu, SmuSettings, Stage
 from ivbench.instruments.spec import DeviceSpec
-from ivbench.instruments.trace import Replay, Trace
-from ivbench.instruments.wire import LinkDefaults
 
 __all__ = [
     "Amps",

@@ -14,34 +14,34 @@ from types import ModuleType
 
 from ivbench.instruments.clock import Clock
 from ivbench.instruments.errors import InstrumentError
-from ivbench.instruments.link import Link, Opener, open_visa
+from ivbench.instruments.links.link import Link, Opener, open_visa
+from ivbench.instruments.links.trace import Replay, Trace
 from ivbench.instruments.manual import ManualDevice
 from ivbench.instruments.roles import Instrument, Light, Smu, Stage
 from ivbench.instruments.spec import DeviceSpec, Role
-from ivbench.instruments.trace import Replay, Trace
 
 _FAMILIES = {r"24[0-4]\d": "keithley2400", r"24[56]\d": "keithley2450", r"29\d\d": "keysight_b2900"}
 _ENTRY_POINTS = "ivbench.drivers"
 _BASES: dict[Role, type] = {"smu": Smu, "reference": Smu, "stage": Stage, "light": Light}
 _SHIPPED: dict[type, dict[str, str]] = {
     Smu: {
-        "keithley2400": "keithley2400:Keithley2400",
-        "keithley2450": "keithley2450:Keithley2450",
-        "keysight_b2900": "keysight_b2900:KeysightB2900",
+        "keithley2400": "smus.keithley2400:Keithley2400",
+        "keithley2450": "smus.keithley2450:Keithley2450",
+        "keysight_b2900": "smus.keysight_b2900:KeysightB2900",
     },
     Stage: {
-        "lakeshore335": "lakeshore:LakeShore335",
-        "lakeshore336": "lakeshore:LakeShore336",
-        "keithley2510": "keithley2510:Keithley2510",
-        "meerstetter": "meerstetter:Meerstetter",
-        "linkam_t95": "linkam_t95:LinkamT95",
+        "lakeshore335": "stages.lakeshore:LakeShore335",
+        "lakeshore336": "stages.lakeshore:LakeShore336",
+        "keithley2510": "stages.keithley2510:Keithley2510",
+        "meerstetter": "stages.meerstetter:Meerstetter",
+        "linkam_t95": "stages.linkam_t95:LinkamT95",
         "manual": "manual:ManualStage",
     },
     Light: {
-        "verasol": "verasol:VeraSol",
-        "thorlabs_dc2200": "thorlabs_dc2200:ThorlabsDC2200",
-        "scpi_supply": "scpi_supply:ScpiSupply",
-        "thorlabs_filter_wheel": "thorlabs_filter_wheel:ThorlabsFilterWheel",
+        "verasol": "lights.verasol:VeraSol",
+        "thorlabs_dc2200": "lights.thorlabs_dc2200:ThorlabsDC2200",
+        "scpi_supply": "lights.scpi_supply:ScpiSupply",
+        "thorlabs_filter_wheel": "lights.thorlabs_filter_wheel:ThorlabsFilterWheel",
         "manual": "manual:ManualLight",
     },
 }

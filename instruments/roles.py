@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from typing import ClassVar, Literal, NamedTuple
 
 from ivbench.instruments.errors import InstrumentError, RefusedValueError
-from ivbench.instruments.link import Link
-from ivbench.instruments.wire import LinkDefaults
+from ivbench.instruments.links.link import Link
+from ivbench.instruments.links.wire import LinkDefaults
 
 SIMULATED_MARK = "SIM"
 """How a twin's serial number begins."""

@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import ClassVar
 
 from ivbench.instruments.errors import InstrumentError
-from ivbench.instruments.link import Link
+from ivbench.instruments.links.link import Link
+from ivbench.instruments.links.wire import LinkDefaults
 from ivbench.instruments.roles import Identity, Instrument
-from ivbench.instruments.wire import LinkDefaults
 
 SCPI_LINK = LinkDefaults(marker=("*IDN?", r"[A-Za-z][ -+\--~]*(?:,[ -+\--~]*){3,}"))
 KEITHLEY_SERIAL_LINK = replace(SCPI_LINK, serial_termination="\r")

@@ -8,10 +8,10 @@ from typing import Any
 
 from ivbench.instruments.clock import Clock, VirtualClock
 from ivbench.instruments.errors import InstrumentError
+from ivbench.instruments.links.trace import Trace
 from ivbench.instruments.registry import create_instruments
 from ivbench.instruments.roles import Identity, is_simulated
 from ivbench.instruments.spec import DeviceSpec, Role
-from ivbench.instruments.trace import Trace
 from ivbench.procedures.bench_file import AnyPath, BenchFile, Drivers
 from ivbench.procedures.guardian import Guardian
 from ivbench.procedures.locks import Locks, keys_of

@@ -15,7 +15,7 @@ from ivbench.instruments.registry import create_instruments
 from ivbench.instruments.roles import Instrument
 from ivbench.instruments.simulated.server import TwinServer
 from ivbench.instruments.simulated.settings import Fault, FaultKind, Simulation
-from ivbench.instruments.simulated.smu import Sample, SmuTwin
+from ivbench.instruments.simulated.smus.smu import Sample, SmuTwin
 from ivbench.instruments.simulated.twin import Twin
 from ivbench.instruments.simulated.world import World
 from ivbench.instruments.spec import DeviceSpec, LinkOptions, Role

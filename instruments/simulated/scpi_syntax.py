@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ivbench.instruments.link import NUMBER
+from ivbench.instruments.links.link import NUMBER
 
 _MESSAGES = {
     -104: "Data type error",

@@ -7,7 +7,7 @@ from tests.instruments.rig import Rig
 
 @pytest.fixture
 def make_rig(monkeypatch):
-    monkeypatch.setattr("ivbench.instruments.link._QUIET", 0.005)
+    monkeypatch.setattr("ivbench.instruments.links.link._QUIET", 0.005)
     with ExitStack() as stack:
         yield lambda *specs, **settings: stack.enter_context(Rig(*specs, **settings))
 

@@ -8,13 +8,13 @@ from dataclasses import replace
 import pytest
 
 from ivbench.instruments.clock import VirtualClock
-from ivbench.instruments.link import Link
+from ivbench.instruments.links.link import Link
+from ivbench.instruments.links.wire import SilenceError
 from ivbench.instruments.registry import create_instruments
 from ivbench.instruments.roles import SmuSettings
 from ivbench.instruments.scpi import SCPI_LINK
 from ivbench.instruments.simulated import SimulatedBench, Simulation
 from ivbench.instruments.spec import DeviceSpec, LinkOptions
-from ivbench.instruments.wire import SilenceError
 from tests.instruments.front_ends import on_pty, on_vxi11
 
 SETTINGS = SmuSettings(voltage_limit=0.8, current_limit=0.3)

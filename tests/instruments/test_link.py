@@ -13,12 +13,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ivbench.instruments import Clock, InstrumentError, Link, LinkError, create_instruments
-from ivbench.instruments.keithley2400 import Keithley2400
-from ivbench.instruments.lakeshore import LakeShore336
+from ivbench.instruments.lights.verasol import VeraSol
+from ivbench.instruments.links.socket_stream import SocketStream
 from ivbench.instruments.scpi import SCPI_LINK
-from ivbench.instruments.socket_stream import SocketStream
+from ivbench.instruments.smus.keithley2400 import Keithley2400
 from ivbench.instruments.spec import LinkOptions
-from ivbench.instruments.verasol import VeraSol
+from ivbench.instruments.stages.lakeshore import LakeShore336
 from tests.instruments.front_ends import on_pty
 from tests.instruments.rig import SETTINGS, Script, device
 
@@ -156,7 +156,7 @@ def test_a_closed_socket_is_reported_as_such_and_can_be_reopened():
 
 def test_opening_gives_up_on_a_back_end_that_hangs(monkeypatch):
     release = threading.Event()
-    monkeypatch.setattr("ivbench.instruments.transport._OPEN_TIMEOUT", 0.05)
+    monkeypatch.setattr("ivbench.instruments.links.transport._OPEN_TIMEOUT", 0.05)
     monkeypatch.setattr(pyvisa.ResourceManager, "open_resource", lambda *_, **__: release.wait() / 0)
     with pytest.raises(LinkError, match="nothing answers"):
         Link("TCPIP0::127.0.0.1::inst0::INSTR").open()

@@ -11,15 +11,15 @@ from ivbench.instruments import (
     VirtualClock,
     create_instruments,
 )
+from ivbench.instruments.lights.verasol import VeraSol
 from ivbench.instruments.registry import driver_class, driver_names
 from ivbench.instruments.simulated import SimulatedBench, Simulation
-from ivbench.instruments.verasol import VeraSol
 from tests.instruments.rig import SETTINGS, SLOTS, SUPPLY, device
 
 SHIPPED = [(role, name) for role in ("smu", "stage", "light") for name in driver_names(role)]
 OWN_LAMP = """
 from ivbench.instruments import Light
-from ivbench.instruments.verasol import VeraSol
+from ivbench.instruments.lights.verasol import VeraSol
 
 class Dimmer(VeraSol):
     def on(self, setting):
@@ -95,7 +95,7 @@ def test_a_driver_with_no_twin_cannot_be_simulated(own_file):
 
 def test_an_entry_point_adds_a_name_to_its_own_role(monkeypatch):
     points = [
-        EntryPoint("sun", "ivbench.instruments.verasol:VeraSol", ""),
+        EntryPoint("sun", "ivbench.instruments.lights.verasol:VeraSol", ""),
         EntryPoint("broken", "absent:X", ""),
     ]
 

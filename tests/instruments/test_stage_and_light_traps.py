@@ -13,8 +13,8 @@ from ivbench.instruments import (
     create_instruments,
     mecom,
 )
-from ivbench.instruments.linkam_t95 import LinkamT95
-from ivbench.instruments.meerstetter import Meerstetter
+from ivbench.instruments.stages.linkam_t95 import LinkamT95
+from ivbench.instruments.stages.meerstetter import Meerstetter
 from tests.instruments.rig import LAMP, SLOTS, SUPPLY, Script, device
 
 WHEEL = device("light", "thorlabs_filter_wheel", slots=[100.0, 1000.0, 200.0], shutter="shutter")

@@ -176,7 +176,7 @@ def test_init_writes_files_that_pass_their_own_schemas(tmp_path):
 )
 def test_a_beginners_slip_gets_its_own_hint(lab, procedure, bench, words):
     (lab.folder / "own.py").write_text(
-        "from ivbench.instruments.keithley2400 import Keithley2400\n"
+        "from ivbench.instruments.smus.keithley2400 import Keithley2400\n"
         "class Own(Keithley2400):\n    def __init__(self, link): rmp\n"
     )
     with pytest.raises(InputError, match=words):

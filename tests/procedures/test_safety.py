@@ -247,7 +247,7 @@ def test_a_bug_in_a_later_driver_still_leaves_the_smu_off(lab, monkeypatch):
         lab.twins.twins["smu"].respond(":OUTP ON")
         raise KeyError("a lab's own driver")
 
-    monkeypatch.setattr("ivbench.instruments.verasol.VeraSol.identify", identify)
+    monkeypatch.setattr("ivbench.instruments.lights.verasol.VeraSol.identify", identify)
     with pytest.raises(KeyError):
         lab.run(NIGHT)
     assert lab.state["smu"] == {"output": False, "relay_open": True}

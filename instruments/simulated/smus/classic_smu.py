@@ -7,7 +7,7 @@ from typing import ClassVar
 
 from ivbench.instruments.simulated.scpi import Call
 from ivbench.instruments.simulated.scpi_syntax import SWITCH, ScpiError, choice, integer, number, parse_number
-from ivbench.instruments.simulated.smu import (
+from ivbench.instruments.simulated.smus.smu import (
     FUNCTIONS,
     LONGEST_LIST,
     MEASURED,

@@ -3,12 +3,12 @@
 import functools
 
 from ivbench.instruments.simulated.circuit import Drive
-from ivbench.instruments.simulated.classic_smu import ALL_FUNCTIONS, ClassicSmuTwin
 from ivbench.instruments.simulated.scpi import Call
 from ivbench.instruments.simulated.scpi_syntax import SWITCH, ScpiError, choice, integer, number
-from ivbench.instruments.simulated.smu import FUNCTIONS, LONGEST_LIST, Sample, Settings, Sweep
+from ivbench.instruments.simulated.smus.classic_smu import ALL_FUNCTIONS, ClassicSmuTwin
+from ivbench.instruments.simulated.smus.smu import FUNCTIONS, LONGEST_LIST, Sample, Settings, Sweep
 from ivbench.instruments.simulated.twin import SERIAL_NUMBER
-from ivbench.instruments.smu_models import KEYSIGHT_B2900
+from ivbench.instruments.smus.models import KEYSIGHT_B2900
 
 _AUTO_WAIT = 0.5e-3
 _IDLE_BITS = {1: 1 << 1 | 1 << 4, 2: 1 << 7 | 1 << 10}

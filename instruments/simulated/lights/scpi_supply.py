@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from ivbench.instruments.simulated.current_lamp import CurrentLampTwin
+from ivbench.instruments.simulated.lights.current_lamp import CurrentLampTwin
 from ivbench.instruments.simulated.scpi import Call
 from ivbench.instruments.simulated.scpi_syntax import SWITCH, Kind, ScpiError, integer, number
 from ivbench.instruments.simulated.twin import SERIAL_NUMBER

@@ -4,11 +4,11 @@ from collections.abc import Generator, Sequence
 from typing import Literal
 
 from ivbench.instruments.errors import FaultError, InstrumentError, RefusedValueError
-from ivbench.instruments.link import NUMBER, Link
+from ivbench.instruments.links.link import NUMBER, Link
 from ivbench.instruments.roles import Identity, Reading, SmuSettings, require_choice
 from ivbench.instruments.scpi import EXPONENTIAL
-from ivbench.instruments.smu import SMALL_LIMIT, ScpiSmu, make_reading
-from ivbench.instruments.smu_models import KEYSIGHT_B2900
+from ivbench.instruments.smus.models import KEYSIGHT_B2900
+from ivbench.instruments.smus.scpi_smu import SMALL_LIMIT, ScpiSmu, make_reading
 
 Model = Literal["B2901A", "B2901B", "B2902A", "B2902B", "B2911A", "B2911B", "B2912A", "B2912B"]
 

@@ -3,9 +3,9 @@
 import math
 from typing import Literal, NamedTuple
 
-from ivbench.instruments.current_lamp import CurrentLamp
 from ivbench.instruments.errors import FaultError
-from ivbench.instruments.link import Link
+from ivbench.instruments.lights.current_lamp import CurrentLamp
+from ivbench.instruments.links.link import Link
 from ivbench.instruments.options import Amps, Volts
 from ivbench.instruments.roles import Identity, require_choice, require_within
 from ivbench.instruments.scpi import UNKNOWN_MODEL, read_identity

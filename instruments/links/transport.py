@@ -13,8 +13,8 @@ import pyvisa
 from pyvisa import constants
 
 from ivbench.instruments.errors import InstrumentError, LinkError
-from ivbench.instruments.socket_stream import SocketStream
-from ivbench.instruments.wire import SilenceError, Wire
+from ivbench.instruments.links.socket_stream import SocketStream
+from ivbench.instruments.links.wire import SilenceError, Wire
 
 _OPEN_TIMEOUT = 1.8
 _STOP_BITS = {1: constants.StopBits.one, 2: constants.StopBits.two}

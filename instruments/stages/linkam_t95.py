@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 from ivbench.instruments.errors import FaultError
-from ivbench.instruments.link import Link
+from ivbench.instruments.links.link import Link
+from ivbench.instruments.links.wire import LinkDefaults
 from ivbench.instruments.options import ZERO_CELSIUS, KelvinPerSecond
 from ivbench.instruments.roles import SIMULATED_MARK, Identity, Stage, require_within
-from ivbench.instruments.wire import LinkDefaults
 
 _STATUS = r"([\x01\x10\x20\x30\x40\x50])([\x80-\xff]).(...)([0-9A-Fa-f]{4})"
 _STOPPED = 0x01

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ivbench.instruments.simulated.current_lamp import CurrentLampTwin
+from ivbench.instruments.simulated.lights.current_lamp import CurrentLampTwin
 from ivbench.instruments.simulated.scpi_syntax import SWITCH, ScpiError, choice, integer, number
 from ivbench.instruments.simulated.twin import SERIAL_NUMBER
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 from typing import Literal
 
 from ivbench.instruments.errors import FaultError, InstrumentError, RefusedValueError
-from ivbench.instruments.link import Link
+from ivbench.instruments.links.link import Link
+from ivbench.instruments.links.wire import LinkDefaults
 from ivbench.instruments.options import ONE_SUN, Irradiance
 from ivbench.instruments.roles import Identity, Light, require_choice, require_within
-from ivbench.instruments.wire import LinkDefaults
 
 _MATCH = 1e-3  # Only rounding, since the intensity asked for is the one that is stored.
 _LONGEST_MOVE = 13.0  # Half of twelve slots in slow mode, and a second to spare.

@@ -8,10 +8,10 @@ from dataclasses import replace
 from typing import ClassVar, TypeVar
 
 from ivbench.instruments.errors import FaultError, InstrumentError
-from ivbench.instruments.link import NUMBER, Link
+from ivbench.instruments.links.link import NUMBER, Link
 from ivbench.instruments.roles import Identity, Reading, Smu, SmuSettings, require_choice, require_within
 from ivbench.instruments.scpi import ScpiInstrument, read_identity
-from ivbench.instruments.smu_models import OVER_RANGE, SmuModel, range_holding, require_able
+from ivbench.instruments.smus.models import OVER_RANGE, SmuModel, range_holding, require_able
 
 _T = TypeVar("_T")
 

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from ivbench.instruments.errors import LinkError
-from ivbench.instruments.link import open_visa
-from ivbench.instruments.wire import SilenceError, Transport, Wire
+from ivbench.instruments.links.link import open_visa
+from ivbench.instruments.links.wire import SilenceError, Transport, Wire
 
 _T = TypeVar("_T")
 _Record = dict[str, Any]

@@ -3,11 +3,11 @@
 from collections.abc import Generator, Sequence
 from typing import Literal
 
-from ivbench.instruments.link import Link
+from ivbench.instruments.links.link import Link
 from ivbench.instruments.roles import Identity, Reading, SmuSettings, require_choice
 from ivbench.instruments.scpi import EXPONENTIAL, KEITHLEY_SERIAL_CLEAR, KEITHLEY_SERIAL_LINK
-from ivbench.instruments.smu import SMALL_LIMIT, ScpiSmu, make_reading
-from ivbench.instruments.smu_models import KEITHLEY_2400
+from ivbench.instruments.smus.models import KEITHLEY_2400
+from ivbench.instruments.smus.scpi_smu import SMALL_LIMIT, ScpiSmu, make_reading
 
 TERMINALS = {"front": "FRON", "rear": "REAR"}
 

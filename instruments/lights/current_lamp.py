@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import ClassVar
 
 from ivbench.instruments.errors import RefusedValueError
-from ivbench.instruments.link import Link
+from ivbench.instruments.links.link import Link
 from ivbench.instruments.options import ONE_SUN
 from ivbench.instruments.roles import Light, require_within
 from ivbench.instruments.scpi import ScpiInstrument

@@ -11,7 +11,7 @@ from ivbench.instruments.simulated.circuit import Drive
 from ivbench.instruments.simulated.scpi import Call, ScpiTwin
 from ivbench.instruments.simulated.scpi_syntax import SWITCH, Kind, ScpiError, choice, number, parse_number
 from ivbench.instruments.simulated.world import World
-from ivbench.instruments.smu_models import OVER_RANGE, SmuModel, range_holding
+from ivbench.instruments.smus.models import OVER_RANGE, SmuModel, range_holding
 from ivbench.instruments.spec import DeviceSpec, Role
 
 Settings = dict[str, Any]

@@ -2,9 +2,9 @@
 
 from typing import Literal
 
-from ivbench.instruments.current_lamp import CurrentLamp
 from ivbench.instruments.errors import FaultError
-from ivbench.instruments.link import Link
+from ivbench.instruments.lights.current_lamp import CurrentLamp
+from ivbench.instruments.links.link import Link
 from ivbench.instruments.options import Amps
 from ivbench.instruments.roles import Identity, require_choice, require_within
 from ivbench.instruments.scpi import read_identity

@@ -3,13 +3,13 @@
 import re
 from typing import Literal
 
-from ivbench.instruments import mecom
 from ivbench.instruments.errors import FaultError, InstrumentError
-from ivbench.instruments.link import Link
-from ivbench.instruments.mecom import Parameter
+from ivbench.instruments.links.link import Link
+from ivbench.instruments.links.wire import LinkDefaults
 from ivbench.instruments.options import ZERO_CELSIUS, KelvinPerSecond
 from ivbench.instruments.roles import Identity, Stage, require_choice, require_within
-from ivbench.instruments.wire import LinkDefaults
+from ivbench.instruments.stages import mecom
+from ivbench.instruments.stages.mecom import Parameter
 
 _FRAME = r"(![0-9A-F]{2}([0-9A-F]{4})([ -~]*))([0-9A-F]{4})"
 _PASSING_REFUSALS = {"+02": "it is busy", "+03": "it reports a communication error"}

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from itertools import islice
 
 from ivbench.instruments.simulated.circuit import Drive
-from ivbench.instruments.simulated.keithley2400 import OFF_MODES, keithley_idle_drive
 from ivbench.instruments.simulated.scpi import Call
 from ivbench.instruments.simulated.scpi_syntax import (
     SWITCH,
@@ -17,9 +16,18 @@ from ivbench.instruments.simulated.scpi_syntax import (
     number,
     parse_number,
 )
-from ivbench.instruments.simulated.smu import FUNCTIONS, MEASURED, Sample, Settings, SmuTwin, Sweep, spaced
+from ivbench.instruments.simulated.smus.keithley2400 import OFF_MODES, keithley_idle_drive
+from ivbench.instruments.simulated.smus.smu import (
+    FUNCTIONS,
+    MEASURED,
+    Sample,
+    Settings,
+    SmuTwin,
+    Sweep,
+    spaced,
+)
 from ivbench.instruments.simulated.twin import SERIAL_NUMBER
-from ivbench.instruments.smu_models import KEITHLEY_2450, LEAST_2450_LIMIT
+from ivbench.instruments.smus.models import KEITHLEY_2450, LEAST_2450_LIMIT
 
 _ELEMENT = choice("READing", "SOURce", "RELative", "STATus", "SOURSTATus")
 _LANGUAGES = choice("SCPI", "TSP", "SCPI2400")

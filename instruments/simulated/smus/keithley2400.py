@@ -3,10 +3,10 @@
 import functools
 
 from ivbench.instruments.simulated.circuit import Drive
-from ivbench.instruments.simulated.classic_smu import ClassicSmuTwin
 from ivbench.instruments.simulated.scpi import Call
 from ivbench.instruments.simulated.scpi_syntax import SWITCH, ScpiError, choice, integer, number
-from ivbench.instruments.simulated.smu import (
+from ivbench.instruments.simulated.smus.classic_smu import ClassicSmuTwin
+from ivbench.instruments.simulated.smus.smu import (
     FUNCTIONS,
     LONGEST_LIST,
     MEASURED,
@@ -16,7 +16,7 @@ from ivbench.instruments.simulated.smu import (
     Sweep,
 )
 from ivbench.instruments.simulated.twin import SERIAL_NUMBER
-from ivbench.instruments.smu_models import KEITHLEY_2400, OVER_RANGE, range_holding
+from ivbench.instruments.smus.models import KEITHLEY_2400, OVER_RANGE, range_holding
 
 OFF_MODES = choice("HIMPedance", "NORMal", "ZERO", "GUARd")
 

@@ -2,13 +2,13 @@
 
 import re
 
-from ivbench.instruments import mecom
-from ivbench.instruments.mecom import Parameter
 from ivbench.instruments.options import ZERO_CELSIUS
 from ivbench.instruments.roles import SIMULATED_NUMBER
 from ivbench.instruments.simulated.twin import Twin
 from ivbench.instruments.simulated.world import World
 from ivbench.instruments.spec import DeviceSpec
+from ivbench.instruments.stages import mecom
+from ivbench.instruments.stages.mecom import Parameter
 
 _REQUEST = re.compile(r"(#([0-9A-F]{2})([0-9A-F]{4})([^#]*))([0-9A-F]{4})$")
 _ACCESS = re.compile(r"(?:\?VR|VS)([0-9A-F]{4})([0-9A-F]{2})([0-9A-F]{8})?")

@@ -3,7 +3,7 @@
 import math
 
 from ivbench.instruments.errors import FaultError, InstrumentError, LinkError
-from ivbench.instruments.link import NUMBER, Link
+from ivbench.instruments.links.link import NUMBER, Link
 from ivbench.instruments.options import ZERO_CELSIUS, Amps, Volts
 from ivbench.instruments.roles import Identity, Stage, require_within
 from ivbench.instruments.scpi import (

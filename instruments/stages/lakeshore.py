@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import ClassVar, Literal
 
 from ivbench.instruments.errors import FaultError, InstrumentError
-from ivbench.instruments.link import NUMBER, Link
+from ivbench.instruments.links.link import NUMBER, Link
 from ivbench.instruments.options import ZERO_CELSIUS, KelvinPerSecond
 from ivbench.instruments.roles import Identity, Stage, require_choice, require_within
 from ivbench.instruments.scpi import SCPI_LINK, read_identity

@@ -4,11 +4,11 @@ from collections.abc import Generator, Sequence
 from typing import Literal
 
 from ivbench.instruments.errors import FaultError, InstrumentError
-from ivbench.instruments.keithley2400 import TERMINALS
-from ivbench.instruments.link import NUMBER, Link
+from ivbench.instruments.links.link import NUMBER, Link
 from ivbench.instruments.roles import Identity, Reading, SmuSettings, require_choice
-from ivbench.instruments.smu import SMALL_LIMIT, ScpiSmu, make_reading
-from ivbench.instruments.smu_models import KEITHLEY_2450
+from ivbench.instruments.smus.keithley2400 import TERMINALS
+from ivbench.instruments.smus.models import KEITHLEY_2450
+from ivbench.instruments.smus.scpi_smu import SMALL_LIMIT, ScpiSmu, make_reading
 
 _BUFFER = '"defbuffer1"'  # Always this one: a new buffer for each sweep crashes the unit in a long run.
 _ELEMENTS = f"{_BUFFER},SOUR,READ,SOURSTAT,REL"

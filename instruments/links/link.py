@@ -10,8 +10,8 @@ from itertools import islice
 
 from ivbench.instruments.clock import Clock
 from ivbench.instruments.errors import LinkError
+from ivbench.instruments.links.wire import LinkDefaults, SilenceError, Transport, Wire
 from ivbench.instruments.spec import LinkOptions
-from ivbench.instruments.wire import LinkDefaults, SilenceError, Transport, Wire
 
 NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[Ee][+-]?\d{1,3})?"
 
@@ -25,7 +25,7 @@ _USUAL_REPLY = 100
 
 def open_visa(name: str, wire: Wire) -> Transport:
     # Imported here because PyVISA is slow to load, and checking a bench opens nothing.
-    from ivbench.instruments.transport import VisaTransport
+    from ivbench.instruments.links.transport import VisaTransport
 
     return VisaTransport(wire)
 

@@ -1,0 +1,1 @@
+"""Drivers of lamps and solar simulators."""

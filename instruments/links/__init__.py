@@ -1,0 +1,1 @@
+"""Messages to and from an instrument, over VISA, a socket or a serial port."""
