@@ -28,7 +28,7 @@ def analyze(
     if out is not None and out.exists() and not out.is_dir():
         fail(f"--out: {out} is a file; name a folder")
     with early_workers(paths):
-        from ivbench.storage.json_writer import JsonWriter
+        from ivbench.storage.export.json_writer import JsonWriter
 
         writer = JsonWriter(sys.stdout) if json else None
         # A reader of the output may hang up, and that must not cost the files.

@@ -26,9 +26,9 @@ from ivbench.procedures.signals import StopSignals
 from ivbench.report import write_report
 from ivbench.storage import Analysis, analyze, open_run
 from ivbench.storage.errors import InputError
-from ivbench.storage.run_format import Ending, Status
-from ivbench.storage.run_index import write_index
-from ivbench.storage.summary import write_summary
+from ivbench.storage.export.summary import write_summary
+from ivbench.storage.runs.format import Ending, Status
+from ivbench.storage.runs.index import write_index
 
 __all__ = [
     "InputError",

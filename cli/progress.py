@@ -13,7 +13,7 @@ from ivbench.analysis import CurveResult
 from ivbench.cli import terminal
 from ivbench.cli.tables import result_header, result_row
 from ivbench.procedures.observer import Observer, Progress
-from ivbench.storage.run_format import Measurement
+from ivbench.storage.runs.format import Measurement
 
 _LOG_LINE_EVERY = 30.0
 _RESULTS = {"v_oc": ("Voc", "V"), "i_sc": ("Isc", "A"), "v_mp": ("Vmp", "V"), "p_mp": ("Pmp", "W")}

@@ -14,8 +14,8 @@ from ivbench.procedures.runner import Runner
 from ivbench.procedures.shutdown import unsafe_alarm
 from ivbench.procedures.signals import StopSignals, exit_status_of
 from ivbench.procedures.thermostat import StageFaultError
-from ivbench.storage.run_format import Ending
-from ivbench.storage.run_writer import RunWriter
+from ivbench.storage.runs.format import Ending
+from ivbench.storage.runs.writer import RunWriter
 
 
 def _ending(error: BaseException | None, unsafe: tuple[str, ...]) -> Ending:

@@ -91,9 +91,9 @@ class Guardian:
 
 def _record(folder: Path, unsafe: tuple[str, ...]) -> None:
     # Imported late: the storage layer is large, and the bench comes first.
-    from ivbench.storage.run_format import Ending
-    from ivbench.storage.run_reader import is_run, open_run
-    from ivbench.storage.run_writer import RunWriter
+    from ivbench.storage.runs.format import Ending
+    from ivbench.storage.runs.reader import is_run, open_run
+    from ivbench.storage.runs.writer import RunWriter
 
     if not is_run(folder):
         return

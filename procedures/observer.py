@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any, Self
 
 from ivbench.analysis import CurveResult, analyze_curves
-from ivbench.storage.run_curves import sweep_curves
-from ivbench.storage.run_format import Measurement
-from ivbench.storage.run_reader import read_points
+from ivbench.storage.runs.curves import sweep_curves
+from ivbench.storage.runs.format import Measurement
+from ivbench.storage.runs.reader import read_points
 
 _LONGEST_DRAIN = 5.0
 

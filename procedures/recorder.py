@@ -8,7 +8,7 @@ from ivbench.instruments.clock import Clock
 from ivbench.instruments.roles import Reading, SmuSettings
 from ivbench.procedures.meter import Meter, SignalLostError
 from ivbench.procedures.sweep_shape import smu_settings
-from ivbench.storage.run_format import Point
+from ivbench.storage.runs.format import Point
 
 _LONGEST_UNWATCHED = 5.0
 _DROPPED_OUT = 0.1

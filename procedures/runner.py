@@ -20,8 +20,8 @@ from ivbench.procedures.plan import Step
 from ivbench.procedures.recorder import Recorder, wait
 from ivbench.procedures.rig import Rig
 from ivbench.procedures.signals import Stopped, StopSignals
-from ivbench.storage.run_format import Measurement
-from ivbench.storage.run_writer import RunWriter
+from ivbench.storage.runs.format import Measurement
+from ivbench.storage.runs.writer import RunWriter
 
 # Long enough, in all, for an instrument to start up again after a dip in the mains.
 _RETRY_WAITS = (0.5, 3.0, 10.0, 20.0)

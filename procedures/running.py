@@ -14,12 +14,12 @@ from ivbench.procedures.conduct import conduct
 from ivbench.procedures.observer import Observer
 from ivbench.procedures.rig import Access, Rig, open_rig
 from ivbench.procedures.signals import StopSignals
-from ivbench.storage import run_format
 from ivbench.storage.errors import InputError
 from ivbench.storage.files import replace_file, unused_path
-from ivbench.storage.run_format import Ending
-from ivbench.storage.run_reader import Run, open_run
-from ivbench.storage.run_writer import RunWriter, require_free
+from ivbench.storage.runs import format as run_format
+from ivbench.storage.runs.format import Ending
+from ivbench.storage.runs.reader import Run, open_run
+from ivbench.storage.runs.writer import RunWriter, require_free
 
 
 def default_folder(campaign: Campaign) -> Path:

@@ -18,7 +18,7 @@ from ivbench.report.sample import Sample, Units, distinct_names, name_of, sample
 from ivbench.report.section import Blocks, Panel, Section, View, gallery
 from ivbench.report.series_figures import coefficient_figures, method_panel
 from ivbench.report.tables import coefficient_table, curve_facts, curve_table, translation_table
-from ivbench.storage.run_reader import Run
+from ivbench.storage.runs.reader import Run
 
 _MOST_SAMPLES = 8
 _MOST_IN_DETAIL = 100

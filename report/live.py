@@ -20,7 +20,7 @@ from ivbench.report.provenance import ending_banners, events_table, unread_banne
 from ivbench.report.run_figures import latest_figure, stage_figure
 from ivbench.report.section import Blocks, Section, gallery, render
 from ivbench.storage.errors import InputError
-from ivbench.storage.run_reader import Run, is_run, open_run
+from ivbench.storage.runs.reader import Run, is_run, open_run
 
 # The page may share a process with the measurement. These keep its share of that process's time small.
 _REST_AFTER_STATE = 15.0

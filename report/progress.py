@@ -9,7 +9,7 @@ from ivbench.analysis.results import CurveResult
 from ivbench.report.markup import Html, card, cards, join, note, tag
 from ivbench.report.provenance import plan_of
 from ivbench.report.quantities import PERCENT, duration_text, light_text, power_unit, temperature_text
-from ivbench.storage.run_reader import Run
+from ivbench.storage.runs.reader import Run
 
 Condition = tuple[float | None, float | None]
 

@@ -9,9 +9,9 @@ from ivbench.analysis.results import CurveResult
 from ivbench.report.markup import Html, banner, facts, folded, join, note, sentence, table, tag
 from ivbench.report.quantities import count_text, duration_text
 from ivbench.report.section import Section
-from ivbench.storage import run_format
 from ivbench.storage.errors import InputError
-from ivbench.storage.run_reader import Run
+from ivbench.storage.runs import format as run_format
+from ivbench.storage.runs.reader import Run
 from ivbench.storage.version import installed_version
 
 _ENDINGS = {

@@ -10,8 +10,8 @@ from ivbench.report.quantities import CELSIUS, VOLT, Unit, current_unit, power_u
 from ivbench.report.sample import distance_from_standard
 from ivbench.report.section import Panel, View, gallery
 from ivbench.storage.errors import InputError
-from ivbench.storage.run_format import Measurement
-from ivbench.storage.run_reader import Run
+from ivbench.storage.runs.format import Measurement
+from ivbench.storage.runs.reader import Run
 
 _MOST_POINTS = 600
 _MOST_TRACES = 200

@@ -13,7 +13,7 @@ from ivbench.report.tables import fit_facts
 from ivbench.storage import Analysis
 from ivbench.storage.errors import InputError
 from ivbench.storage.files import replace_file
-from ivbench.storage.run_reader import Run
+from ivbench.storage.runs.reader import Run
 
 _HEAD_BYTES = 300
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ivbench.storage.batch import Analysis, analyze
     from ivbench.storage.errors import InputError
+    from ivbench.storage.export.summary import write_summary
     from ivbench.storage.load import UnreadFileWarning, load_curves
-    from ivbench.storage.run_reader import is_run, open_run
+    from ivbench.storage.runs.reader import is_run, open_run
     from ivbench.storage.sources import Failure
-    from ivbench.storage.summary import write_summary
 
 __all__ = [
     "Analysis",
@@ -23,7 +23,7 @@ __all__ = [
     "write_summary",
 ]
 
-_LIGHTEST_FIRST = ("errors", "run_reader", "summary", "sources", "load", "batch")
+_LIGHTEST_FIRST = ("errors", "runs.reader", "export.summary", "sources", "load", "batch")
 
 if not TYPE_CHECKING:
 

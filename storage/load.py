@@ -11,7 +11,7 @@ from ivbench.storage.reading.conditions import describe_value
 from ivbench.storage.reading.curves import read_files
 from ivbench.storage.reading.limits import ReadError
 from ivbench.storage.reading.overrides import Overrides, flag, parse_overrides
-from ivbench.storage.run_reader import Run, open_run
+from ivbench.storage.runs.reader import Run, open_run
 from ivbench.storage.sources import Failure, Paths, Source, StrPath, find_sources
 
 

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ivbench.storage.errors import InputError
+from ivbench.storage.export.summary import is_summary
 from ivbench.storage.reading.overrides import Overrides
-from ivbench.storage.run_reader import is_run
-from ivbench.storage.summary import is_summary
+from ivbench.storage.runs.reader import is_run
 
 if TYPE_CHECKING:
     from ivbench.storage.reading.conditions_file import ConditionsFile

@@ -18,8 +18,8 @@ from ivbench.cli.main import app
 from ivbench.procedures.bench import bench_json_schema
 from ivbench.procedures.procedure import Procedure
 from ivbench.storage import analyze
-from ivbench.storage.run_format import Measurement
-from ivbench.storage.run_reader import Run
+from ivbench.storage.runs.format import Measurement
+from ivbench.storage.runs.reader import Run
 
 PROMISED = Path(__file__).with_name("promised.txt")
 RUN = Path(__file__).parent / "storage" / "fixtures" / "run-format-1"

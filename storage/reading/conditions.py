@@ -7,11 +7,11 @@ import numpy as np
 
 from ivbench.analysis.curve import Notice
 from ivbench.analysis.units import ONE_SUN, ZERO_CELSIUS, unit_factor
-from ivbench.storage.reading.labels import Label, identifier
+from ivbench.storage.reading.layout.settings import Setting, Settings
+from ivbench.storage.reading.layout.traces import Trace
 from ivbench.storage.reading.overrides import Overrides, flag, in_range
-from ivbench.storage.reading.settings import Setting, Settings
 from ivbench.storage.reading.shape import Outline
-from ivbench.storage.reading.traces import Trace
+from ivbench.storage.reading.words.labels import Label, identifier
 
 _DISAGREEMENT = {"temperature": 0.01, "irradiance": 0.1, "area": 0.02}
 _ALIKE = {"temperature": 0.005, "irradiance": 0.01}

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from ivbench.storage.errors import InputError
-from ivbench.storage.reading.labels import pixel_in
 from ivbench.storage.reading.overrides import Overrides, parse_override
+from ivbench.storage.reading.words.labels import pixel_in
 from ivbench.storage.yaml_file import Location, read_yaml
 
 _ALIASES = {"intensity": "irradiance", "name": "sample"}

@@ -10,10 +10,11 @@ import numpy as np
 
 from ivbench.analysis.curve import Curve, Mask, Notice, Origin
 from ivbench.storage.reading.conditions import Conditions, Context, Fact, describe_value, find_conditions
-from ivbench.storage.reading.containers import is_workbook, read_grids
-from ivbench.storage.reading.grid import Grid
-from ivbench.storage.reading.headers import remarked_units
 from ivbench.storage.reading.identity import file_labels, name_curves, own_labels
+from ivbench.storage.reading.layout.headers import remarked_units
+from ivbench.storage.reading.layout.settings import Settings
+from ivbench.storage.reading.layout.tables import Table
+from ivbench.storage.reading.layout.traces import Trace, find_traces
 from ivbench.storage.reading.limits import MAX_BYTES, MAX_CURVES, ReadError, check_limit
 from ivbench.storage.reading.overrides import Overrides
 from ivbench.storage.reading.scales import (
@@ -24,10 +25,9 @@ from ivbench.storage.reading.scales import (
     unit_warnings,
     voltage_scale,
 )
-from ivbench.storage.reading.settings import Settings
 from ivbench.storage.reading.shape import Outline, outline, ratio
-from ivbench.storage.reading.tables import Table
-from ivbench.storage.reading.traces import Trace, find_traces
+from ivbench.storage.reading.text.containers import is_workbook, read_grids
+from ivbench.storage.reading.text.grid import Grid
 
 _SMALL = 1 << 15
 _TOGETHER = 32

@@ -9,10 +9,10 @@ import numpy as np
 
 from ivbench.analysis.curve import Curve, Origin
 from ivbench.storage.reading.conditions import Context
-from ivbench.storage.reading.labels import Label, pixel_in, read_label, without_direction
+from ivbench.storage.reading.layout.traces import Trace
 from ivbench.storage.reading.overrides import Overrides
 from ivbench.storage.reading.shape import outline
-from ivbench.storage.reading.traces import Trace
+from ivbench.storage.reading.words.labels import Label, pixel_in, read_label, without_direction
 
 _EXTENSION = re.compile(r"\.(?!dark$)[A-Za-z][A-Za-z\d]{0,3}$")
 

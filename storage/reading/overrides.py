@@ -11,7 +11,7 @@ from typing import Any
 
 from ivbench.analysis.units import Kind, parse_quantity
 from ivbench.storage.errors import InputError
-from ivbench.storage.reading.names import read_unit, unit_role
+from ivbench.storage.reading.words.names import read_unit, unit_role
 
 # Wide enough for any real sample, and narrow enough to catch a value in the wrong unit.
 RANGES = {

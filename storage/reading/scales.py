@@ -7,12 +7,12 @@ from functools import lru_cache
 
 from ivbench.analysis.curve import Notice
 from ivbench.analysis.units import ONE_SUN
-from ivbench.storage.reading.columns import Column
 from ivbench.storage.reading.conditions import Conditions, Context
-from ivbench.storage.reading.names import unit_role
-from ivbench.storage.reading.numbers import si_unit
+from ivbench.storage.reading.layout.columns import Column
 from ivbench.storage.reading.overrides import Overrides
 from ivbench.storage.reading.shape import Outline, ratio
+from ivbench.storage.reading.text.numbers import si_unit
+from ivbench.storage.reading.words.names import unit_role
 
 _CURRENTS = ("A", "mA", "uA", "nA")
 _DENSITIES = ("mA/cm2", "A/m2", "A/cm2", "uA/cm2")

@@ -4,8 +4,8 @@ import os
 import pytest
 
 from ivbench.report import write_report
-from ivbench.storage.run_format import Measurement, Point
-from ivbench.storage.run_writer import RunWriter
+from ivbench.storage.runs.format import Measurement, Point
+from ivbench.storage.runs.writer import RunWriter
 from tests.report import browser as browsers
 from tests.report.cells import AREA, analysed, cell
 from tests.report.reading import read

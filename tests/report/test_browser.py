@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 from playwright.sync_api import expect
 
 from ivbench.report import LivePage, write_report
-from ivbench.storage import run_reader
+from ivbench.storage.runs import reader
 from tests.report.browser import open_page, wait_for_figures
 from tests.report.cells import analysed, cell
 
@@ -58,7 +58,7 @@ def test_the_report_draws_saves_and_prints_offline(browser, tmp_path):
 
 
 def test_the_live_page_follows_a_simulated_run_to_its_death(browser, ivbench, monkeypatch):
-    monkeypatch.setattr(run_reader, "_SILENCE_MEANS_DEAD", 3.0)
+    monkeypatch.setattr(reader, "_SILENCE_MEANS_DEAD", 3.0)
     assert ivbench("init").status == 0
     Path("procedure.yaml").write_text(PROCEDURE, encoding="utf-8")
     command = [sys.executable, "-m", "ivbench.cli", "run", "procedure.yaml", "--bench", "bench.yaml"]

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from ivbench.cli import terminal
-from ivbench.storage.run_format import Ending
+from ivbench.storage.runs.format import Ending
 from tests.report.cells import cell
 from tests.report.reading import read
 

@@ -9,7 +9,7 @@ import pytest
 from ivbench.analysis import analyze_curves
 from ivbench.report import LivePage, live
 from ivbench.storage import InputError
-from ivbench.storage.run_format import Ending
+from ivbench.storage.runs.format import Ending
 from tests.report.reading import Page
 
 

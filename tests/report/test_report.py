@@ -9,7 +9,7 @@ from pvlib.pvsystem import singlediode
 from ivbench.analysis import Curve, Notice, analyze_curves, pool_curves
 from ivbench.report import content, write_report
 from ivbench.storage import Analysis, Failure, InputError, analyze, open_run
-from ivbench.storage.run_format import Ending
+from ivbench.storage.runs.format import Ending
 from tests.report.cells import AREA, RS, N, analysed, cell, matrix, outdoors, parameters
 from tests.report.reading import read
 

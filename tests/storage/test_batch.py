@@ -11,7 +11,7 @@ import pandas
 import pytest
 
 from ivbench.storage import Analysis, InputError, UnreadFileWarning, analyze, load_curves, write_summary
-from ivbench.storage.json_writer import JsonWriter, _ascii_json
+from ivbench.storage.export.json_writer import JsonWriter, _ascii_json
 from ivbench.storage.workers import map_in_workers
 from tests.storage.reading.cell import V, current, origin, rows
 

@@ -11,7 +11,7 @@ from ivbench.cli import api
 from ivbench.storage import analyze, is_run, open_run
 from ivbench.storage.errors import InputError
 from ivbench.storage.files import LineLog, replace_file
-from ivbench.storage.run_format import FORMAT_VERSION
+from ivbench.storage.runs.format import FORMAT_VERSION
 
 FIXTURES = Path(__file__).parent / "fixtures"
 

@@ -316,7 +316,7 @@ def test_a_stated_result_settles_the_unit(tmp_path):
 
 
 def test_a_file_from_a_run_keeps_its_flags(tmp_path):
-    from ivbench.storage.run_format import POINT_HEADER
+    from ivbench.storage.runs.format import POINT_HEADER
 
     clipped = (V > 0.68).astype(int)
     (curve,) = load(

@@ -4,9 +4,9 @@ import csv
 import io
 from pathlib import Path
 
-from ivbench.storage import run_format
 from ivbench.storage.files import replace_file
-from ivbench.storage.run_reader import Run
+from ivbench.storage.runs import format as run_format
+from ivbench.storage.runs.reader import Run
 
 _RESULTS = {
     "v_oc": "V",

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 
 from ivbench.storage.reading.limits import MIN_POINTS
-from ivbench.storage.reading.names import describe
+from ivbench.storage.reading.words.names import describe
 
 _NAMED_VALUE = re.compile(
     r"(?<![^\s,;{|])\"?([A-Za-z][\w ()\[\]/^²µμ]{0,40}?)\"? ?[:=] {0,20}"

@@ -11,7 +11,7 @@ import numpy as np
 
 from ivbench.analysis.curve import Array, Curve, Notice, Origin, TrackedPoint
 from ivbench.analysis.units import ZERO_CELSIUS
-from ivbench.storage.run_format import Measurement
+from ivbench.storage.runs.format import Measurement
 
 _INCOMPLETE = Notice("incomplete", "This sweep was broken off, and its last readings may be faulty.")
 _FEWEST_PAIRS = 3

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ivbench.analysis.curve import Notice
-from ivbench.storage.reading.columns import Column
-from ivbench.storage.reading.guessing import guess_columns
+from ivbench.storage.reading.layout.columns import Column
+from ivbench.storage.reading.layout.guessing import guess_columns
 from ivbench.storage.reading.limits import MIN_POINTS, ReadError
-from ivbench.storage.reading.names import Name, Role, fold, names_uncertainty, unit_role, words_of
 from ivbench.storage.reading.overrides import Overrides
 from ivbench.storage.reading.shape import finite, is_swept, looks_like_curve, ratio
-from ivbench.storage.reading.vocabulary import PARTIAL
+from ivbench.storage.reading.words.names import Name, Role, fold, names_uncertainty, unit_role, words_of
+from ivbench.storage.reading.words.vocabulary import PARTIAL
 
 _GUESSED = "guessed from the shape"
 _COMPARED = 4  # how many columns back to look for the one that a column repeats

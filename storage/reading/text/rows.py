@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from itertools import chain
 
-from ivbench.storage.reading.numbers import find_grouping, to_number
+from ivbench.storage.reading.text.numbers import find_grouping, to_number
 
 SAMPLE_CELLS = 40
 _WORDS = re.compile(r"^[^\d]{10}")

@@ -2,7 +2,7 @@
 
 import re
 
-from ivbench.storage.reading.rows import is_number, parse_cell, readings_in
+from ivbench.storage.reading.text.rows import is_number, parse_cell, readings_in
 
 
 def is_cut(cells: list[list[str]]) -> bool:

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from ivbench.analysis.numerics.stack import Index
-from ivbench.storage.reading.columns import Column
+from ivbench.storage.reading.layout.columns import Column
+from ivbench.storage.reading.layout.pairing import Pair
+from ivbench.storage.reading.layout.sweeps import label_columns
+from ivbench.storage.reading.layout.tables import Table
 from ivbench.storage.reading.limits import ReadError
-from ivbench.storage.reading.names import names_group
-from ivbench.storage.reading.pairing import Pair
-from ivbench.storage.reading.sweeps import label_columns
-from ivbench.storage.reading.tables import Table
+from ivbench.storage.reading.words.names import names_group
 
 _ROLES = ("voc", "isc", "temperature", "irradiance", "result")
 _MIN_PAIRS = 3

@@ -7,7 +7,7 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import Literal
 
-from ivbench.storage.reading import vocabulary as known
+from ivbench.storage.reading.words import vocabulary as known
 
 Role = Literal[
     "voltage", "current", "voc", "isc", "temperature", "irradiance", "area", "cells",

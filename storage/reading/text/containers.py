@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from typing import Any
 
 from ivbench.storage.encoding import decode
-from ivbench.storage.reading.grid import Grid, grid_of_cells, grid_of_text
 from ivbench.storage.reading.limits import (
     MAX_CELLS,
     MAX_CURVES,
@@ -16,6 +15,7 @@ from ivbench.storage.reading.limits import (
     ReadError,
     check_limit,
 )
+from ivbench.storage.reading.text.grid import Grid, grid_of_cells, grid_of_text
 
 _ZIP = b"PK\x03\x04"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from ivbench.analysis.curve import Array, Curve
-from ivbench.storage import run_format
 from ivbench.storage.errors import InputError
-from ivbench.storage.run_curves import curves_of_run
-from ivbench.storage.run_format import Measurement, Point, Status
+from ivbench.storage.runs import format as run_format
+from ivbench.storage.runs.curves import curves_of_run
+from ivbench.storage.runs.format import Measurement, Point, Status
 
 _SILENCE_MEANS_DEAD = 6.0
 _RUNNING: dict[str, Any] = {"status": "running", "exit_status": None, "reason": "", "unsafe": []}

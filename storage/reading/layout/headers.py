@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ivbench.storage.reading.names import describe, fold, names_group, read_unit, unit_role
-from ivbench.storage.reading.rows import COMMENT
-from ivbench.storage.reading.tables import Table, numeric_columns
-from ivbench.storage.reading.vocabulary import UNIT
+from ivbench.storage.reading.layout.tables import Table, numeric_columns
+from ivbench.storage.reading.text.rows import COMMENT
+from ivbench.storage.reading.words.names import describe, fold, names_group, read_unit, unit_role
+from ivbench.storage.reading.words.vocabulary import UNIT
 
 ELECTRICAL = ("voltage", "current", "voc", "isc")
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ivbench.analysis.curve import Array
-from ivbench.storage.reading.columns import Column
+from ivbench.storage.reading.layout.columns import Column
 from ivbench.storage.reading.limits import MIN_POINTS, ReadError
 from ivbench.storage.reading.shape import (
     finite,

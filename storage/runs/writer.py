@@ -13,10 +13,10 @@ from typing import Any, Self
 
 from filelock import FileLock, Timeout
 
-from ivbench.storage import run_format
 from ivbench.storage.errors import InputError
 from ivbench.storage.files import LineLog, replace_file, sync_folder, unused_path
-from ivbench.storage.run_format import Ending, Measurement, Point
+from ivbench.storage.runs import format as run_format
+from ivbench.storage.runs.format import Ending, Measurement, Point
 from ivbench.storage.version import installed_version
 
 _HEARTBEAT_SECONDS = 1.0

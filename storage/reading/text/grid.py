@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from ivbench.storage.reading.limits import MAX_CELLS, MAX_ROWS, MIN_POINTS, ReadError, check_limit
-from ivbench.storage.reading.logs import as_table
-from ivbench.storage.reading.rows import SAMPLE_CELLS, grouping_of, parse_rows, readings_in
-from ivbench.storage.reading.truncation import is_cut
+from ivbench.storage.reading.text.logs import as_table
+from ivbench.storage.reading.text.rows import SAMPLE_CELLS, grouping_of, parse_rows, readings_in
+from ivbench.storage.reading.text.truncation import is_cut
 
 _Row = TypeVar("_Row", str, list[str])
 

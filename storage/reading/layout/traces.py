@@ -10,20 +10,20 @@ import numpy as np
 
 from ivbench.analysis.curve import Array, Notice
 from ivbench.analysis.numerics.stack import Index
-from ivbench.storage.reading.columns import Column, read_columns
-from ivbench.storage.reading.grid import Grid
-from ivbench.storage.reading.headers import find_header
-from ivbench.storage.reading.isc_voc import isc_voc_groups
+from ivbench.storage.reading.layout.columns import Column, read_columns
+from ivbench.storage.reading.layout.headers import find_header
+from ivbench.storage.reading.layout.isc_voc import isc_voc_groups
+from ivbench.storage.reading.layout.pairing import Pair, pair_columns
+from ivbench.storage.reading.layout.settings import Settings
+from ivbench.storage.reading.layout.sweeps import label_columns, split_sweeps
+from ivbench.storage.reading.layout.tables import Table, find_tables, transposed
+from ivbench.storage.reading.layout.titles import block_titles
 from ivbench.storage.reading.limits import MAX_CURVES, MIN_POINTS, ReadError, check_limit
-from ivbench.storage.reading.names import names_group, words_of
 from ivbench.storage.reading.overrides import Overrides
-from ivbench.storage.reading.pairing import Pair, pair_columns
-from ivbench.storage.reading.settings import Settings
 from ivbench.storage.reading.shape import is_swept
-from ivbench.storage.reading.sweeps import label_columns, split_sweeps
-from ivbench.storage.reading.tables import Table, find_tables, transposed
-from ivbench.storage.reading.titles import block_titles
-from ivbench.storage.reading.vocabulary import THE_SAMPLE
+from ivbench.storage.reading.text.grid import Grid
+from ivbench.storage.reading.words.names import names_group, words_of
+from ivbench.storage.reading.words.vocabulary import THE_SAMPLE
 
 _MAX_TABLES = 2 * MAX_CURVES
 _SHAPED_ROWS = 10

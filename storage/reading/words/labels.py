@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from ivbench.analysis.units import ZERO_CELSIUS, unit_factor
-from ivbench.storage.reading.names import fold, read_unit
+from ivbench.storage.reading.words.names import fold, read_unit
 
 _START = r"(?<![A-Za-z\d.])"
 _END = r"(?![A-Za-z\d])"

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from ivbench.analysis.curve import Array
-from ivbench.storage.reading.headers import ELECTRICAL, Header
-from ivbench.storage.reading.names import Name, describe, read_unit, unit_role
-from ivbench.storage.reading.numbers import own_unit, si_unit
-from ivbench.storage.reading.tables import Table
+from ivbench.storage.reading.layout.headers import ELECTRICAL, Header
+from ivbench.storage.reading.layout.tables import Table
+from ivbench.storage.reading.text.numbers import own_unit, si_unit
+from ivbench.storage.reading.words.names import Name, describe, read_unit, unit_role
 
 _LETTER_B = re.compile(r"(?<![A-Za-z])[Bb]$")
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from ivbench.analysis.curve import Array
 from ivbench.analysis.numerics.stack import Index
-from ivbench.storage.reading.columns import Column
+from ivbench.storage.reading.layout.columns import Column
+from ivbench.storage.reading.layout.tables import Table
 from ivbench.storage.reading.limits import MAX_CURVES, MIN_POINTS, check_limit
-from ivbench.storage.reading.names import names_group
-from ivbench.storage.reading.rows import COMMENT
-from ivbench.storage.reading.tables import Table
+from ivbench.storage.reading.text.rows import COMMENT
+from ivbench.storage.reading.words.names import names_group
 
 _REVERSAL = 0.1  # of the voltage range: more than noise or a little disorder can turn back
 _RAMP = 0.3  # a leg shorter than this only leads to the start of a sweep, or back from its end

@@ -8,10 +8,10 @@ from itertools import chain, groupby, zip_longest
 import numpy as np
 
 from ivbench.analysis.curve import Array
-from ivbench.storage.reading.grid import Grid, grid_of_cells
 from ivbench.storage.reading.limits import MAX_CELLS, MAX_COLUMNS, MIN_POINTS, check_limit
-from ivbench.storage.reading.names import describe
-from ivbench.storage.reading.rows import COMMENT
+from ivbench.storage.reading.text.grid import Grid, grid_of_cells
+from ivbench.storage.reading.text.rows import COMMENT
+from ivbench.storage.reading.words.names import describe
 
 _MIN_ROWS = 3
 _TOTAL = re.compile(r"(?:total|summe?|mean|average|min|max):?", re.I)

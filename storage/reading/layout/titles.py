@@ -3,9 +3,9 @@
 import re
 from collections.abc import Collection
 
-from ivbench.storage.reading.grid import Grid
-from ivbench.storage.reading.labels import pixel_in, read_label
-from ivbench.storage.reading.names import describe
+from ivbench.storage.reading.text.grid import Grid
+from ivbench.storage.reading.words.labels import pixel_in, read_label
+from ivbench.storage.reading.words.names import describe
 
 _SEARCH_ROWS = 30
 _UNDECORATED = re.compile(r"\W*(?:__\w+__)?(.*[\w)%]|)")

@@ -8,9 +8,12 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import chain
 
-from ivbench.storage.reading.grid import Grid
-from ivbench.storage.reading.labels import identifier, pixel_in, read_label
-from ivbench.storage.reading.names import (
+from ivbench.storage.reading.layout.tables import Table
+from ivbench.storage.reading.text.grid import Grid
+from ivbench.storage.reading.text.numbers import to_number
+from ivbench.storage.reading.text.rows import COMMENT
+from ivbench.storage.reading.words.labels import identifier, pixel_in, read_label
+from ivbench.storage.reading.words.names import (
     Role,
     describe,
     fits,
@@ -20,10 +23,7 @@ from ivbench.storage.reading.names import (
     unit_role,
     words_of,
 )
-from ivbench.storage.reading.numbers import to_number
-from ivbench.storage.reading.rows import COMMENT
-from ivbench.storage.reading.tables import Table
-from ivbench.storage.reading.vocabulary import FOREIGN_UNIT, MASK, THE_SAMPLE, UNIT
+from ivbench.storage.reading.words.vocabulary import FOREIGN_UNIT, MASK, THE_SAMPLE, UNIT
 
 _NUMERIC = ("temperature", "irradiance", "area", "cells", "isc", "voc")
 _BESIDE_ROWS = 200

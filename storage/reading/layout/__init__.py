@@ -1,0 +1,1 @@
+"""Where in a grid the readings and the settings stand."""
