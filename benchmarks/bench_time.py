@@ -19,7 +19,7 @@ from pymeasure.instruments.keithley import Keithley2400
 
 from ivbench.cli import api
 from ivbench.instruments import SmuSettings
-from ivbench.procedures.bench_file import load_bench
+from ivbench.procedures.files.bench_file import load_bench
 from ivbench.storage import open_run
 
 SMU = "smu: {driver: keithley2400, resource: unused-smu}\n"

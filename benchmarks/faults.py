@@ -22,8 +22,8 @@ import pvlib
 
 from ivbench.instruments.clock import Clock
 from ivbench.instruments.simulated import SimulatedBench
-from ivbench.procedures.bench_file import load_bench
-from ivbench.procedures.serving import live_bench
+from ivbench.procedures.commands.simulate import live_bench
+from ivbench.procedures.files.bench_file import load_bench
 from ivbench.storage import open_run
 
 SPEED = 50

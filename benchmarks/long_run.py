@@ -8,10 +8,14 @@ from pathlib import Path
 MEASURE = """
 import resource, sys
 from pathlib import Path
-from ivbench.procedures import campaign, observer, rig, running, signals
+from ivbench.procedures.plan import campaign
+from ivbench.procedures.run import observer
+from ivbench.procedures.control import open_bench
+from ivbench.procedures.run import start
+from ivbench.procedures.safety import signals
 plan = campaign.check("procedure.yaml", "bench.yaml")
-access = rig.Access(simulate=True)
-running.start_run(plan, Path(sys.argv[1]), access, observer.Observer(), signals.StopSignals())
+access = open_bench.Access(simulate=True)
+start.start_run(plan, Path(sys.argv[1]), access, observer.Observer(), signals.StopSignals())
 print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
 """
 

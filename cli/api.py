@@ -13,16 +13,16 @@ from typing import TypeVar
 from ivbench.configs import shipped_path
 from ivbench.instruments.errors import InstrumentError
 from ivbench.instruments.simulated import SimulatedBench
-from ivbench.procedures import running
-from ivbench.procedures.bench_file import AnyPath, load_bench
-from ivbench.procedures.calibration import calibrate_lamp
-from ivbench.procedures.campaign import check
-from ivbench.procedures.observer import Observer, Progress
-from ivbench.procedures.rig import Access, Prompt
-from ivbench.procedures.scaffold import write_starter_files
-from ivbench.procedures.service import Probed, probe_bench, switch_off
-from ivbench.procedures.serving import serve_twins
-from ivbench.procedures.signals import StopSignals
+from ivbench.procedures.commands.calibrate import calibrate_lamp
+from ivbench.procedures.commands.init import write_starter_files
+from ivbench.procedures.commands.probe_and_off import Probed, probe_bench, switch_off
+from ivbench.procedures.commands.simulate import serve_twins
+from ivbench.procedures.control.open_bench import Access, Prompt
+from ivbench.procedures.files.bench_file import AnyPath, load_bench
+from ivbench.procedures.plan.campaign import check
+from ivbench.procedures.run import start
+from ivbench.procedures.run.observer import Observer, Progress
+from ivbench.procedures.safety.signals import StopSignals
 from ivbench.report import write_report
 from ivbench.storage import Analysis, analyze, open_run
 from ivbench.storage.errors import InputError
@@ -116,8 +116,8 @@ def run(
     with StopSignals() as signals:
         access = Access(simulate=simulate, speed=speed, trace=trace, prompt=prompt)
         campaign = check(procedure, bench)
-        folder = running.default_folder(campaign) if out is None else Path(out)
-        return _conclude(folder, running.start_run(campaign, folder, access, observer or Observer(), signals))
+        folder = start.default_folder(campaign) if out is None else Path(out)
+        return _conclude(folder, start.start_run(campaign, folder, access, observer or Observer(), signals))
 
 
 def demo(
@@ -146,8 +146,8 @@ def resume(
         twins = bool(stored.manifest["own_twins"])
         speed = stored.manifest["clock_speed"] if twins else None
         access = Access(simulate=twins, speed=speed, trace=trace, prompt=prompt)
-        campaign = running.load_stored_campaign(stored, bench)
-        ending = running.resume_run(stored, campaign, access, observer or Observer(), signals)
+        campaign = start.load_stored_campaign(stored, bench)
+        ending = start.resume_run(stored, campaign, access, observer or Observer(), signals)
         return _conclude(stored.folder, ending)
 
 

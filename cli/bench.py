@@ -28,7 +28,7 @@ def init(
 
 def check(procedure: ProcedureArgument, bench: BenchOption) -> None:
     """Validate a procedure, list its steps and estimate its time."""
-    from ivbench.procedures.campaign import check
+    from ivbench.procedures.plan.campaign import check
 
     campaign = check(procedure, bench)
     print(f"{'Step':>5}  {'Condition':<22}  {'Measurement':<54}  {'Time':>11}")
@@ -62,8 +62,8 @@ def probe(bench: BenchOption, simulate: SimulateOption = False, trace: TraceOpti
 
 def off(bench: BenchOption) -> None:
     """Make the bench safe, stopping any run on it."""
-    from ivbench.procedures.service import switch_off
-    from ivbench.procedures.shutdown import unsafe_alarm
+    from ivbench.procedures.commands.probe_and_off import switch_off
+    from ivbench.procedures.safety.shutdown import unsafe_alarm
 
     if unsafe := switch_off(bench):
         terminal.say(unsafe_alarm(unsafe))
@@ -82,7 +82,7 @@ def calibrate(
 ) -> None:
     """Measure the lamp with the reference cell, setting by setting."""
     from ivbench.cli import api
-    from ivbench.procedures.signals import exit_status_of
+    from ivbench.procedures.safety.signals import exit_status_of
 
     try:
         path = api.calibrate(bench, out=out, settings=setting or (), simulate=simulate)

@@ -12,7 +12,7 @@ from rich import progress as bars
 from ivbench.analysis import CurveResult
 from ivbench.cli import terminal
 from ivbench.cli.tables import result_header, result_row
-from ivbench.procedures.observer import Observer, Progress
+from ivbench.procedures.run.observer import Observer, Progress
 from ivbench.storage.runs.format import Measurement
 
 _LOG_LINE_EVERY = 30.0

@@ -89,7 +89,7 @@ def resume(
 
 def _measure(work: Callable[["RunDisplay"], "Outcome"], watch: bool) -> None:
     from ivbench.cli.progress import RunDisplay
-    from ivbench.procedures.signals import exit_status_of
+    from ivbench.procedures.safety.signals import exit_status_of
 
     with RunDisplay(watch=watch) as display:
         # The run handles these itself. After it, more of them must not change the recorded exit status.
@@ -124,7 +124,7 @@ def _show_results(outcome: "Outcome") -> None:
 
 
 def _show_ending(outcome: "Outcome") -> None:
-    from ivbench.procedures.shutdown import unsafe_alarm
+    from ivbench.procedures.safety.shutdown import unsafe_alarm
 
     for problem in outcome.problems:
         terminal.say(f"warning: {problem}")

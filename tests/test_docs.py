@@ -9,9 +9,9 @@ import pytest
 import yaml
 
 from ivbench.cli import api
-from ivbench.procedures.bench_file import load_bench
-from ivbench.procedures.procedure import Procedure
-from ivbench.procedures.schema import validate
+from ivbench.procedures.files.bench_file import load_bench
+from ivbench.procedures.files.procedure import Procedure
+from ivbench.procedures.files.schema import validate
 from ivbench.storage.yaml_file import read_yaml
 
 ROOT = Path(__file__).parents[1]

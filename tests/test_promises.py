@@ -15,8 +15,8 @@ import typer
 from ivbench.analysis import predict_cell
 from ivbench.analysis.series import results
 from ivbench.cli.main import app
-from ivbench.procedures.bench import bench_json_schema
-from ivbench.procedures.procedure import Procedure
+from ivbench.procedures.files.bench import bench_json_schema
+from ivbench.procedures.files.procedure import Procedure
 from ivbench.storage import analyze
 from ivbench.storage.runs.format import Measurement
 from ivbench.storage.runs.reader import Run

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pytest
 
-from ivbench.procedures import rig
-from ivbench.procedures.campaign import check
-from ivbench.procedures.observer import Observer
-from ivbench.procedures.running import load_stored_campaign, resume_run, start_run
-from ivbench.procedures.signals import StopSignals
+from ivbench.procedures.control import open_bench
+from ivbench.procedures.plan.campaign import check
+from ivbench.procedures.run.observer import Observer
+from ivbench.procedures.run.start import load_stored_campaign, resume_run, start_run
+from ivbench.procedures.safety.signals import StopSignals
 from ivbench.storage import open_run
 
 LIMITS = "limits: {voltage: 0.8 V, current: 300 mA}\n"
@@ -42,14 +42,18 @@ class Lab:
         out = self.folder / f"run-{next(self.count)}"
         with StopSignals() as signals:
             start_run(
-                self.check(procedure, bench), out, rig.Access(simulate=True), observer or Observer(), signals
+                self.check(procedure, bench),
+                out,
+                open_bench.Access(simulate=True),
+                observer or Observer(),
+                signals,
             )
         return open_run(out)
 
     def resume(self, run, bench=BENCH):
         campaign = load_stored_campaign(run, self.files("", bench)[1])
         with StopSignals() as signals:
-            resume_run(run, campaign, rig.Access(simulate=True), Observer(), signals)
+            resume_run(run, campaign, open_bench.Access(simulate=True), Observer(), signals)
         return open_run(run.folder)
 
     def assert_safe(self):

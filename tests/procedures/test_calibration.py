@@ -1,8 +1,8 @@
 import pytest
 
-from ivbench.procedures.bench_file import load_bench
-from ivbench.procedures.calibration import calibrate_lamp
-from ivbench.procedures.rig import Access
+from ivbench.procedures.commands.calibrate import calibrate_lamp
+from ivbench.procedures.control.open_bench import Access
+from ivbench.procedures.files.bench_file import load_bench
 from ivbench.storage.errors import InputError
 from tests.procedures.conftest import LIMITS, SMU, SWEEP
 

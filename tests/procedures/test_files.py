@@ -5,8 +5,8 @@ import json
 import pytest
 
 from ivbench.configs import shipped_names, shipped_path
-from ivbench.procedures.campaign import check
-from ivbench.procedures.scaffold import write_starter_files
+from ivbench.procedures.commands.init import write_starter_files
+from ivbench.procedures.plan.campaign import check
 from ivbench.storage.errors import InputError
 from tests.procedures.conftest import BENCH, LIGHT, LIMITS, SMU, STAGE, SWEEP
 

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from ivbench.analysis import analyze_curve, analyze_curves
 from ivbench.configs import shipped_names, shipped_path
-from ivbench.procedures import sweep_shape
-from ivbench.procedures.actions import Sweep
-from ivbench.procedures.observer import Observer
+from ivbench.procedures.files.actions import Sweep
+from ivbench.procedures.plan import sweep_voltages
+from ivbench.procedures.run.observer import Observer
 from tests.procedures.conftest import BENCH, LIGHT, LIMITS, SMU, STAGE, SWEEP
 
 THERMAL_VOLTAGE = 8.617333262e-5 * 298.15
@@ -127,7 +127,9 @@ def test_a_sweep_visits_the_voltages_asked_for(lab, settings, expected):
 def test_a_sweep_stays_between_its_ends(start, top, step, by_step, backwards):
     ends = (f"{start:.6f} V", "voc")[:: -1 if backwards else 1]
     shape = {"step": f"{step:.6f} V"} if by_step else {}
-    voltages = sweep_shape.even_voltages(Sweep.model_validate({"from": ends[0], "to": ends[1], **shape}), top)
+    voltages = sweep_voltages.even_voltages(
+        Sweep.model_validate({"from": ends[0], "to": ends[1], **shape}), top
+    )
     assert min(voltages) == pytest.approx(start, abs=1e-6)
     assert top - 1e-6 <= max(voltages) <= top
     assert voltages == sorted(voltages, reverse=backwards)

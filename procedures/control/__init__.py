@@ -1,0 +1,1 @@
+"""The open bench: the SMU, stage and light, held within the sample's limits."""

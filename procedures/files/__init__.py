@@ -1,0 +1,1 @@
+"""The procedure file and the bench file."""

@@ -1,0 +1,195 @@
+"""The bench file: what to measure with."""
+
+import operator
+import re
+from functools import cache, partial, reduce
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo, create_model
+
+from ivbench.configs import shipped_names, shipped_path
+from ivbench.instruments.errors import InstrumentError
+from ivbench.instruments.registry import driver_class, driver_names
+from ivbench.instruments.simulated.settings import CellParameters, Simulation
+from ivbench.instruments.spec import DeviceSpec, LinkOptions, Role
+from ivbench.procedures.files.annotations import given_values, keyword_fields, schema_type
+from ivbench.procedures.files.schema import (
+    POSITIVE,
+    Duration,
+    Intensity,
+    Model,
+    Pause,
+    Temperature,
+    TemperatureLimits,
+    Text,
+    choice,
+    nearest,
+    problem,
+    quantity,
+)
+from ivbench.procedures.safety.shutdown import SafeState
+from ivbench.storage.yaml_file import read_yaml
+
+ROLES: tuple[Role, ...] = ("smu", "reference", "light", "stage")
+
+_ENDINGS = {"lf": "\n", "cr": "\r", "crlf": "\r\n", "lfcr": "\n\r"}
+
+
+def _line_ending(value: Any) -> str:
+    ending = _ENDINGS.get(re.sub(r"[ +]", "", str(value)).lower(), value)
+    if ending not in _ENDINGS.values():
+        raise ValueError(f"{value!r} is no line ending; choose from LF, CR, CRLF, LFCR")
+    return str(ending)
+
+
+_LineEnding = Annotated[str | None, BeforeValidator(_line_ending)]
+
+
+class Device(Model):
+    """The keys that every instrument has. Its driver adds its own."""
+
+    driver: Text
+    resource: Text | None = Field(None, description="The VISA resource name")
+    visa_library: Text | None = Field(None, description="@ivi, or a vendor VISA's path; pyvisa-py otherwise")
+    timeout: Duration | None = None
+    baud_rate: int | None = Field(None, gt=0)
+    data_bits: Annotated[Literal[7, 8] | None, choice(7, 8)] = None
+    parity: Annotated[Literal["none", "odd", "even"] | None, choice("none", "odd", "even")] = None
+    stop_bits: Annotated[Literal[1, 2] | None, choice(1, 2)] = None
+    flow_control: Annotated[
+        Literal["none", "xon_xoff", "rts_cts"] | None, choice("none", "xon_xoff", "rts_cts")
+    ] = None
+    read_termination: _LineEnding = None
+    write_termination: _LineEnding = None
+
+    def spec(self, role: Role) -> DeviceSpec:
+        given = given_values(self)
+        link = {name: given[name] for name in LinkOptions.__dataclass_fields__ if name in given}
+        options = {name: value for name, value in given.items() if name not in _BASES[role].model_fields}
+        return DeviceSpec(
+            role=role, driver=self.driver, resource=self.resource, options=options, link=LinkOptions(**link)
+        )
+
+
+class ReferenceDevice(Device):
+    one_sun_current: Annotated[float, quantity("current"), POSITIVE]
+
+
+class StageDevice(Device):
+    limits: TemperatureLimits | None = None
+    safe: Annotated[float | Literal["off", "hold"], quantity("temperature", off="off", hold="hold")] = Field(
+        "off", description="Where every run leaves the stage: off, hold, or a temperature"
+    )
+
+
+class LightDevice(Device):
+    calibration: Text | None = Field(None, description="The file that 'ivbench calibrate' wrote")
+    warm_up: Pause = Field(1.0, description="Wait after each change of light")
+
+
+_BASES: dict[Role, type[Device]] = {
+    "smu": Device,
+    "reference": ReferenceDevice,
+    "stage": StageDevice,
+    "light": LightDevice,
+}
+
+
+@cache
+def _device_model(role: Role, driver: str) -> type[Device]:
+    fields = keyword_fields(driver_class(role, driver))
+    name = re.sub(r"\W", "_", f"{role}_{driver}")
+    fields["driver"] = (Literal[driver], ...)
+    return create_model(name, __base__=_BASES[role], **fields)
+
+
+def _resolve_driver(role: Role, name: str, folder: Path) -> str:
+    file, colon, cls = name.rpartition(":")
+    if colon and file.endswith(".py"):
+        return f"{(folder / file).resolve()}:{cls}"
+    return name.lower() if name.lower() in driver_names(role) else name
+
+
+def _device(role: Role, data: Any, info: ValidationInfo) -> Device:
+    return read_device(role, data, Path(str(info.context)))
+
+
+def read_device(role: Role, data: Any, folder: Path) -> Device:
+    if not isinstance(data, dict):
+        raise ValueError("expected keys with values, as in {driver: ..., resource: ...}")
+    key = next((key for key in data if key.lower() == "driver"), "driver")
+    if not isinstance(data.get(key), str) or not data[key]:
+        raise problem(f"this key is needed; choose from {', '.join(driver_names(role))}", key)
+    driver = _resolve_driver(role, data[key].strip(), folder)
+    try:
+        model = _device_model(role, driver)
+    except InstrumentError as error:
+        raise problem(str(error), key) from None
+    device = model.model_validate(data | {key: driver})
+    if device.resource is None and not driver_class(role, driver).manual:
+        raise problem("this key is needed: the VISA name, such as GPIB0::24::INSTR", "resource")
+    return device
+
+
+def _shipped_cell(simulation: Any) -> Any:
+    if not isinstance(simulation, dict):
+        return simulation
+    key = next((key for key in simulation if key.lower() == "cell"), "cell")
+    name = simulation.get(key)
+    if not name or not isinstance(name, str):
+        return simulation
+    if name.lower() not in shipped_names("cells"):
+        raise problem(f"no shipped cell is called {name!r}; {nearest(name, shipped_names('cells'))}", key)
+    return simulation | {key: read_yaml(shipped_path("cells", name.lower())).data}
+
+
+if TYPE_CHECKING:
+    _Simulation = Simulation
+else:
+    _Simulation = Annotated[schema_type(Simulation), BeforeValidator(_shipped_cell)]
+
+
+class Ambient(Model):
+    """The conditions to record where the bench has no stage or no light to set."""
+
+    temperature: Temperature | None = None
+    intensity: Intensity | None = None
+
+
+class Bench(Model):
+    """The instruments that ivbench measures with."""
+
+    smu: Annotated[Device, PlainValidator(partial(_device, "smu"))]
+    reference: Annotated[ReferenceDevice | None, PlainValidator(partial(_device, "reference"))] = None
+    stage: Annotated[StageDevice | None, PlainValidator(partial(_device, "stage"))] = None
+    light: Annotated[LightDevice | None, PlainValidator(partial(_device, "light"))] = None
+    ambient: Ambient = Ambient()
+    retries: int = Field(4, ge=0, le=20, description="Tries to recover one step after a link fault")
+    clock_speed: float = Field(1.0, gt=0, le=1e6, description="Written by 'ivbench simulate'")
+    simulation: _Simulation = Field(default_factory=Simulation, description="Read only by the twins")
+
+    @property
+    def stage_state(self) -> SafeState:
+        return "off" if self.stage is None else self.stage.safe
+
+    def specs(self) -> list[DeviceSpec]:
+        """In the order in which they are set up and made safe."""
+        return [device.spec(role) for role in ROLES if (device := getattr(self, role)) is not None]
+
+
+def bench_json_schema() -> dict[str, Any]:
+    """The schema for editors, which lists each installed driver's own keys."""
+    devices: dict[str, Any] = {
+        role: (
+            reduce(operator.or_, (_device_model(role, name) for name in driver_names(role))),
+            ... if role == "smu" else None,
+        )
+        for role in ROLES
+    }
+    schema = create_model("Bench", __base__=Bench, __doc__=Bench.__doc__, **devices).model_json_schema()
+    cell = schema["$defs"][Simulation.__name__]["properties"]
+    cell["cell"] = {
+        "anyOf": [{"$ref": f"#/$defs/{CellParameters.__name__}"}, {"enum": shipped_names("cells")}]
+    }
+    return schema

@@ -1,0 +1,144 @@
+"""The procedure file: what to measure."""
+
+import math
+import re
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Discriminator, Field, StringConstraints, Tag, model_validator
+
+from ivbench.procedures.files.actions import Steps
+from ivbench.procedures.files.schema import (
+    POSITIVE,
+    Duration,
+    Intensity,
+    Model,
+    Pause,
+    Temperature,
+    TemperatureLimits,
+    Text,
+    problem,
+    quantity,
+)
+
+MAX_STEPS = 20_000
+
+_Band = Annotated[float, quantity("temperature_difference"), POSITIVE]
+
+
+class Sample(Model):
+    """The device under test. `cells` counts those in series."""
+
+    name: Text = "sample"
+    area: Annotated[float | None, quantity("area"), POSITIVE] = None
+    cells: int = Field(default=1, ge=1, le=10_000)
+    band_gap: Annotated[float | None, quantity("energy"), POSITIVE] = None
+
+
+class Limits(Model):
+    """What the sample must never see. Voltage and current hold for both signs."""
+
+    voltage: Annotated[float, quantity("voltage"), POSITIVE]
+    current: Annotated[float, quantity("current"), POSITIVE]
+    reverse_voltage: Annotated[float | None, quantity("voltage")] = None
+    temperature: TemperatureLimits | None = None
+
+    @property
+    def lowest_voltage(self) -> float:
+        return -min(self.voltage, math.inf if self.reverse_voltage is None else abs(self.reverse_voltage))
+
+
+class Settle(Model):
+    """When a condition counts as reached."""
+
+    within: _Band = 0.2
+    dwell: Pause = Field(default=30.0, alias="for")
+    timeout: Duration = 3600.0
+    drift: Annotated[float | None, quantity("temperature_rate"), POSITIVE] = None
+    voc_within: Annotated[float | None, quantity("voltage"), POSITIVE] = None
+    runaway: _Band = 5.0
+
+    @model_validator(mode="after")
+    def _can_be_met(self) -> Self:
+        if self.timeout <= self.dwell:
+            raise problem(f"must be longer than 'for' ({self.dwell:g} s)", "timeout")
+        return self
+
+
+class _Range(Model):
+    start: float
+    end: float
+    step: float
+
+    @model_validator(mode="after")
+    def _not_endless(self) -> Self:
+        if abs(self.end - self.start) >= MAX_STEPS * abs(self.step):
+            raise problem(f"too small: a plan may have at most {MAX_STEPS:,} steps", "step")
+        return self
+
+    def values(self) -> list[float]:
+        """From the start towards the end, and never past it."""
+        step = math.copysign(self.step, self.end - self.start)
+        count = math.floor((self.end - self.start) / step + 1e-9) + 1
+        return [round(self.start + index * step, 9) for index in range(count)]
+
+
+class TemperatureRange(_Range):
+    start: Temperature = Field(alias="from")
+    end: Temperature = Field(alias="to")
+    step: Annotated[float, quantity("temperature_difference")]
+
+
+class IntensityRange(_Range):
+    start: Intensity = Field(alias="from")
+    end: Intensity = Field(alias="to")
+    step: Annotated[float, quantity("irradiance")]
+
+
+def _listed(value: Any) -> Any:
+    if isinstance(value, str) and re.search(r"\D,", value):
+        raise ValueError(f"put several values in square brackets: [{value}]")
+    return [value] if isinstance(value, str) else value
+
+
+_SHAPE = Discriminator(lambda value: "<range>" if isinstance(value, dict) else "<list>")
+_SOME = (Field(min_length=1), BeforeValidator(_listed, list[str] | str), Tag("<list>"))
+_Temperatures = Annotated[
+    Annotated[list[Temperature], *_SOME] | Annotated[TemperatureRange, Tag("<range>")], _SHAPE
+]
+_Intensities = Annotated[
+    Annotated[list[Intensity], *_SOME] | Annotated[IntensityRange, Tag("<range>")], _SHAPE
+]
+
+
+class Condition(Model):
+    """One entry of an explicit list. Its own `measure` replaces the procedure's."""
+
+    temperature: Temperature | None = None
+    intensity: Intensity | None = None
+    measure: Steps | None = None
+
+
+class Procedure(Model):
+    """What ivbench measures: at each temperature, at each intensity, each step of `measure`."""
+
+    name: Text = "run"
+    notes: Annotated[str, StringConstraints(max_length=10_000)] = ""
+    sample: Sample = Sample()
+    limits: Limits
+    temperatures: _Temperatures | None = None
+    intensities: _Intensities | None = None
+    conditions: list[Condition] | None = Field(None, min_length=1)
+    settle: Settle = Settle()
+    checks: bool = Field(True, description="Check the contacts and the light before and during the run")
+    measure: Steps
+
+    @model_validator(mode="after")
+    def _grid_or_list(self) -> Self:
+        if self.conditions is None:
+            return self
+        if self.temperatures is not None or self.intensities is not None:
+            raise problem("use either this or 'temperatures' and 'intensities'", "conditions")
+        given = [condition.temperature is not None for condition in self.conditions]
+        if any(given) and not all(given):
+            raise problem("needs a temperature, as the others have one", "conditions", given.index(False))
+        return self

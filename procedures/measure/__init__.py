@@ -1,0 +1,1 @@
+"""The readings of each kind of step."""

@@ -1,0 +1,52 @@
+"""A procedure and a bench, read, checked against each other and expanded to a plan."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from ivbench.instruments.roles import Smu
+from ivbench.procedures.files.bench_file import AnyPath, BenchFile, load_bench
+from ivbench.procedures.files.lamp_table import LampTable
+from ivbench.procedures.files.procedure import Procedure
+from ivbench.procedures.files.schema import refusal, validate
+from ivbench.procedures.plan.duration import with_durations
+from ivbench.procedures.plan.feasibility import find_problems
+from ivbench.procedures.plan.steps import Step, Visit, list_steps, list_visits
+from ivbench.storage.yaml_file import Document, read_yaml
+
+
+@dataclass(frozen=True)
+class Campaign:
+    """`steps` is the plan, and `seconds` its estimated duration."""
+
+    document: Document
+    procedure: Procedure
+    bench: BenchFile
+    lamp_table: LampTable | None
+    visits: list[Visit]
+    steps: list[Step]
+
+    @property
+    def seconds(self) -> float:
+        return sum(step.seconds for step in self.steps)
+
+    def require_feasible(self, smu: Smu) -> None:
+        """Worth asking again once the SMU has said which model of its family it is."""
+        problems = list(find_problems(self.procedure, self.visits, self.bench, self.lamp_table, smu))
+        if problems:
+            raise refusal(self.document.describe(*problem) for problem in problems)
+
+
+def plan_campaign(path: AnyPath, bench: BenchFile, lamp_table: LampTable | None) -> Campaign:
+    document = read_yaml(Path(path))
+    procedure = validate(Procedure, document)
+    visits = list_visits(procedure, bench.settings, document)
+    campaign = Campaign(document, procedure, bench, lamp_table, visits, [])
+    campaign.require_feasible(bench.drivers.smu)
+    campaign.steps.extend(with_durations(list_steps(visits), procedure, bench))
+    return campaign
+
+
+def check(procedure: AnyPath, bench: AnyPath) -> Campaign:
+    """Validate both files, and list the steps with their durations. Opens no instrument."""
+    bench_file = load_bench(bench)
+    return plan_campaign(procedure, bench_file, bench_file.lamp_table())

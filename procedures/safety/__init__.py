@@ -1,0 +1,1 @@
+"""Making the bench safe, however a run ends."""
