@@ -7,7 +7,7 @@ from statistics import median
 from ivbench.analysis.curve import Curve, Notice
 from ivbench.analysis.results import CurveResult, Prediction
 from ivbench.report.cards import result_cards
-from ivbench.report.curve_figures import FORMULAS
+from ivbench.report.figures.curve import FORMULAS
 from ivbench.report.markup import Html, join, note, sentence, subsection, table, tag
 from ivbench.report.quantities import IRRADIANCE, VOLT, Unit, count_text, signed_percent, temperature_text
 from ivbench.report.sample import Sample, Units, light_source, name_of, set_light, set_temperature

@@ -6,17 +6,17 @@ from dataclasses import replace
 from ivbench.analysis.results import CurveResult
 from ivbench.analysis.series.results import Series
 from ivbench.report.answer import answer, warning_list
-from ivbench.report.curve_figures import curve_figures
-from ivbench.report.family_figures import each_curve, family, family_panels
+from ivbench.report.figures.curve import curve_figures
+from ivbench.report.figures.family import each_curve, family, family_panels
+from ivbench.report.figures.matrix import matrix_figures
+from ivbench.report.figures.papers import comparison_figures, reference_figures
+from ivbench.report.figures.run import run_panels
+from ivbench.report.figures.series import coefficient_figures, method_panel
 from ivbench.report.markup import Html, banner, note, subsection, tag
-from ivbench.report.matrix_figures import matrix_figures
-from ivbench.report.paper_figures import comparison_figures, reference_figures
 from ivbench.report.provenance import time_text
 from ivbench.report.quantities import count_text
-from ivbench.report.run_figures import run_panels
 from ivbench.report.sample import Sample, Units, distinct_names, name_of, samples_of, spread
 from ivbench.report.section import Blocks, Panel, Section, View, gallery
-from ivbench.report.series_figures import coefficient_figures, method_panel
 from ivbench.report.tables import coefficient_table, curve_facts, curve_table, translation_table
 from ivbench.storage.runs.reader import Run
 

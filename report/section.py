@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ivbench.report.figure import Figure, Spec
+from ivbench.report.figures.figure import Figure, Spec
 from ivbench.report.markup import Html, join, tag
 
 

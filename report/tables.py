@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from ivbench.analysis.curve import Basis
 from ivbench.analysis.results import CurveResult, Fit, Prediction, Tangent
 from ivbench.analysis.series.results import TranslatedPower
-from ivbench.report.curve_figures import FORMULAS
+from ivbench.report.figures.curve import FORMULAS
+from ivbench.report.figures.series import quantities
 from ivbench.report.markup import Html, facts, folded, join, note, sentence, subsection, table, tag
 from ivbench.report.quantities import (
     PERCENT,
@@ -19,7 +20,6 @@ from ivbench.report.quantities import (
     temperature_text,
 )
 from ivbench.report.sample import Sample, Units, codes_of
-from ivbench.report.series_figures import quantities
 
 _MOST_ROWS = 2000
 _ROWS_IN_VIEW = 40

@@ -7,7 +7,8 @@ from urllib.parse import urlsplit
 import pytest
 
 from ivbench.analysis import analyze_curves
-from ivbench.report import LivePage, live
+from ivbench.report import LivePage
+from ivbench.report.live import view
 from ivbench.storage import InputError
 from ivbench.storage.runs.format import Ending
 from tests.report.reading import Page
@@ -16,7 +17,7 @@ from tests.report.reading import Page
 @pytest.fixture
 def page(tmp_path, monkeypatch):
     for name in ("_READER_GONE", "_REST_AFTER_STATE", "_REST_AFTER_RESULTS"):
-        monkeypatch.setattr(live, name, 0)
+        monkeypatch.setattr(view, name, 0)
     with LivePage(tmp_path / "run") as served:
         yield served
 
@@ -55,7 +56,7 @@ def test_it_follows_a_run_from_before_its_start(page, start_run):
 
 def test_each_sweep_is_analysed_once_and_nothing_is_written(page, start_run, monkeypatch):
     seen = []
-    monkeypatch.setattr(live, "analyze_curves", lambda curves: seen.extend(curves) or analyze_curves(curves))
+    monkeypatch.setattr(view, "analyze_curves", lambda curves: seen.extend(curves) or analyze_curves(curves))
     bench = start_run()
     bench.sweep(1)
     results(page)

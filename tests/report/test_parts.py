@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ivbench.report import quantities
-from ivbench.report.figure import error_bars, estimate_axis, literal, numbers, thinned
+from ivbench.report.figures.figure import error_bars, estimate_axis, literal, numbers, thinned
 from ivbench.report.markup import tag
 from ivbench.report.page import to_json
 from ivbench.report.quantities import Unit

@@ -5,7 +5,18 @@ from collections.abc import Mapping
 import numpy as np
 
 from ivbench.analysis.curve import Array
-from ivbench.report.figure import BLUE, GREY, VERMILION, Figure, Spec, axis, dots, line, numbers, thinned
+from ivbench.report.figures.figure import (
+    BLUE,
+    GREY,
+    VERMILION,
+    Figure,
+    Spec,
+    axis,
+    dots,
+    line,
+    numbers,
+    thinned,
+)
 from ivbench.report.quantities import CELSIUS, VOLT, Unit, current_unit, power_unit, time_unit
 from ivbench.report.sample import distance_from_standard
 from ivbench.report.section import Panel, View, gallery

@@ -13,8 +13,8 @@ from ivbench.analysis.formulas.garcia_sanchez import dynamic_resistances
 from ivbench.analysis.formulas.sanchez import sanchez_mpp
 from ivbench.analysis.numerics.columns import column
 from ivbench.analysis.results import CurveResult, Prediction
-from ivbench.report.curve_figures import FORMULAS, peak_figure
-from ivbench.report.figure import (
+from ivbench.report.figures.curve import FORMULAS, peak_figure
+from ivbench.report.figures.figure import (
     BLUE,
     GREEN,
     GREY,

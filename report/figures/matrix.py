@@ -9,7 +9,7 @@ from ivbench.analysis.curve import Array
 from ivbench.analysis.fit.misfit import is_misshapen
 from ivbench.analysis.numerics.columns import column
 from ivbench.analysis.results import CurveResult
-from ivbench.report.figure import (
+from ivbench.report.figures.figure import (
     HEAT_SCALE,
     Figure,
     Spec,
@@ -23,6 +23,7 @@ from ivbench.report.figure import (
     marker_size,
     shades,
 )
+from ivbench.report.figures.series import Quantity, quantities
 from ivbench.report.quantities import IRRADIANCE, Unit
 from ivbench.report.sample import (
     Level,
@@ -35,7 +36,6 @@ from ivbench.report.sample import (
     some_of,
     spread,
 )
-from ivbench.report.series_figures import Quantity, quantities
 
 _MOST_WITH_BARS = 100
 _MOST_DOTS = 1000

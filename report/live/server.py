@@ -10,7 +10,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
-from ivbench.report.live import LiveRun, live_document
+from ivbench.report.live.view import LiveRun, live_document
 from ivbench.report.page import to_json
 from ivbench.storage.errors import InputError
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ivbench.analysis.curve import Array
 from ivbench.analysis.results import CurveResult
-from ivbench.report.curve_figures import (
+from ivbench.report.figures.curve import (
     load_lines,
     log_current_axis,
     model_curve,
@@ -17,7 +17,7 @@ from ivbench.report.curve_figures import (
     quadrant_axes,
     readings,
 )
-from ivbench.report.figure import (
+from ivbench.report.figures.figure import (
     BLUE,
     HEAT_SCALE,
     INK,

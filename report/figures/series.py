@@ -9,8 +9,8 @@ import numpy as np
 from ivbench.analysis.results import CurveResult
 from ivbench.analysis.series.results import METHOD_NAMES, Estimate, Isotherm, Trend
 from ivbench.analysis.units import STC_TEMPERATURE
-from ivbench.report.curve_figures import quadrant_axes, readings
-from ivbench.report.figure import (
+from ivbench.report.figures.curve import quadrant_axes, readings
+from ivbench.report.figures.figure import (
     BLUE,
     VERMILION,
     Figure,

@@ -12,12 +12,12 @@ from ivbench.analysis import analyze_curves, analyze_series
 from ivbench.analysis.curve import Curve
 from ivbench.analysis.results import CurveResult
 from ivbench.report.content import heading, result_sections
-from ivbench.report.figure import Spec
+from ivbench.report.figures.figure import Spec
+from ivbench.report.figures.run import latest_figure, stage_figure
+from ivbench.report.live.progress import activity, matrix
 from ivbench.report.markup import Html, banner, join, tag
 from ivbench.report.page import document
-from ivbench.report.progress import activity, matrix
 from ivbench.report.provenance import ending_banners, events_table, unread_banner
-from ivbench.report.run_figures import latest_figure, stage_figure
 from ivbench.report.section import Blocks, Section, gallery, render
 from ivbench.storage.errors import InputError
 from ivbench.storage.runs.reader import Run, is_run, open_run

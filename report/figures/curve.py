@@ -8,7 +8,7 @@ import numpy as np
 from ivbench.analysis import tangent_points
 from ivbench.analysis.curve import Array, Mask
 from ivbench.analysis.results import CurveResult
-from ivbench.report.figure import (
+from ivbench.report.figures.figure import (
     BLUE,
     GREEN,
     GREY,
