@@ -8,7 +8,8 @@ from typing import Annotated
 
 import typer
 
-from ivbench.cli import analyze, bench, predict, report, run, terminal
+from ivbench.cli.commands import analyze, bench, predict, report, run
+from ivbench.cli.output import terminal
 
 app = typer.Typer(
     help="Measure solar cells over temperature and light, and analyse I-V curves. Start with 'ivbench demo'.",

@@ -4,7 +4,7 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from ivbench.cli.predict import predict
+from ivbench.cli.commands.predict import predict
 
 app = typer.Typer()
 app.command()(predict)

@@ -19,11 +19,11 @@ from ivbench.analysis import (
     analyze_curves,
     analyze_series,
 )
-from ivbench.cli.curve_card import print_pooled
-from ivbench.cli.layout import number, with_margin
-from ivbench.cli.series_tables import print_series
-from ivbench.cli.tables import print_results, result_header, result_row
-from ivbench.cli.terminal import prepare_streams
+from ivbench.cli.output.curve_card import print_pooled
+from ivbench.cli.output.layout import number, with_margin
+from ivbench.cli.output.series_tables import print_series
+from ivbench.cli.output.tables import print_results, result_header, result_row
+from ivbench.cli.output.terminal import prepare_streams
 from tests.analysis.campaigns import BLUE, LOSSY, WAFER, campaign, sweep
 
 

@@ -4,7 +4,7 @@ from urllib.request import ProxyHandler, build_opener
 import numpy as np
 import pytest
 
-from ivbench.cli import terminal
+from ivbench.cli.output import terminal
 from ivbench.storage.runs.format import Ending
 from tests.report.cells import cell
 from tests.report.reading import read

@@ -5,8 +5,14 @@ from typing import Annotated
 
 import typer
 
-from ivbench.cli import terminal
-from ivbench.cli.reading_options import Paths, Reading, exit_status, run_analysis, with_reading_options
+from ivbench.cli.commands.reading_options import (
+    Paths,
+    Reading,
+    exit_status,
+    run_analysis,
+    with_reading_options,
+)
+from ivbench.cli.output import terminal
 
 _FILE_NAME = "report.html"
 

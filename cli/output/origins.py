@@ -7,7 +7,7 @@ from pathlib import Path
 from rich.console import Console
 
 from ivbench.analysis import Curve
-from ivbench.cli.layout import print_heading, print_text
+from ivbench.cli.output.layout import print_heading, print_text
 
 _MAX_GROUPS = 30
 _MAX_VALUES = 3

@@ -6,8 +6,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ivbench.cli.reading_options import Paths, Reading, exit_status, run_analysis, with_reading_options
-from ivbench.cli.terminal import FAILURE, console, fail, say
+from ivbench.cli.commands.reading_options import (
+    Paths,
+    Reading,
+    exit_status,
+    run_analysis,
+    with_reading_options,
+)
+from ivbench.cli.output.terminal import FAILURE, console, fail, say
 
 if TYPE_CHECKING:
     from ivbench.storage import Analysis
@@ -48,10 +54,10 @@ def analyze(
 
 
 def _print(analysis: "Analysis") -> None:
-    from ivbench.cli.curve_card import print_pooled
-    from ivbench.cli.origins import print_origins
-    from ivbench.cli.series_tables import print_series
-    from ivbench.cli.tables import print_results
+    from ivbench.cli.output.curve_card import print_pooled
+    from ivbench.cli.output.origins import print_origins
+    from ivbench.cli.output.series_tables import print_series
+    from ivbench.cli.output.tables import print_results
 
     screen = console()
     if len(analysis.curves) > 1:  # a lone curve's card says how it was read

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ivbench.cli.terminal import console, fail
+from ivbench.cli.output.terminal import console, fail
 
 if TYPE_CHECKING:
     from ivbench.analysis.formulas.from_parameters import PredictedCell
@@ -121,6 +121,6 @@ def _show(cell: "PredictedCell", as_json: bool) -> None:
 
         print(json.dumps(cell.to_dict(), indent=2, allow_nan=False))
     else:
-        from ivbench.cli.curve_card import print_predicted_cell
+        from ivbench.cli.output.curve_card import print_predicted_cell
 
         print_predicted_cell(console(), cell)

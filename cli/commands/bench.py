@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from ivbench.cli import terminal
-from ivbench.cli.bench_options import BenchOption, ProcedureArgument, SimulateOption, TraceOption
+from ivbench.cli.commands.bench_options import BenchOption, ProcedureArgument, SimulateOption, TraceOption
+from ivbench.cli.output import terminal
 from ivbench.configs import shipped_names
 
 

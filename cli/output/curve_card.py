@@ -9,7 +9,7 @@ from rich.console import Console
 from ivbench.analysis.curve import Basis, Curve
 from ivbench.analysis.formulas.from_parameters import PredictedCell
 from ivbench.analysis.results import CurveResult, Fit, Prediction
-from ivbench.cli.layout import (
+from ivbench.cli.output.layout import (
     NOTHING,
     Column,
     Unit,

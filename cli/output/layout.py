@@ -15,7 +15,7 @@ from rich.console import Console
 from ivbench.analysis.curve import Basis
 from ivbench.analysis.results import Interval
 from ivbench.analysis.units import ONE_SUN, ZERO_CELSIUS
-from ivbench.cli.terminal import WIDTH, printable
+from ivbench.cli.output.terminal import WIDTH, printable
 
 NOTHING = "-"
 _LEAST_NAME_WIDTH = 14

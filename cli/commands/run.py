@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ivbench.cli import terminal
-from ivbench.cli.bench_options import BenchOption, ProcedureArgument, SimulateOption, TraceOption
+from ivbench.cli.commands.bench_options import BenchOption, ProcedureArgument, SimulateOption, TraceOption
+from ivbench.cli.output import terminal
 
 if TYPE_CHECKING:
     from ivbench.cli.api import Outcome
-    from ivbench.cli.progress import RunDisplay
+    from ivbench.cli.output.progress import RunDisplay
 
 _WATCHABLE_SPEED = 20.0
 
@@ -88,7 +88,7 @@ def resume(
 
 
 def _measure(work: Callable[["RunDisplay"], "Outcome"], watch: bool) -> None:
-    from ivbench.cli.progress import RunDisplay
+    from ivbench.cli.output.progress import RunDisplay
     from ivbench.procedures.safety.signals import exit_status_of
 
     with RunDisplay(watch=watch) as display:
@@ -112,8 +112,8 @@ def _measure(work: Callable[["RunDisplay"], "Outcome"], watch: bool) -> None:
 
 
 def _show_results(outcome: "Outcome") -> None:
-    from ivbench.cli.series_tables import print_series
-    from ivbench.cli.tables import print_results
+    from ivbench.cli.output.series_tables import print_series
+    from ivbench.cli.output.tables import print_results
 
     if outcome.analysis is not None and outcome.analysis.curves:
         console = terminal.console()

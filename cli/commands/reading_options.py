@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ivbench.cli.terminal import BAD_INPUT, FAILURE, fail, say
+from ivbench.cli.output.terminal import BAD_INPUT, FAILURE, fail, say
 
 if TYPE_CHECKING:
     from ivbench.storage import Analysis

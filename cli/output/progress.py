@@ -10,8 +10,8 @@ from typing import Self
 from rich import progress as bars
 
 from ivbench.analysis import CurveResult
-from ivbench.cli import terminal
-from ivbench.cli.tables import result_header, result_row
+from ivbench.cli.output import terminal
+from ivbench.cli.output.tables import result_header, result_row
 from ivbench.procedures.run.observer import Observer, Progress
 from ivbench.storage.runs.format import Measurement
 

@@ -8,8 +8,8 @@ from itertools import groupby
 from rich.console import Console
 
 from ivbench.analysis.results import CurveResult, Prediction
-from ivbench.cli.curve_card import FORMULAS, SIMULATED, STATES, VOLT, print_card
-from ivbench.cli.layout import (
+from ivbench.cli.output.curve_card import FORMULAS, SIMULATED, STATES, VOLT, print_card
+from ivbench.cli.output.layout import (
     Column,
     Unit,
     Units,
