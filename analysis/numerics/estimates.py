@@ -8,9 +8,27 @@ import numpy as np
 from scipy.special import chdtri, stdtrit
 
 from ivbench.analysis.curve import Array
-from ivbench.analysis.series.results import Estimate, Trend
+from ivbench.analysis.results import Interval
 
 _NORMAL = 1.959964
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value with its 95 % interval, or the reason why there is no value."""
+
+    value: float | None = None
+    interval: Interval | None = None
+    reason: str | None = None
+
+
+@dataclass(frozen=True)
+class Trend:
+    """The points of a regression in order of `x`, and what the regression gives at each."""
+
+    x: tuple[float, ...]
+    y: tuple[float, ...]
+    fitted: tuple[float, ...]
 
 
 class Value(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 
 from ivbench.analysis.diode import thermal_voltage
 from ivbench.analysis.numerics.columns import finite
-from ivbench.analysis.numerics.estimates import Value, fit_line, median, weighted_mean
+from ivbench.analysis.numerics.estimates import Estimate, Value, fit_line, median, weighted_mean
 from ivbench.analysis.results import CurveResult, Fit, Interval, Tangent
 from ivbench.analysis.series.consistency import VOC_PER_KELVIN, Group, Warming
 from ivbench.analysis.series.grouping import Sample, Table
@@ -23,7 +23,7 @@ from ivbench.analysis.series.light import (
     open_circuit_slope,
     spans_levels,
 )
-from ivbench.analysis.series.results import Estimate, Isotherm, Level
+from ivbench.analysis.series.results import Isotherm, Level
 from ivbench.analysis.series.suns_voc import (
     VocPoints,
     is_extrapolated,

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ivbench.analysis.curve import Array
-from ivbench.analysis.numerics.estimates import Value, fit_line, trend, weighted_mean
-from ivbench.analysis.series.results import Estimate, Trend
+from ivbench.analysis.numerics.estimates import Estimate, Trend, Value, fit_line, trend, weighted_mean
 from ivbench.analysis.series.sweeps import Reading, Sweeps
 
 LEAST_LIGHT_RATIO = 1.2

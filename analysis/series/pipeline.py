@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ivbench.analysis.curve import Notice
+from ivbench.analysis.numerics.estimates import Estimate
 from ivbench.analysis.results import CurveResult
 from ivbench.analysis.series.consistency import Group, find_warming, screen, stated_conflict
 from ivbench.analysis.series.grouping import Sample, Table, by_temperature, gather_sample
@@ -13,7 +14,7 @@ from ivbench.analysis.series.iec60891 import check_target
 from ivbench.analysis.series.iec60891_coefficients import translate_campaign, translation_warnings
 from ivbench.analysis.series.isotherm import Findings, analyze_isotherm
 from ivbench.analysis.series.light import spans_levels
-from ivbench.analysis.series.results import Estimate, Series
+from ivbench.analysis.series.results import Series
 from ivbench.analysis.series.temperature import (
     activation_energy,
     at_one_light,

@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ivbench.analysis.curve import Basis, Notice
-from ivbench.analysis.results import Interval, plain_mapping
+from ivbench.analysis.numerics.estimates import Estimate, Trend
+from ivbench.analysis.results import plain_mapping
 
 METHOD_NAMES = {
     "tangent": "tangent",
@@ -21,24 +22,6 @@ METHOD_NAMES = {
     "voc_isc": "Voc against ln Isc",
 }
 """What people call each key of `Isotherm.resistance_series` and `Isotherm.n`."""
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """A value with its 95 % interval, or the reason why there is no value."""
-
-    value: float | None = None
-    interval: Interval | None = None
-    reason: str | None = None
-
-
-@dataclass(frozen=True)
-class Trend:
-    """The points of a regression in order of `x`, and what the regression gives at each."""
-
-    x: tuple[float, ...]
-    y: tuple[float, ...]
-    fitted: tuple[float, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -190,7 +173,7 @@ class Series:
     curves: tuple[int, ...] = ()
     isotherms: tuple[Isotherm, ...] = ()
     temperature_coefficients: Mapping[str, TemperatureCoefficient] = field(default_factory=dict)
-    activation_energy: Estimate = Estimate()
+    activation_energy: Estimate = field(default_factory=Estimate)
     translation: Translation
     warnings: tuple[Notice, ...] = ()
 

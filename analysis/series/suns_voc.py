@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ivbench.analysis.curve import Array
-from ivbench.analysis.numerics.estimates import Line, Value, fit_line, trend
+from ivbench.analysis.numerics.estimates import Estimate, Line, Trend, Value, fit_line, trend
 from ivbench.analysis.series.grouping import Sample, Table
 from ivbench.analysis.series.light import DIMMEST_SHARE, Peak, resistance_between, spans_levels
-from ivbench.analysis.series.results import Estimate, PseudoCurve, Trend
+from ivbench.analysis.series.results import PseudoCurve
 from ivbench.analysis.series.sweeps import Sweep, Sweeps
 
 _LOG_BIN = 0.1

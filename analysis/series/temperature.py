@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from ivbench.analysis.curve import Array, Mask, Notice
-from ivbench.analysis.numerics.estimates import Line, fit_line, median, trend
+from ivbench.analysis.numerics.estimates import Estimate, Line, fit_line, median, trend
 from ivbench.analysis.numerics.stack import Index
 from ivbench.analysis.series.consistency import LEAST_TEMPERATURE_SPAN
 from ivbench.analysis.series.grouping import Table
-from ivbench.analysis.series.results import Estimate, TemperatureCoefficient
+from ivbench.analysis.series.results import TemperatureCoefficient
 from ivbench.analysis.series.suns_voc import VocPoints
 from ivbench.analysis.units import ONE_SUN, STC_TEMPERATURE
 

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from rich.console import Console
 
-from ivbench.analysis.series.results import METHOD_NAMES, Estimate, Isotherm, Series, Translation
+from ivbench.analysis.numerics.estimates import Estimate
+from ivbench.analysis.series.results import METHOD_NAMES, Isotherm, Series, Translation
 from ivbench.cli.output.curve_card import VOLT
 from ivbench.cli.output.layout import (
     NOTHING,

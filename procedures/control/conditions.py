@@ -12,11 +12,12 @@ from ivbench.procedures.control.meter import Meter, SignalLostError
 from ivbench.procedures.control.open_bench import Rig
 from ivbench.procedures.control.reference_cell import read_irradiance
 from ivbench.procedures.control.second_try import ask_twice
-from ivbench.procedures.control.thermostat import POLL_SECONDS, StageFaultError, Thermostat
+from ivbench.procedures.control.thermostat import StageFaultError, Thermostat
+from ivbench.procedures.control.waiting import wait
 from ivbench.procedures.files.lamp_table import light_level
 from ivbench.procedures.files.schema import celsius, suns
-from ivbench.procedures.measure.recorder import wait
 from ivbench.procedures.plan.campaign import Campaign
+from ivbench.procedures.plan.timing import POLL_SECONDS
 
 _READ_STAGE_EVERY = 5.0
 _CHECK_EVERY = 30.0

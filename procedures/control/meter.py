@@ -7,8 +7,7 @@ from ivbench.instruments.errors import FaultError
 from ivbench.instruments.roles import Reading, Smu
 from ivbench.procedures.files.procedure import Limits
 from ivbench.procedures.plan.sweep_voltages import PAST_VOC, smu_settings
-
-RAMP_STEPS = 12
+from ivbench.procedures.plan.timing import RAMP_STEPS
 
 _LIT_VOLTS_PER_CELL = 0.005
 # An instrument holds a limit only to within its accuracy.

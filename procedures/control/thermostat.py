@@ -11,9 +11,7 @@ from ivbench.procedures.control.dwell import Dwell
 from ivbench.procedures.control.second_try import ask_twice
 from ivbench.procedures.files.procedure import Settle
 from ivbench.procedures.files.schema import celsius
-
-POLL_SECONDS = 1.0
-SHORTEST_DRIFT_WINDOW = 10.0
+from ivbench.procedures.plan.timing import POLL_SECONDS, SHORTEST_DRIFT_WINDOW
 
 # A target right at a limit would trip on noise, so a trip point keeps this far from any target.
 _TRIP_CLEARANCE = 1.0

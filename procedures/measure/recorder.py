@@ -7,6 +7,7 @@ from ivbench.analysis.curve import Notice
 from ivbench.instruments.clock import Clock
 from ivbench.instruments.roles import Reading, SmuSettings
 from ivbench.procedures.control.meter import Meter, SignalLostError
+from ivbench.procedures.control.waiting import wait
 from ivbench.procedures.plan.sweep_voltages import smu_settings
 from ivbench.storage.runs.format import Point
 
@@ -118,12 +119,3 @@ class Recorder:
 
     def wait_until(self, elapsed: float) -> None:
         wait(self.clock, elapsed - self.elapsed, self._poll)
-
-
-def wait(clock: Clock, seconds: float, poll: Callable[[], None]) -> None:
-    """Sleep in short stretches, so that the bench is watched meanwhile."""
-    end = clock.now() + seconds
-    while (left := end - clock.now()) > 1e-9:
-        clock.sleep(min(left, 1.0))
-        if left > 1.0:
-            poll()

@@ -5,13 +5,12 @@ from dataclasses import replace
 
 from ivbench.analysis.units import ONE_SUN
 from ivbench.instruments.simulated.cell import Cell
-from ivbench.procedures.control.meter import RAMP_STEPS
-from ivbench.procedures.control.thermostat import POLL_SECONDS, SHORTEST_DRIFT_WINDOW
 from ivbench.procedures.files.actions import Mpp, Soak, Sweep, Wait
 from ivbench.procedures.files.bench_file import BenchFile
 from ivbench.procedures.files.procedure import Procedure
 from ivbench.procedures.plan import sweep_voltages
 from ivbench.procedures.plan.steps import Step
+from ivbench.procedures.plan.timing import POLL_SECONDS, RAMP_STEPS, SHORTEST_DRIFT_WINDOW
 
 _STAGE_MESSAGES_PER_STEP = 3
 _STAGE_MESSAGES_PER_TARGET = 10

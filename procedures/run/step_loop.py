@@ -13,9 +13,10 @@ from ivbench.procedures.control.conditions import Conditions
 from ivbench.procedures.control.contacts import ContactChecks
 from ivbench.procedures.control.meter import Meter, SignalLostError
 from ivbench.procedures.control.open_bench import Rig
+from ivbench.procedures.control.waiting import wait
 from ivbench.procedures.files.actions import Mpp, Soak, Wait
 from ivbench.procedures.measure.measuring import prepare
-from ivbench.procedures.measure.recorder import Recorder, wait
+from ivbench.procedures.measure.recorder import Recorder
 from ivbench.procedures.plan.campaign import Campaign
 from ivbench.procedures.plan.steps import Step
 from ivbench.procedures.run.observer import Progress, Relay

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ivbench.analysis.numerics.estimates import Estimate, Trend
 from ivbench.analysis.results import CurveResult
-from ivbench.analysis.series.results import METHOD_NAMES, Estimate, Isotherm, Trend
+from ivbench.analysis.series.results import METHOD_NAMES, Isotherm
 from ivbench.analysis.units import STC_TEMPERATURE
 from ivbench.report.figures.curve import quadrant_axes, readings
 from ivbench.report.figures.figure import (
