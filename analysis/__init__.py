@@ -1,6 +1,6 @@
 """Pure analysis of I-V curves: no I/O, SI units, pvlib's names."""
 
-from ivbench.analysis.curve import Curve, Notice, Origin, TrackedPoint
+from ivbench.analysis.curve import Curve, Origin, TrackedPoint
 from ivbench.analysis.diode import Diode, MaximumPowerPoint, thermal_voltage
 from ivbench.analysis.fit.tangent import tangent_points
 from ivbench.analysis.formulas.ding import ding_load, older_loads
@@ -13,6 +13,7 @@ from ivbench.analysis.formulas.sanchez import (
     sanchez_resistance_series,
 )
 from ivbench.analysis.formulas.warashina import warashina_mpp, warashina_short_forms, warashina_two_tangents
+from ivbench.analysis.notices import Notice
 from ivbench.analysis.pipeline import analyze_curve, analyze_curves
 from ivbench.analysis.pooling import pool_curves
 from ivbench.analysis.readings.orientation import orient

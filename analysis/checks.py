@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ivbench.analysis.curve import Curve, Notice
+from ivbench.analysis.curve import Curve
 from ivbench.analysis.fit.misfit import HIGHEST_JUNCTION_VOLTAGE
+from ivbench.analysis.notices import Notice
 from ivbench.analysis.numerics.columns import column
 from ivbench.analysis.numerics.stack import Stack, pick
 from ivbench.analysis.readings.classification import resistance_unit

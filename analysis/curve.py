@@ -6,17 +6,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from ivbench.analysis.notices import Notice
+
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Basis = Literal["current", "density"]
-
-
-@dataclass(frozen=True)
-class Notice:
-    """A warning: a stable code for programs, and a sentence for people."""
-
-    code: str
-    message: str
 
 
 @dataclass(frozen=True)

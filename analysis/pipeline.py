@@ -6,11 +6,12 @@ from typing import get_args
 import numpy as np
 
 from ivbench.analysis import checks
-from ivbench.analysis.curve import Curve, Notice
+from ivbench.analysis.curve import Curve
 from ivbench.analysis.fit.extraction import FEWEST_TO_FIT, Extraction, Options, extract
 from ivbench.analysis.fit.misfit import dent_warning
 from ivbench.analysis.fit.single_diode import check_fixed
 from ivbench.analysis.formulas.comparison import compare_predictions
+from ivbench.analysis.notices import Notice
 from ivbench.analysis.numerics.columns import column, current_areas, rows
 from ivbench.analysis.numerics.stack import Stack, stackable
 from ivbench.analysis.readings.classification import Verdict, screen

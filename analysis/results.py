@@ -8,8 +8,9 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ivbench.analysis.curve import Array, Curve, Mask, Notice
+from ivbench.analysis.curve import Array, Curve, Mask
 from ivbench.analysis.diode import Diode
+from ivbench.analysis.notices import Notice
 
 Interval = tuple[float, float]
 """A 95 % interval. An open end is infinite."""

@@ -4,7 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from statistics import median
 
-from ivbench.analysis.curve import Curve, Notice
+from ivbench.analysis.curve import Curve
+from ivbench.analysis.notices import Notice
 from ivbench.analysis.results import CurveResult, Prediction
 from ivbench.report.cards import result_cards
 from ivbench.report.figures.curve import FORMULAS

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ivbench.analysis.curve import Array, Curve, Mask, Notice
+from ivbench.analysis.curve import Array, Curve, Mask
 from ivbench.analysis.fit.misfit import misfit
 from ivbench.analysis.fit.model import Problem
 from ivbench.analysis.fit.single_diode import (
@@ -17,6 +17,7 @@ from ivbench.analysis.fit.single_diode import (
 )
 from ivbench.analysis.fit.tangent import draw_tangents
 from ivbench.analysis.fit.two_diode import fit_two_diodes
+from ivbench.analysis.notices import Notice
 from ivbench.analysis.numerics.stack import Stack
 from ivbench.analysis.results import Fit, Tangent, TangentMethod, TwoDiodeFit
 

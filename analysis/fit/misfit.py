@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from ivbench.analysis.curve import Array, Curve, Mask, Notice
+from ivbench.analysis.curve import Array, Curve, Mask
 from ivbench.analysis.fit.model import PHOTOCURRENT, zero_offset
 from ivbench.analysis.fit.noise import SIGNIFICANT_PATTERN
 from ivbench.analysis.fit.single_diode import Fitted
+from ivbench.analysis.notices import Notice
 from ivbench.analysis.numerics.stack import Index, Stack
 from ivbench.analysis.results import CurveResult, Measured
 

@@ -5,7 +5,7 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from ivbench.analysis.curve import Array, Notice
+from ivbench.analysis.curve import Array
 from ivbench.analysis.diode import Diode, MaximumPowerPoint
 from ivbench.analysis.fit.misfit import is_misshapen
 from ivbench.analysis.formulas.ding import older_loads
@@ -17,6 +17,7 @@ from ivbench.analysis.formulas.sanchez import (
     sanchez_resistance_series,
 )
 from ivbench.analysis.formulas.warashina import warashina_mpp, warashina_short_forms
+from ivbench.analysis.notices import Notice
 from ivbench.analysis.numerics.columns import Row, column, current_areas, rows
 from ivbench.analysis.results import CurveResult, Fit, Measured, Prediction, Tangent
 

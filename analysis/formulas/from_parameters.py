@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ivbench.analysis.curve import Basis, Curve, Notice
+from ivbench.analysis.curve import Basis, Curve
 from ivbench.analysis.diode import Diode, thermal_voltage
 from ivbench.analysis.formulas.comparison import compare_predictions, diode_through
 from ivbench.analysis.formulas.ding import ding_load
 from ivbench.analysis.formulas.garcia_sanchez import dynamic_resistances
+from ivbench.analysis.notices import Notice
 from ivbench.analysis.numerics.columns import finite
 from ivbench.analysis.results import CurveResult, Fit, Measured, Prediction, Tangent, plain_mapping
 from ivbench.analysis.units import STC_TEMPERATURE

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ivbench.analysis.curve import Curve, Notice
+from ivbench.analysis.curve import Curve
+from ivbench.analysis.notices import Notice
 from ivbench.analysis.numerics.columns import column
 from ivbench.analysis.numerics.stack import FEWEST_VOLTAGES, Stack, padded, padded_readings, pick, readable
 from ivbench.analysis.readings.artefacts import find_clipped, find_dropouts, find_spikes, find_transients

@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ivbench.analysis.curve import Curve, Mask, Notice
+from ivbench.analysis.curve import Curve, Mask
+from ivbench.analysis.notices import Notice
 from ivbench.analysis.numerics.stack import FEWEST_VOLTAGES, Stack, along, padded_readings, readable
 from ivbench.analysis.readings.key_points import measure_light
 from ivbench.analysis.results import CurveResult, Direction

@@ -7,8 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from ivbench.analysis.curve import Array, Basis, Curve, Mask, Notice
+from ivbench.analysis.curve import Array, Basis, Curve, Mask
 from ivbench.analysis.fit.misfit import is_misshapen
+from ivbench.analysis.notices import Notice
 from ivbench.analysis.numerics.columns import column
 from ivbench.analysis.numerics.estimates import median
 from ivbench.analysis.numerics.stack import Index

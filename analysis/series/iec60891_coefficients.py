@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ivbench.analysis.curve import Array, Notice
+from ivbench.analysis.curve import Array
+from ivbench.analysis.notices import Notice
 from ivbench.analysis.numerics.columns import finite
 from ivbench.analysis.numerics.estimates import median
 from ivbench.analysis.series.grouping import Sample, Table

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ivbench.analysis.curve import Notice
+from ivbench.analysis.notices import Notice
 from ivbench.analysis.numerics.estimates import Estimate
 from ivbench.analysis.results import CurveResult
 from ivbench.analysis.series.consistency import Group, find_warming, screen, stated_conflict

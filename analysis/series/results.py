@@ -7,7 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from ivbench.analysis.curve import Basis, Notice
+from ivbench.analysis.curve import Basis
+from ivbench.analysis.notices import Notice
 from ivbench.analysis.numerics.estimates import Estimate, Trend
 from ivbench.analysis.results import plain_mapping
 

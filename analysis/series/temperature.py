@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ivbench.analysis.curve import Array, Mask, Notice
+from ivbench.analysis.curve import Array, Mask
+from ivbench.analysis.notices import Notice
 from ivbench.analysis.numerics.estimates import Estimate, Line, fit_line, median, trend
 from ivbench.analysis.numerics.stack import Index
 from ivbench.analysis.series.consistency import LEAST_TEMPERATURE_SPAN

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ivbench.analysis.curve import Notice
+from ivbench.analysis.notices import Notice
 from ivbench.instruments.errors import FaultError
 from ivbench.instruments.roles import Smu
 from ivbench.procedures.control.dwell import Dwell

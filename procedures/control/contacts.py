@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from ivbench.analysis.curve import Notice
+from ivbench.analysis.notices import Notice
 from ivbench.instruments.errors import FaultError
 from ivbench.instruments.roles import Reading
 from ivbench.procedures.control.meter import Meter, SignalLostError, ramp

@@ -9,7 +9,7 @@ from statistics import fmean
 
 import numpy as np
 
-from ivbench.analysis.curve import Notice
+from ivbench.analysis.notices import Notice
 from ivbench.procedures.control.meter import Meter
 from ivbench.procedures.files.actions import Isc, Mpp, Soak, Sweep, Voc
 from ivbench.procedures.measure.recorder import Recorder

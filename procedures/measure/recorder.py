@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from ivbench.analysis.curve import Notice
+from ivbench.analysis.notices import Notice
 from ivbench.instruments.clock import Clock
 from ivbench.instruments.roles import Reading, SmuSettings
 from ivbench.procedures.control.meter import Meter, SignalLostError

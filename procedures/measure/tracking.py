@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ivbench.analysis.curve import Notice
+from ivbench.analysis.notices import Notice
 from ivbench.instruments.roles import SmuSettings
 from ivbench.procedures.measure.recorder import Recorder
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection
 from dataclasses import asdict, replace
 from functools import partial
 
-from ivbench.analysis.curve import Notice
+from ivbench.analysis.notices import Notice
 from ivbench.instruments.errors import LinkError
 from ivbench.instruments.roles import Reading
 from ivbench.procedures.control.conditions import Conditions

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ivbench.analysis.curve import Notice
+from ivbench.analysis.notices import Notice
 from ivbench.analysis.units import ONE_SUN, ZERO_CELSIUS, unit_factor
 from ivbench.storage.reading.layout.settings import Setting, Settings
 from ivbench.storage.reading.layout.traces import Trace

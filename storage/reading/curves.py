@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ivbench.analysis.curve import Curve, Mask, Notice, Origin
+from ivbench.analysis.curve import Curve, Mask, Origin
+from ivbench.analysis.notices import Notice
 from ivbench.storage.reading.conditions import Conditions, Context, Fact, describe_value, find_conditions
 from ivbench.storage.reading.identity import file_labels, name_curves, own_labels
 from ivbench.storage.reading.layout.headers import remarked_units

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
-from ivbench.analysis.curve import Notice
+from ivbench.analysis.notices import Notice
 from ivbench.analysis.units import ONE_SUN
 from ivbench.storage.reading.conditions import Conditions, Context
 from ivbench.storage.reading.layout.columns import Column

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ivbench.analysis.curve import Array, Curve, Notice, Origin, TrackedPoint
+from ivbench.analysis.curve import Array, Curve, Origin, TrackedPoint
+from ivbench.analysis.notices import Notice
 from ivbench.analysis.units import ZERO_CELSIUS
 from ivbench.storage.runs.format import Measurement
 

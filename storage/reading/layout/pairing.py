@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ivbench.analysis.curve import Notice
+from ivbench.analysis.notices import Notice
 from ivbench.storage.reading.layout.columns import Column
 from ivbench.storage.reading.layout.guessing import guess_columns
 from ivbench.storage.reading.limits import MIN_POINTS, ReadError

@@ -8,7 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ivbench.analysis.curve import Array, Notice
+from ivbench.analysis.curve import Array
+from ivbench.analysis.notices import Notice
 from ivbench.analysis.numerics.stack import Index
 from ivbench.storage.reading.layout.columns import Column, read_columns
 from ivbench.storage.reading.layout.headers import find_header

@@ -1,0 +1,41 @@
+"""Warnings from reading other programs' files."""
+
+from ivbench.analysis.notices.entry import Entry
+
+SECTIONS = {
+    "Reading [files](files.md)": {
+        "assumed_unit": Entry(
+            "caution",
+            "A column or setting has no unit, and one was assumed",
+            "Give the flag that the message names",
+        ),
+        "implausible_unit": Entry(
+            "serious",
+            "The unit, area and light give a Jsc, Voc or power that no cell has, or any curve has an "
+            "efficiency over 50 %",
+            "Check all three. A module's area is that of all its cells",
+        ),
+        "guessed_columns": Entry(
+            "caution",
+            "No header names the columns, and they were chosen by their shape from more than two",
+            "Check them, or name them with the flags",
+        ),
+        "unused_column": Entry(
+            "note", "A column that may belong to a curve was left out", "Name it with the flags, if it does"
+        ),
+        "unread_sheet": Entry("caution", "A sheet was left out", "Mend what the message names"),
+        "unclear_condition": Entry(
+            "caution", "The file gives a condition in a way that can't be used", "Give it as a flag"
+        ),
+        "conflicting_condition": Entry(
+            "caution",
+            "The name of the file or its folder contradicts its contents, two of its settings disagree, or "
+            "a flag replaces a run's several temperatures",
+            "Settle it with a flag, or drop the flag",
+        ),
+        "damaged_rows": Entry(
+            "caution", "Rows that could not be read were left out", "Look at the lines named"
+        ),
+        "cut_short": Entry("caution", "The file ends in the middle of a row", "Copy it again"),
+    },
+}
