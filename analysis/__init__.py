@@ -1,6 +1,6 @@
 """Pure analysis of I-V curves: no I/O, SI units, pvlib's names."""
 
-from ivbench.analysis.curve import Curve, Origin, TrackedPoint
+from ivbench.analysis.curve import Accuracy, Curve, Origin, TrackedPoint
 from ivbench.analysis.diode import Diode, MaximumPowerPoint, thermal_voltage
 from ivbench.analysis.fit.tangent import tangent_points
 from ivbench.analysis.formulas.ding import ding_load, older_loads
@@ -23,6 +23,7 @@ from ivbench.analysis.series.pipeline import analyze_series
 from ivbench.analysis.series.results import Series, TranslationCoefficients
 
 __all__ = [
+    "Accuracy",
     "Curve",
     "CurveResult",
     "Diode",

@@ -32,6 +32,37 @@ class TrackedPoint:
     r_load: float
 
 
+@dataclass(frozen=True, kw_only=True)
+class Accuracy:
+    """The limits of error that a bench states, each as the half-width of an interval.
+
+    Attributes
+    ----------
+    voltage_gain, current_gain
+        Shares of the reading, from the meter's data sheet, for the range of the curve's largest reading.
+    voltage_offset, current_offset
+        V, and the unit of the curve's current, for the same ranges.
+    temperature
+        K. None where it is not stated, as for the next two.
+    irradiance, area
+        Shares of the value.
+    heating
+        K, of `Curve.heating`.
+    two_wire
+        True if the voltage was read at the meter, so that Rs includes the leads.
+    """
+
+    voltage_gain: float = 0.0
+    voltage_offset: float = 0.0
+    current_gain: float = 0.0
+    current_offset: float = 0.0
+    temperature: float | None = None
+    irradiance: float | None = None
+    area: float | None = None
+    heating: float = 0.0
+    two_wire: bool = False
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Curve:
     """Readings in the order they were taken, in SI units. Unknown conditions are None.
@@ -47,6 +78,10 @@ class Curve:
         "isc_voc" holds pairs of Voc and Isc taken at several intensities, not a sweep.
     sample
         Curves of one sample form a series.
+    group, substrate
+        The variation of a batch that the sample belongs to, and the substrate that it shares with others.
+    time
+        When the sweep began, in s: since 1970 (UTC) where the date is known, or else on its source's clock.
     temperature, irradiance, area, band_gap
         K, W/m² (0 in the dark), m², eV.
     nominal_temperature, nominal_irradiance
@@ -57,6 +92,12 @@ class Curve:
         The forward and reverse halves of one there-and-back sweep share this name and their `source`.
     tracked
         The result of tracking at the same condition.
+    accuracy
+        What the bench states of its own errors.
+    heating
+        How far the light kept the cell above `temperature` during the sweep, in K, where that was measured.
+    light_monitor
+        A reference cell's reading beside each of the curve's, in any unit. NaN where there is none.
     """
 
     voltage: Array
@@ -81,12 +122,18 @@ class Curve:
     simulated: bool = False
     origins: tuple[Origin, ...] = ()
     warnings: tuple[Notice, ...] = ()
+    group: str = ""
+    substrate: str = ""
+    time: float | None = None
+    accuracy: Accuracy | None = None
+    heating: float | None = None
+    light_monitor: Array | None = None
 
     def __post_init__(self) -> None:
-        for name, dtype in (("voltage", np.float64), ("current", np.float64), ("clipped", np.bool_)):
+        for name in ("voltage", "current", "clipped", "light_monitor"):
             if getattr(self, name) is None:
                 continue
-            values = np.array(getattr(self, name), dtype=dtype)
+            values = np.array(getattr(self, name), dtype=np.bool_ if name == "clipped" else np.float64)
             if values.ndim != 1 or len(values) != len(self.voltage):
                 raise ValueError(f"{name} must be one row of values, as long as voltage")
             values.flags.writeable = False
