@@ -23,7 +23,7 @@ __all__ = [
     "write_summary",
 ]
 
-_LIGHTEST_FIRST = ("errors", "runs.reader", "export.summary", "sources", "load", "batch")
+_LIGHTEST_FIRST = ("errors", "runs.reader", "sources", "load", "batch", "export.summary")
 
 if not TYPE_CHECKING:
 

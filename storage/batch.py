@@ -14,9 +14,9 @@ from ivbench.analysis.results import TangentMethod
 from ivbench.analysis.series.iec60891 import check_target
 from ivbench.analysis.units import ONE_SUN, STC_TEMPERATURE
 from ivbench.storage.errors import InputError
-from ivbench.storage.export.summary import flat_row
 from ivbench.storage.load import Loaded, read_sources
 from ivbench.storage.reading.overrides import parse_overrides
+from ivbench.storage.rows import flat_row
 from ivbench.storage.sources import Failure, Paths, Source, StrPath, find_sources
 from ivbench.storage.workers import map_in_workers, processes_for
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ivbench.storage.errors import InputError
-from ivbench.storage.export.summary import is_summary
 from ivbench.storage.reading.overrides import Overrides
+from ivbench.storage.rows import is_summary
 from ivbench.storage.runs.reader import is_run
 
 if TYPE_CHECKING:

@@ -7,22 +7,12 @@ import re
 from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ivbench.analysis import CurveResult
+from ivbench.storage.batch import Analysis
 from ivbench.storage.files import replace_file, unused_path
+from ivbench.storage.rows import CREATOR, FORMULAS, OPENING, flat_row, is_summary
 
-if TYPE_CHECKING:
-    from ivbench.storage.batch import Analysis
-
-_OPENING = ("source", "label", "sample", "state", "direction", "basis")
-_CONDITIONS = ("temperature", "irradiance", "area", "cells")
-_PARAMETERS = {
-    "tangent": ("resistance_series", "n"),
-    "fit": ("photocurrent", "saturation_current", "resistance_series", "resistance_shunt", "nNsVth", "n"),
-}
-_FORMULAS = ("warashina", "sanchez", "ding")
-_PREDICTED = ("v_mp", "p_mp", "r_load")
 _UNITS = {
     "K": "temperature",
     "W/m2": "irradiance",
@@ -35,35 +25,11 @@ _UNITS = {
 }
 _UNIT_OF = {name: unit for unit, names in _UNITS.items() for name in names.split()}
 _PER_AREA = {"A": "A/m2", "W": "W/m2", "ohm": "ohm m2"}
-_AFFIXES = re.compile(rf"^(?:tangent|fit|two_diode|tracked|{'|'.join(_FORMULAS)})_|_(?:low|high)$")
+_AFFIXES = re.compile(rf"^(?:tangent|fit|two_diode|tracked|{'|'.join(FORMULAS)})_|_(?:low|high)$")
 _UNWRITABLE = re.compile("[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
-_SUMMARY_NAME = re.compile(r"summary(?:-\d+)*\.(?:csv|xlsx)")
-_CREATOR = "ivbench"
 
 
-def flat_row(result: CurveResult) -> dict[str, Any]:
-    """The same keys for every curve, but for those of tracking and of the two-diode fit."""
-    plain = result.to_dict()
-    row: dict[str, Any] = {name: plain[name] for name in (*_OPENING, *_CONDITIONS)} | plain["measured"]
-    i_sc, area = row["i_sc"], 1.0 if row["basis"] == "density" else row["area"]
-    row["j_sc"] = i_sc / area if i_sc is not None and area else None
-    for method, names in _PARAMETERS.items():
-        for name in names:
-            low, high = plain[method]["interval"].get(name, (None, None))
-            key = f"{method}_{name}"
-            row |= {key: plain[method][name], f"{key}_low": low, f"{key}_high": high}
-    row["fit_rmse"] = plain["fit"]["rmse"]
-    for formula in _FORMULAS:
-        prediction = plain["predictions"].get(formula, {})
-        row |= {f"{formula}_{name}": prediction.get(name) for name in (*_PREDICTED, "valid")}
-        row |= {f"{formula}_{name}_error": prediction.get("error", {}).get(name) for name in _PREDICTED}
-    for group in ("tracked", "two_diode"):
-        row |= {f"{group}_{name}": value for name, value in (plain[group] or {}).items()}
-    row |= {name: plain[name] for name in ("hysteresis_index", "points", "points_used", "simulated")}
-    return row | {"warnings": " ".join(dict.fromkeys(warning.code for warning in result.warnings))}
-
-
-def write_summary(analysis: "Analysis", folder: str | PathLike[str], *, workbook: bool = True) -> list[Path]:
+def write_summary(analysis: Analysis, folder: str | PathLike[str], *, workbook: bool = True) -> list[Path]:
     """Write summary.csv and summary.xlsx, and return where they went.
 
     An earlier summary is replaced. Any other file of that name is kept, and the summary goes beside it.
@@ -80,22 +46,6 @@ def write_summary(analysis: "Analysis", folder: str | PathLike[str], *, workbook
     return written
 
 
-def is_summary(path: Path) -> bool:
-    """Whether `write_summary` wrote this file."""
-    if not _SUMMARY_NAME.fullmatch(path.name) or not path.is_file():
-        return False
-    if path.suffix == ".csv":
-        with path.open("rb") as stream:
-            return stream.read(100).startswith(",".join(_OPENING).encode("utf-8-sig"))
-    import zipfile
-
-    try:
-        with zipfile.ZipFile(path) as archive, archive.open("docProps/core.xml") as properties:
-            return f">{_CREATOR}</dc:creator>".encode() in properties.read(10_000)
-    except (zipfile.BadZipFile, KeyError):
-        return False
-
-
 def _with_units(row: dict[str, Any]) -> dict[str, Any]:
     """Densities get columns of their own, so that no column mixes two units."""
     per_area = _PER_AREA if row.get("basis") == "density" else {}
@@ -107,11 +57,11 @@ def _with_units(row: dict[str, Any]) -> dict[str, Any]:
 
 def _header(rows: list[dict[str, Any]]) -> list[str]:
     return list(
-        dict.fromkeys([*_OPENING, *(name for keys in dict.fromkeys(map(tuple, rows)) for name in keys)])
+        dict.fromkeys([*OPENING, *(name for keys in dict.fromkeys(map(tuple, rows)) for name in keys)])
     )
 
 
-def _more_sheets(analysis: "Analysis") -> Iterator[tuple[str, list[list[Any]]]]:
+def _more_sheets(analysis: Analysis) -> Iterator[tuple[str, list[list[Any]]]]:
     notes: list[list[Any]] = [["source", "label", "kind", "name", "text", "origin"]]
     for result in analysis.curves:
         place = [result.curve.source, result.curve.label]
@@ -163,7 +113,7 @@ def _as_workbook(sheets: dict[str, list[list[Any]]]) -> bytes:
         return text
 
     book = Workbook(write_only=True)
-    book.properties.creator = _CREATOR
+    book.properties.creator = CREATOR
     for name, table in sheets.items():
         sheet = book.create_sheet(name)
         sheet.freeze_panes = "A2"
