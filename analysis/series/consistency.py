@@ -9,7 +9,7 @@ import numpy as np
 from ivbench.analysis.curve import Array, Mask
 from ivbench.analysis.numerics.columns import column
 from ivbench.analysis.numerics.estimates import median
-from ivbench.analysis.series.grouping import Sample, Table, by_light
+from ivbench.analysis.series.grouping import CurveTable, SampleCurves, split_by_light
 
 VOC_PER_KELVIN = 0.006
 """A generous bound on the share of Voc that one kelvin changes."""
@@ -41,20 +41,20 @@ class Warming:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Group:
+class TemperatureGroup:
     """The curves at one temperature. `conflict` says why they can't be one cell's.
 
     `levels` holds the light curves that agree with their repeats, and `others` the dark curves and tables.
     """
 
     temperature: float | None
-    levels: list[Table]
-    others: Table
+    levels: list[CurveTable]
+    others: CurveTable
     outliers: int
     conflict: str | None
 
 
-def find_warming(table: Table) -> Warming:
+def find_warming(table: CurveTable) -> Warming:
     """Voc = E + T·(c₀ + c₁·ln Isc), fitted to the brighter curves."""
     known = table[table.light & np.isfinite(table.v_oc + table.temperature)]
     known = known[known.i_sc >= known.i_sc.max(initial=0.0) / 10]
@@ -68,7 +68,7 @@ def find_warming(table: Table) -> Warming:
     return Warming(float(solution[0]) if rank == len(terms) and highest < solution[0] < 6 * highest else None)
 
 
-def stated_conflict(sample: Sample) -> str | None:
+def stated_conflict(sample: SampleCurves) -> str | None:
     """What the curves' own headers say against their being one cell's."""
     curves = [sample.results[i].curve for i in sample.table.index[sample.table.light]]
     if len({curve.cells for curve in curves} - {None}) > 1:
@@ -78,9 +78,11 @@ def stated_conflict(sample: Sample) -> str | None:
     return "their areas differ" if len(areas) and np.ptp(areas) > _AREA_TOLERANCE * areas.min() else None
 
 
-def screen(temperature: float | None, table: Table, warming: Warming, conflict: str | None) -> Group:
+def screen(
+    temperature: float | None, table: CurveTable, warming: Warming, conflict: str | None
+) -> TemperatureGroup:
     """Sort by light and drop the few curves that the others contradict. Many such are a conflict."""
-    levels = [_one_direction(level) for level in by_light(table)]
+    levels = [_one_direction(level) for level in split_by_light(table)]
     odd = [_outliers(level, warming) for level in levels]
     outliers = sum(int(mask.sum()) for mask in odd)
     repeats = sum(len(level) for level in levels if len(level) > 1)
@@ -92,7 +94,7 @@ def screen(temperature: float | None, table: Table, warming: Warming, conflict: 
     sizes, sunken = np.array([len(level) for level in levels]), _sunken(levels)
     if sizes[sunken].sum() > _MOST_SUNKEN * sizes.sum():
         conflict = conflict or "Voc or Isc falls as the light rises"
-    return Group(
+    return TemperatureGroup(
         temperature=temperature,
         levels=list(compress(levels, ~sunken)),
         others=table[~table.light],
@@ -101,7 +103,7 @@ def screen(temperature: float | None, table: Table, warming: Warming, conflict: 
     )
 
 
-def comparable_voc(level: Table, warming: Warming) -> Array:
+def comparable_voc(level: CurveTable, warming: Warming) -> Array:
     """Each Voc of one level, as it would be at the level's median temperature and Isc."""
     if len(level) == 1:
         return level.v_oc
@@ -111,12 +113,12 @@ def comparable_voc(level: Table, warming: Warming) -> Array:
     return comparable
 
 
-def _one_direction(level: Table) -> Table:
+def _one_direction(level: CurveTable) -> CurveTable:
     """Hysteresis would pass for a difference between cells, so reverse sweeps are kept where both exist."""
     return level[level.reverse] if level.reverse.any() and not level.reverse.all() else level
 
 
-def _outliers(level: Table, warming: Warming) -> Mask:
+def _outliers(level: CurveTable, warming: Warming) -> Mask:
     if len(level) == 1:
         return np.zeros(1, dtype=np.bool_)
     checks = [
@@ -128,7 +130,7 @@ def _outliers(level: Table, warming: Warming) -> Mask:
     return odd
 
 
-def _sunken(levels: list[Table]) -> Mask:
+def _sunken(levels: list[CurveTable]) -> Mask:
     """The levels whose Voc or Isc is below that of a dimmer one."""
     sunken = np.zeros(len(levels), dtype=np.bool_)
     for name, most in (("v_oc", _VOC_TOLERANCE), ("i_sc", _ISC_TOLERANCE)):

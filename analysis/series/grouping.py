@@ -14,14 +14,11 @@ from ivbench.analysis.numerics.columns import column
 from ivbench.analysis.numerics.estimates import median
 from ivbench.analysis.numerics.stack import Index
 from ivbench.analysis.results import CurveResult
-
-# Values closer than the gap are one condition. A run of them, as outdoors, is cut to the width.
-_TEMPERATURE_GAP, _TEMPERATURE_WIDTH = 1.5, 5.0
-_LOG_LIGHT_GAP, _LOG_LIGHT_WIDTH = 0.03, 0.2
+from ivbench.analysis.series.conditions import by_temperature, light_levels
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Table:
+class CurveTable:
     """One row a curve, with NaN for what is unknown. `scale` takes currents to the sample's basis."""
 
     index: Index
@@ -31,7 +28,6 @@ class Table:
     reverse: Mask
     misshapen: Mask
     temperature: Array
-    nominal_temperature: Array
     irradiance: Array
     nominal_irradiance: Array
     i_sc: Array
@@ -59,19 +55,19 @@ class Table:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Sample:
+class SampleCurves:
     """`results` is the whole batch, which `table.index` points into."""
 
     name: str
     results: Sequence[CurveResult]
-    table: Table
+    table: CurveTable
     basis: Basis
     area: float | None
     cells: int | None
     warnings: tuple[Notice, ...]
 
 
-def gather_sample(name: str, results: Sequence[CurveResult], indices: Sequence[int]) -> Sample:
+def gather_sample(name: str, results: Sequence[CurveResult], indices: Sequence[int]) -> SampleCurves:
     """The usable curves among `indices`. Of a there-and-back sweep, only the reverse half is kept."""
     usable = [i for i in indices if _is_usable(results[i])]
     halves = {_scan(results[i]) for i in usable if results[i].direction == "reverse"} - {None}
@@ -88,7 +84,7 @@ def gather_sample(name: str, results: Sequence[CurveResult], indices: Sequence[i
             f"{len(scale)} curves are left out. Give the area to use them all."
         )
         warnings.append(Notice("mixed_basis", message))
-    return Sample(
+    return SampleCurves(
         name=name,
         results=results,
         table=table[np.isfinite(scale)],
@@ -116,7 +112,7 @@ def _common_basis(curves: Sequence[Curve], areas: Array) -> tuple[Basis, Array]:
     return "current", np.where(density, areas, 1.0)
 
 
-def _tabulate(results: Sequence[CurveResult], index: Index, scale: Array) -> Table:
+def _tabulate(results: Sequence[CurveResult], index: Index, scale: Array) -> CurveTable:
     curves, measured, fits = ([getattr(r, part) for r in results] for part in ("curve", "measured", "fit"))
 
     def margin(name: str) -> Array:
@@ -129,7 +125,7 @@ def _tabulate(results: Sequence[CurveResult], index: Index, scale: Array) -> Tab
         known = np.where(np.isnan(actual), column(curves, f"nominal_{name}"), actual)
         return np.where(known > 0, known, np.nan)
 
-    return Table(
+    return CurveTable(
         index=index,
         scale=scale,
         light=np.array([r.state == "light" for r in results], dtype=np.bool_),
@@ -137,7 +133,6 @@ def _tabulate(results: Sequence[CurveResult], index: Index, scale: Array) -> Tab
         reverse=np.array([r.direction == "reverse" for r in results], dtype=np.bool_),
         misshapen=np.array([is_misshapen(r) for r in results], dtype=np.bool_),
         temperature=condition("temperature"),
-        nominal_temperature=column(curves, "nominal_temperature"),
         irradiance=condition("irradiance"),
         nominal_irradiance=column(curves, "nominal_irradiance"),
         i_sc=column(measured, "i_sc") * scale,
@@ -152,33 +147,14 @@ def _tabulate(results: Sequence[CurveResult], index: Index, scale: Array) -> Tab
     )
 
 
-def by_temperature(table: Table) -> list[tuple[float | None, Table]]:
+def split_by_temperature(sample: SampleCurves) -> list[tuple[float | None, CurveTable]]:
     """From the coldest to the warmest, then the curves of unknown temperature."""
-    known = table[np.isfinite(table.temperature)]
-    was_set = np.isfinite(known.nominal_temperature)
-    key = np.where(was_set, known.nominal_temperature, known.temperature)
-    clusters = _clusters(key, 1e-6 if was_set.all() else _TEMPERATURE_GAP, _TEMPERATURE_WIDTH)
-    groups: list[tuple[float | None, Table]] = [(median(key[rows]), known[rows]) for rows in clusters]
-    if len(known) < len(table):
-        groups.append((None, table[np.isnan(table.temperature)]))
-    return groups
+    curves = [sample.results[i].curve for i in sample.table.index.tolist()]
+    return [(each.value, sample.table[each.rows]) for each in by_temperature(curves)]
 
 
-def by_light(table: Table) -> list[Table]:
+def split_by_light(table: CurveTable) -> list[CurveTable]:
     """The light curves from dim to bright: by irradiance if all have one, else by Isc."""
     lit = table[table.light]
     key = np.where(lit.nominal_irradiance > 0, lit.nominal_irradiance, lit.irradiance)
-    key = key if np.isfinite(key).all() else lit.i_sc
-    return [lit[rows] for rows in _clusters(np.log(key), _LOG_LIGHT_GAP, _LOG_LIGHT_WIDTH)]
-
-
-def _clusters(values: Array, gap: float, width: float) -> list[Index]:
-    if not len(values):
-        return []
-    order = np.argsort(values, kind="stable")
-    clusters = []
-    for run in np.split(order, np.flatnonzero(np.diff(values[order]) > gap) + 1):
-        low, high = values[run[0]], values[run[-1]]
-        edges = np.linspace(low, high, min(math.ceil((high - low) / width), len(run)) + 1)[1:-1]
-        clusters += [part for part in np.split(run, np.searchsorted(values[run], edges)) if len(part)]
-    return clusters
+    return [lit[level.rows] for level in light_levels(key if np.isfinite(key).all() else lit.i_sc)]

@@ -10,7 +10,7 @@ from ivbench.analysis.curve import Array
 from ivbench.analysis.notices import Notice
 from ivbench.analysis.numerics.columns import finite
 from ivbench.analysis.numerics.estimates import median
-from ivbench.analysis.series.grouping import Sample, Table
+from ivbench.analysis.series.grouping import CurveTable, SampleCurves
 from ivbench.analysis.series.iec60891 import Procedure, Readings, missing, shifted
 from ivbench.analysis.series.light import spans_levels
 from ivbench.analysis.series.results import (
@@ -35,9 +35,9 @@ _MOST_SPREAD = 0.02
 
 
 def translate_campaign(
-    sample: Sample,
-    isotherms: Sequence[Table],
-    one_light: Table | None,
+    sample: SampleCurves,
+    isotherms: Sequence[CurveTable],
+    one_light: CurveTable | None,
     slopes: Mapping[str, TemperatureCoefficient],
     target: Target,
 ) -> Translation:
@@ -69,7 +69,7 @@ def translate_campaign(
     )
 
 
-def translation_warnings(translation: Translation, table: Table) -> list[Notice]:
+def translation_warnings(translation: Translation, table: CurveTable) -> list[Notice]:
     if translation.reason:
         return []
     warnings = []
@@ -87,13 +87,13 @@ def translation_warnings(translation: Translation, table: Table) -> list[Notice]
     return warnings
 
 
-def _few(table: Table) -> Table:
+def _few(table: CurveTable) -> CurveTable:
     return table[
         np.unique(np.linspace(0, len(table) - 1, min(len(table), _MOST_CURVES)).round().astype(np.intp))
     ]
 
 
-def _over_light(isotherms: Sequence[Table]) -> Table | None:
+def _over_light(isotherms: Sequence[CurveTable]) -> CurveTable | None:
     """The light levels of one temperature: the nearest to 25 °C of those that reach nearly the most light."""
     tables = [table[table.irradiance > _DIMMEST_SHARE * table.irradiance.max()] for table in isotherms]
     tables = [table for table in tables if spans_levels(table.irradiance)]
@@ -104,7 +104,7 @@ def _over_light(isotherms: Sequence[Table]) -> Table | None:
 
 
 def _from_lines(
-    sample: Sample, slopes: Mapping[str, TemperatureCoefficient], over_light: Table | None
+    sample: SampleCurves, slopes: Mapping[str, TemperatureCoefficient], over_light: CurveTable | None
 ) -> TranslationCoefficients:
     """α and β from the lines against temperature, and Voc at STC, B1 and B2 from Voc against light."""
     found = TranslationCoefficients(basis=sample.basis)
@@ -134,11 +134,11 @@ def _from_lines(
 
 
 def _by_least_spread(
-    sample: Sample,
+    sample: SampleCurves,
     coefficients: TranslationCoefficients,
     procedure: Procedure,
-    over_light: Table | None,
-    over_temperature: Table | None,
+    over_light: CurveTable | None,
+    over_temperature: CurveTable | None,
 ) -> TranslationCoefficients:
     """κ makes Pmp agree over temperature, and then Rs makes it agree over light."""
     series, kappa = _PROCEDURES[procedure]
@@ -177,7 +177,7 @@ def _least_spread(
     return value
 
 
-def _readings(sample: Sample, table: Table) -> Readings:
+def _readings(sample: SampleCurves, table: CurveTable) -> Readings:
     """One row a curve in order of voltage, padded with NaN."""
     results = [sample.results[i] for i in table.index.tolist()]
     voltage = np.full((len(results), max(len(result.used) for result in results)), np.nan)
@@ -196,7 +196,7 @@ def _readings(sample: Sample, table: Table) -> Readings:
 
 
 def _powers(
-    sample: Sample, table: Table, coefficients: TranslationCoefficients, target: Target
+    sample: SampleCurves, table: CurveTable, coefficients: TranslationCoefficients, target: Target
 ) -> list[TranslatedPower]:
     longest = max(len(sample.results[i].used) for i in table.index.tolist())
     chunks = min(len(table), math.ceil(len(table) * longest / _CHUNK_READINGS))

@@ -12,8 +12,8 @@ from ivbench.analysis.diode import thermal_voltage
 from ivbench.analysis.numerics.columns import finite
 from ivbench.analysis.numerics.estimates import Estimate, Value, fit_line, median, weighted_mean
 from ivbench.analysis.results import CurveResult, Fit, Interval, Tangent
-from ivbench.analysis.series.consistency import VOC_PER_KELVIN, Group, Warming
-from ivbench.analysis.series.grouping import Sample, Table
+from ivbench.analysis.series.consistency import VOC_PER_KELVIN, TemperatureGroup, Warming
+from ivbench.analysis.series.grouping import CurveTable, SampleCurves
 from ivbench.analysis.series.joint_fit import fit_jointly
 from ivbench.analysis.series.light import (
     ONE_LEVEL,
@@ -32,7 +32,7 @@ from ivbench.analysis.series.suns_voc import (
     voc_points,
     voc_slope,
 )
-from ivbench.analysis.series.sweeps import Sweeps, prepare_sweeps
+from ivbench.analysis.series.sweeps import AlignedSweeps, prepare_sweeps
 from ivbench.analysis.units import STC_TEMPERATURE
 
 _RS_METHODS = ("tangent", "fit", "multi_light", "suns_voc", "dark_light", "r_oc", "joint_fit")
@@ -52,7 +52,7 @@ class Findings(NamedTuple):
     flags: frozenset[str] = frozenset()
 
 
-def analyze_isotherm(sample: Sample, group: Group, warming: Warming) -> Findings:
+def analyze_isotherm(sample: SampleCurves, group: TemperatureGroup, warming: Warming) -> Findings:
     if group.conflict:
         return _refused(group, group.conflict)
     sweeps = prepare_sweeps(sample, group, warming)
@@ -76,7 +76,7 @@ def analyze_isotherm(sample: Sample, group: Group, warming: Warming) -> Findings
     return Findings(isotherm, points, flags=frozenset(code for code, raised in flags.items() if raised))
 
 
-def _declined(group: Group, reason: str) -> Isotherm:
+def _declined(group: TemperatureGroup, reason: str) -> Isotherm:
     return Isotherm(
         temperature=group.temperature,
         resistance_series=dict.fromkeys(_RS_METHODS, Estimate(reason=reason)),
@@ -84,18 +84,18 @@ def _declined(group: Group, reason: str) -> Isotherm:
     )
 
 
-def _refused(group: Group, conflict: str) -> Findings:
+def _refused(group: TemperatureGroup, conflict: str) -> Findings:
     return Findings(_declined(group, "the curves do not behave as one cell's"), conflict=conflict)
 
 
-def _is_plausible(slope: Value, sweeps: Sweeps, per_n: float) -> bool:
+def _is_plausible(slope: Value, sweeps: AlignedSweeps, per_n: float) -> bool:
     """An n under a half is not physical, and neither is one far above what the sweep's own shape gives."""
     own = sweeps.reference.guide.nNsVth
     return bool(max(0.5 * per_n, own / 8) < slope.value < 2.5 * own)
 
 
 def _compare_methods(
-    reference: CurveResult, isotherm: Isotherm, sweeps: Sweeps, points: VocPoints | None, per_n: float
+    reference: CurveResult, isotherm: Isotherm, sweeps: AlignedSweeps, points: VocPoints | None, per_n: float
 ) -> tuple[Isotherm, dict[str, bool]]:
     scale = sweeps.reference_row.scale[0]
     parts: dict[str, Tangent | Fit] = {"tangent": reference.tangent, "fit": reference.fit}
@@ -129,7 +129,9 @@ def _compare_methods(
     return isotherm, flags
 
 
-def _at_the_peak(reference: CurveResult, sweeps: Sweeps, points: VocPoints | None) -> dict[str, Estimate]:
+def _at_the_peak(
+    reference: CurveResult, sweeps: AlignedSweeps, points: VocPoints | None
+) -> dict[str, Estimate]:
     i_mp = (reference.measured.i_mp or math.nan) * sweeps.reference_row.scale[0]
     diode_current = float(sweeps.reference.diode_current(np.array(reference.measured.v_mp), np.array(i_mp)))
     # Where the shunt takes nearly all that is lost at the peak, the diode's share can't be told there.
@@ -170,7 +172,7 @@ def _differ(*estimates: tuple[float, Interval], unseen: float) -> bool:
     return bottom > top and higher - lower > max(chance, _LEAST_DISAGREEMENT * higher, unseen)
 
 
-def _level(table: Table) -> Level:
+def _level(table: CurveTable) -> Level:
     return Level(
         irradiance=finite(median(table.irradiance)),
         curves=tuple(np.sort(table.index).tolist()),

@@ -13,7 +13,7 @@ from ivbench.analysis.curve import Array
 from ivbench.analysis.diode import junction_exponent
 from ivbench.analysis.numerics.estimates import Value, student
 from ivbench.analysis.numerics.least_squares import minimise
-from ivbench.analysis.series.sweeps import Sweep
+from ivbench.analysis.series.sweeps import AlignedSweep
 
 _MOST_POINTS = 150
 _SHARED = 3  # Rs, a, and ln of the diode current at the reference Voc, which unlike ln I0 is free of a.
@@ -30,7 +30,7 @@ class JointFit(NamedTuple):
 class _Problem:
     """Parameters, in units of `scale`: the shared three, the photocurrents, the shunt conductances."""
 
-    def __init__(self, sweeps: Sequence[Sweep], reference: Sweep) -> None:
+    def __init__(self, sweeps: Sequence[AlignedSweep], reference: AlignedSweep) -> None:
         thinned = [
             (sweep, slice(None, None, math.ceil(len(sweep.voltage) / _MOST_POINTS))) for sweep in sweeps
         ]
@@ -88,7 +88,7 @@ class _Problem:
         return derivative
 
 
-def fit_jointly(sweeps: Sequence[Sweep], reference: Sweep) -> JointFit | None:
+def fit_jointly(sweeps: Sequence[AlignedSweep], reference: AlignedSweep) -> JointFit | None:
     """Each sweep is weighted by its own fit's RMSE. None if the sweeps are too far from a diode's."""
     problem = _Problem(sweeps, reference)
     count, freedom = len(problem.start), len(problem.voltage) - len(problem.start)

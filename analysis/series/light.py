@@ -7,7 +7,7 @@ import numpy as np
 
 from ivbench.analysis.curve import Array
 from ivbench.analysis.numerics.estimates import Estimate, Trend, Value, fit_line, trend, weighted_mean
-from ivbench.analysis.series.sweeps import Reading, Sweeps
+from ivbench.analysis.series.sweeps import AlignedSweeps, CurvePoint
 
 LEAST_LIGHT_RATIO = 1.2
 ONE_LEVEL = "it needs two light levels at least 20 % apart"
@@ -19,7 +19,7 @@ class Peak(NamedTuple):
     """The reference sweep at its maximum power point, and the diode current there."""
 
     diode_current: float
-    reading: Reading
+    reading: CurvePoint
 
 
 class OpenCircuitSlope(NamedTuple):
@@ -32,7 +32,7 @@ def spans_levels(currents: Array) -> bool:
     return len(currents) > 1 and bool(currents.max() >= LEAST_LIGHT_RATIO * currents.min())
 
 
-def multi_light(sweeps: Sweeps, peak: Peak) -> Estimate:
+def multi_light(sweeps: AlignedSweeps, peak: Peak) -> Estimate:
     """Minus the slope of V against I, through the point of each sweep that has the peak's diode current."""
     if not spans_levels(np.array([sweep.i_sc for sweep in sweeps.light])):
         return Estimate(reason=ONE_LEVEL)
@@ -44,7 +44,7 @@ def multi_light(sweeps: Sweeps, peak: Peak) -> Estimate:
     return fit_line(current, voltage, margins).slope.non_negative(-1.0)
 
 
-def dark_against_light(sweeps: Sweeps, peak: Peak) -> Estimate:
+def dark_against_light(sweeps: AlignedSweeps, peak: Peak) -> Estimate:
     """ΔV/ΔI between the dark curve and the peak, at equal diode current."""
     if not sweeps.dark:
         return Estimate(reason="it needs a dark curve at this temperature")
@@ -55,13 +55,13 @@ def dark_against_light(sweeps: Sweeps, peak: Peak) -> Estimate:
     return resistance_between(dark, readings[0].current, peak.reading)
 
 
-def resistance_between(voltage: Value, current: float, reading: Reading) -> Estimate:
+def resistance_between(voltage: Value, current: float, reading: CurvePoint) -> Estimate:
     """Rs from two points that have the same junction voltage."""
     gap = Value(voltage.value - reading.voltage.value, math.hypot(voltage.margin, reading.voltage.margin))
     return gap.non_negative(1 / (reading.current - current))
 
 
-def open_circuit_slope(sweeps: Sweeps) -> OpenCircuitSlope:
+def open_circuit_slope(sweeps: AlignedSweeps) -> OpenCircuitSlope:
     """García-Sánchez's eq. 12: r_oc = Rs + a/(Iph − (Voc − a)/Rsh), a line against nearly 1/Isc."""
     if not spans_levels(np.array([sweep.i_sc for sweep in sweeps.light])):
         return OpenCircuitSlope(Estimate(reason=ONE_LEVEL))

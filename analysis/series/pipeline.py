@@ -8,8 +8,8 @@ import numpy as np
 from ivbench.analysis.notices import Notice
 from ivbench.analysis.numerics.estimates import Estimate
 from ivbench.analysis.results import CurveResult
-from ivbench.analysis.series.consistency import Group, find_warming, screen, stated_conflict
-from ivbench.analysis.series.grouping import Sample, Table, by_temperature, gather_sample
+from ivbench.analysis.series.consistency import TemperatureGroup, find_warming, screen, stated_conflict
+from ivbench.analysis.series.grouping import CurveTable, SampleCurves, gather_sample, split_by_temperature
 from ivbench.analysis.series.iec60891 import check_target
 from ivbench.analysis.series.iec60891_coefficients import translate_campaign, translation_warnings
 from ivbench.analysis.series.isotherm import Findings, analyze_isotherm
@@ -68,9 +68,9 @@ def analyze_series(
     return tuple(series for series in found if series)
 
 
-def _analyze_sample(sample: Sample, target: tuple[float, float]) -> Series | None:
+def _analyze_sample(sample: SampleCurves, target: tuple[float, float]) -> Series | None:
     tables = [
-        (temperature, table) for temperature, table in by_temperature(sample.table) if not table.dark.all()
+        (temperature, table) for temperature, table in split_by_temperature(sample) if not table.dark.all()
     ]
     several_temperatures = sum(temperature is not None for temperature, _ in tables) > 1
     if not (several_temperatures or any(_varies_light(table) for _, table in tables)):
@@ -110,7 +110,7 @@ def _analyze_sample(sample: Sample, target: tuple[float, float]) -> Series | Non
     )
 
 
-def _varies_light(table: Table) -> bool:
+def _varies_light(table: CurveTable) -> bool:
     """Whether there are dark curves or Isc-Voc tables, or sweeps under light that differs."""
     by_irradiance = np.isfinite(table.irradiance).all()
     return not table.light.all() or spans_levels(table.irradiance if by_irradiance else table.i_sc)
@@ -127,7 +127,7 @@ def _where(some: Sequence[Findings], every: Sequence[Findings]) -> str:
     return f" at {', '.join(f'{celsius:.0f}' for celsius in temperatures)} °C"
 
 
-def _screening_warnings(groups: Sequence[Group], findings: Sequence[Findings]) -> list[Notice]:
+def _screening_warnings(groups: Sequence[TemperatureGroup], findings: Sequence[Findings]) -> list[Notice]:
     warnings = []
     if conflicting := [finding for finding in findings if finding.conflict]:
         message = (

@@ -7,10 +7,10 @@ import numpy as np
 
 from ivbench.analysis.curve import Array
 from ivbench.analysis.numerics.estimates import Estimate, Line, Trend, Value, fit_line, trend
-from ivbench.analysis.series.grouping import Sample, Table
+from ivbench.analysis.series.grouping import CurveTable, SampleCurves
 from ivbench.analysis.series.light import DIMMEST_SHARE, Peak, resistance_between, spans_levels
 from ivbench.analysis.series.results import PseudoCurve
-from ivbench.analysis.series.sweeps import Sweep, Sweeps
+from ivbench.analysis.series.sweeps import AlignedSweep, AlignedSweeps
 
 _LOG_BIN = 0.1
 _FARTHEST_EXTRAPOLATION = math.log(6)
@@ -50,7 +50,7 @@ class VocPoints:
         return bool(beyond < min(_FARTHEST_EXTRAPOLATION, 1.2 * np.ptp(self.log_current)))
 
 
-def voc_points(sample: Sample, others: Table, sweeps: Sweeps | None) -> VocPoints | None:
+def voc_points(sample: SampleCurves, others: CurveTable, sweeps: AlignedSweeps | None) -> VocPoints | None:
     """From the Isc-Voc tables among `others` if there are any, else from the sweeps. None with one level."""
     tables = others[~others.dark]
     if len(tables):
@@ -69,7 +69,7 @@ def voc_points(sample: Sample, others: Table, sweeps: Sweeps | None) -> VocPoint
     return _binned(i_sc, diode_current, v_oc, margins, sweeps.reference.supply)
 
 
-def _table_points(i_sc: Array, v_oc: Array, sweeps: Sweeps | None) -> VocPoints | None:
+def _table_points(i_sc: Array, v_oc: Array, sweeps: AlignedSweeps | None) -> VocPoints | None:
     margins = np.full_like(v_oc, _TABLE_PRECISION * v_oc.max(initial=0.0))
     if sweeps is None:
         brightest = Line(0.0, Value(i_sc.max(initial=0.0), 0.0), Value(0.0, 0.0))
@@ -140,7 +140,7 @@ def is_extrapolated(curve: PseudoCurve | None) -> bool:
     return curve.i_sc - curve.current[0] > 1.5 * (curve.i_sc - curve.p_mp / curve.v_mp)
 
 
-def suns_voc_resistance(points: VocPoints, reference: Sweep, peak: Peak) -> Estimate:
+def suns_voc_resistance(points: VocPoints, reference: AlignedSweep, peak: Peak) -> Estimate:
     """The pseudo curve's voltage at Imp, less Vmp, over Imp.
 
     With no level on each side of that point it is taken at the nearest level instead, as Bowden does.

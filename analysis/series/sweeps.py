@@ -22,8 +22,8 @@ from ivbench.analysis.numerics.estimates import (
     weighted_mean,
 )
 from ivbench.analysis.numerics.stack import Index
-from ivbench.analysis.series.consistency import Group, Warming, comparable_voc
-from ivbench.analysis.series.grouping import Sample, Table
+from ivbench.analysis.series.consistency import TemperatureGroup, Warming, comparable_voc
+from ivbench.analysis.series.grouping import CurveTable, SampleCurves
 from ivbench.analysis.units import ONE_SUN
 
 _MOST_LEVELS = 10
@@ -37,7 +37,7 @@ _LEAST_DRIFT = 5e-5  # Of Voc: about 0.01 K, which no stage holds better.
 _PRECISION = 1e-6  # Keeps the weights of noise-free curves finite.
 
 
-class Reading(NamedTuple):
+class CurvePoint(NamedTuple):
     """A sweep at one diode current: V, I and −dV/dI."""
 
     voltage: Value
@@ -46,7 +46,7 @@ class Reading(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Guide:
+class ReferenceFit:
     """The reference curve's fit. It sets windows, weights and small corrections, never a result."""
 
     resistance_series: float
@@ -60,7 +60,7 @@ class Guide:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Sweep:
+class AlignedSweep:
     """The readings that counted in order of voltage, at the group's temperature, in the sample's basis.
 
     `supply` is Iph − Vj/Rsh against junction voltage Vj. `drift` is the margin that temperature and the
@@ -75,7 +75,7 @@ class Sweep:
     noise: float
     drift: float
     supply: Line
-    guide: Guide
+    guide: ReferenceFit
 
     @property
     def conductance(self) -> float:
@@ -84,7 +84,7 @@ class Sweep:
     def diode_current(self, voltage: Array, current: Array) -> Array:
         return self.supply(voltage + current * self.guide.resistance_series) - current
 
-    def at(self, diode_current: float) -> Reading | None:
+    def at(self, diode_current: float) -> CurvePoint | None:
         """Interpolate V = c₀ + c₁·Id + c₂·ln Id through the nearby readings, or None if there are none."""
         ratio = self.diode_current(self.voltage, self.current) / diode_current
         near = _neighbours(ratio)
@@ -104,7 +104,7 @@ class Sweep:
         voltage, slope = solution[0], solution[1] / diode_current
         supply, divider = self.supply.at(voltage), 1 + self.conductance * series
         resistance = slope * divider / (1 + self.conductance * slope)
-        return Reading(
+        return CurvePoint(
             Value(voltage, math.hypot(margins[0], slope * supply.margin, self.drift)),
             (supply.value - diode_current) / divider,
             Value(resistance, math.hypot(margins[1] / diode_current, _PRECISION * resistance)),
@@ -112,13 +112,13 @@ class Sweep:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Sweeps:
+class AlignedSweeps:
     """One sweep for each of a few light levels, dimmest first. `reference` is among them."""
 
-    light: list[Sweep]
-    reference: Sweep
-    reference_row: Table
-    dark: list[Sweep]
+    light: list[AlignedSweep]
+    reference: AlignedSweep
+    reference_row: CurveTable
+    dark: list[AlignedSweep]
     shunt_varies: bool
 
 
@@ -137,7 +137,7 @@ def _neighbours(ratio: Array) -> Index:
     return np.arange(first, stop)
 
 
-def prepare_sweeps(sample: Sample, group: Group, warming: Warming) -> Sweeps | None:
+def prepare_sweeps(sample: SampleCurves, group: TemperatureGroup, warming: Warming) -> AlignedSweeps | None:
     """None if no light curve has a fit, a Voc and a maximum power point."""
     chosen = [_representative(level, warming) for level in group.levels]
     fitted = [i for i, (row, _) in enumerate(chosen) if np.isfinite(row.nNsVth + row.v_oc + row.p_mp).all()]
@@ -147,7 +147,7 @@ def prepare_sweeps(sample: Sample, group: Group, warming: Warming) -> Sweeps | N
     reference = fitted[int(distance.argmin())] if distance.min() < _NEAR_ONE_SUN else fitted[-1]
     row = chosen[reference][0]
     fit = sample.results[row.index[0]].fit
-    guide = Guide(
+    guide = ReferenceFit(
         resistance_series=float(np.nan_to_num(row.resistance_series[0])),
         saturation_current=(fit.saturation_current or 0.0) * row.scale[0],
         nNsVth=row.nNsVth[0],
@@ -164,7 +164,7 @@ def prepare_sweeps(sample: Sample, group: Group, warming: Warming) -> Sweeps | N
     ]
     sweeps = _share_shunt(sweeps)
     shunt_range = np.ptp([sweep.conductance for sweep in sweeps]) * guide.v_oc / row.i_sc[0]
-    return Sweeps(
+    return AlignedSweeps(
         light=sweeps[: len(kept)],
         reference=sweeps[kept.index(reference)],
         reference_row=row,
@@ -173,7 +173,7 @@ def prepare_sweeps(sample: Sample, group: Group, warming: Warming) -> Sweeps | N
     )
 
 
-def _representative(level: Table, warming: Warming) -> tuple[Table, float]:
+def _representative(level: CurveTable, warming: Warming) -> tuple[CurveTable, float]:
     """The most typical curve of a level, and the margin that its repeats put on its voltage."""
     if len(level) == 1:
         return level, 0.0
@@ -185,8 +185,13 @@ def _representative(level: Table, warming: Warming) -> tuple[Table, float]:
 
 
 def _align(
-    sample: Sample, row: Table, scatter: float, guide: Guide, warming: Warming, target: float
-) -> Sweep:
+    sample: SampleCurves,
+    row: CurveTable,
+    scatter: float,
+    guide: ReferenceFit,
+    warming: Warming,
+    target: float,
+) -> AlignedSweep:
     result, scale, temperature = sample.results[row.index[0]], row.scale[0], row.temperature[0]
     order = np.flatnonzero(result.used)[np.argsort(result.curve.voltage[result.used], kind="stable")]
     voltage, current = result.curve.voltage[order], result.curve.current[order] * scale
@@ -195,7 +200,7 @@ def _align(
     rmse = guide.rmse if result.fit.rmse is None else result.fit.rmse * scale
     unknown = Line(i_sc * guide.resistance_series, Value(i_sc, 2 * rmse), Value(math.nan, math.nan))
     supply, noise = _flat_part(voltage, current, guide) or (unknown, rmse)
-    return Sweep(
+    return AlignedSweep(
         voltage=voltage,
         current=current,
         i_sc=i_sc,
@@ -208,7 +213,7 @@ def _align(
     )
 
 
-def _flat_part(voltage: Array, current: Array, guide: Guide) -> tuple[Line, float] | None:
+def _flat_part(voltage: Array, current: Array, guide: ReferenceFit) -> tuple[Line, float] | None:
     """Iph − Vj/Rsh against Vj from the readings around short circuit, and their scatter."""
     flat = (voltage > _FLAT_PART[0] * guide.v_oc) & (voltage < _FLAT_PART[1] * guide.v_oc)
     junction = voltage[flat] + current[flat] * guide.resistance_series
@@ -221,7 +226,7 @@ def _flat_part(voltage: Array, current: Array, guide: Guide) -> tuple[Line, floa
     return replace(line, slope=Value(line.slope.value, math.hypot(line.slope.margin, doubt))), noise
 
 
-def _share_shunt(sweeps: list[Sweep]) -> list[Sweep]:
+def _share_shunt(sweeps: list[AlignedSweep]) -> list[AlignedSweep]:
     """Give all sweeps their mean shunt, which is the more precise, unless their slopes plainly differ."""
     slopes, margins = np.array([sweep.supply.slope for sweep in sweeps]).T
     known = np.isfinite(slopes)

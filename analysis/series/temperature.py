@@ -11,7 +11,7 @@ from ivbench.analysis.notices import Notice
 from ivbench.analysis.numerics.estimates import Estimate, Line, fit_line, median, trend
 from ivbench.analysis.numerics.stack import Index
 from ivbench.analysis.series.consistency import LEAST_TEMPERATURE_SPAN
-from ivbench.analysis.series.grouping import Table
+from ivbench.analysis.series.grouping import CurveTable
 from ivbench.analysis.series.results import TemperatureCoefficient
 from ivbench.analysis.series.suns_voc import VocPoints
 from ivbench.analysis.units import ONE_SUN, STC_TEMPERATURE
@@ -23,7 +23,7 @@ _MOST_SCATTER = 0.01
 _NO_COMMON_LIGHT = f"it needs sweeps under the same light, {LEAST_TEMPERATURE_SPAN:.0f} K or more apart"
 
 
-def at_one_light(isotherms: Sequence[Sequence[Table]]) -> Table | None:
+def at_one_light(isotherms: Sequence[Sequence[CurveTable]]) -> CurveTable | None:
     """The curves of the light level nearest 1 sun, or brightest, that three temperatures share (or two)."""
     levels = [(i, level) for i, isotherm in enumerate(isotherms) for level in isotherm]
     if not levels:
@@ -46,7 +46,7 @@ def at_one_light(isotherms: Sequence[Sequence[Table]]) -> Table | None:
     return None
 
 
-def _one_level_each(table: Table, isotherm: Index) -> Table:
+def _one_level_each(table: CurveTable, isotherm: Index) -> CurveTable:
     """Without an irradiance to correct by, only the brightest curves of each temperature are alike."""
     if np.isnan(table.irradiance).all():
         brightest = np.array([table.i_sc[isotherm == i].max(initial=0.0) for i in range(isotherm.max() + 1)])
@@ -63,7 +63,7 @@ def _warm_enough(temperature: Array) -> Mask:
     return warm if len(np.unique(temperature[warm] // LEAST_TEMPERATURE_SPAN)) >= 3 else np.ones_like(warm)
 
 
-def _evened(table: Table) -> Table:
+def _evened(table: CurveTable) -> CurveTable:
     """As if every curve had had the median irradiance."""
     ratio = np.nan_to_num(median(table.irradiance) / table.irradiance, nan=1.0)
     v_oc = table.v_oc + np.nan_to_num(table.nNsVth) * np.log(ratio)
@@ -71,7 +71,7 @@ def _evened(table: Table) -> Table:
     return replace(table, i_sc=table.i_sc * ratio, v_oc=v_oc, p_mp=p_mp)
 
 
-def temperature_coefficients(table: Table | None) -> dict[str, TemperatureCoefficient]:
+def temperature_coefficients(table: CurveTable | None) -> dict[str, TemperatureCoefficient]:
     """Straight lines through the curves that `at_one_light` chose."""
     names = ("i_sc", "v_oc", "ff", "p_mp", "resistance_series", "n")
     if table is None:
@@ -80,7 +80,7 @@ def temperature_coefficients(table: Table | None) -> dict[str, TemperatureCoeffi
     return {name: _coefficient(evened, name) for name in names}
 
 
-def _coefficient(table: Table, name: str) -> TemperatureCoefficient:
+def _coefficient(table: CurveTable, name: str) -> TemperatureCoefficient:
     margins = getattr(table, f"{name}_margin", None)
     if margins is not None and not (margins > 0).any():
         margins = None  # The parameter was held, or the curves have no noise.
