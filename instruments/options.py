@@ -1,7 +1,11 @@
-"""Annotations that give a driver's option its unit in the bench file. The driver receives SI."""
+"""A driver's options in the bench file: their units, and where a bad one stands. Drivers receive SI."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Annotated
+
+from ivbench.instruments.errors import RefusedValueError
 
 ZERO_CELSIUS = 273.15
 ONE_SUN = 1000.0
@@ -24,3 +28,20 @@ PerKelvin = Annotated[float, Quantity("per_kelvin")]
 Seconds = Annotated[float, Quantity("time")]
 Irradiance = Annotated[float, Quantity("irradiance")]
 ElectronVolts = Annotated[float, Quantity("energy")]
+
+
+class OptionError(RefusedValueError):
+    """An option that can't be used. `keys` lead to it from the instrument's section of the bench file."""
+
+    def __init__(self, message: str, *keys: str) -> None:
+        super().__init__(message)
+        self.keys = keys
+
+
+@contextmanager
+def option(*keys: str) -> Iterator[None]:
+    """Blame a value that is refused within the block on this option."""
+    try:
+        yield
+    except RefusedValueError as error:
+        raise OptionError(str(error), *keys, *getattr(error, "keys", ())) from None

@@ -70,6 +70,12 @@ def driver_class(role: Role, name: str) -> type[Instrument]:
     return found
 
 
+def needs_resource(spec: DeviceSpec) -> bool:
+    """False for what a person works, and for a shutter on one of the SMU's digital lines."""
+    on_smu_line = spec.driver == "shutter" and "line" in spec.options
+    return not (on_smu_line or driver_class(spec.role, spec.driver).manual)
+
+
 def create_instruments(
     specs: Iterable[DeviceSpec],
     *,
@@ -81,7 +87,7 @@ def create_instruments(
     instruments: dict[Role, Instrument] = {}
     for spec in specs:
         driver = driver_class(spec.role, spec.driver)
-        if not driver.manual and not spec.resource:
+        if needs_resource(spec) and not spec.resource:
             raise InstrumentError(f"the {spec.role} ({spec.driver}) needs a resource")
         other = None if driver.manual else _user_of(spec, instruments.values())
         link = other.link if other else _link(spec, driver, clock, trace.open if trace else open_visa)

@@ -4,7 +4,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-Role = Literal["smu", "reference", "stage", "light"]
+Role = Literal["smu", "reference", "light", "stage", "switch"]
+
+ROLE_NAMES: Mapping[Role, str] = {
+    "smu": "Source-measure unit",
+    "reference": "Reference cell",
+    "light": "Light",
+    "stage": "Stage",
+    "switch": "Switch",
+}
+ROLES: tuple[Role, ...] = tuple(ROLE_NAMES)
+"""In the order in which they are set up and made safe: relays move only once the SMU is off."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -13,6 +23,7 @@ class LinkOptions:
 
     visa_library: str | None = None
     timeout: float | None = None
+    pause: float | None = None
     baud_rate: int | None = None
     data_bits: int | None = None
     parity: Literal["none", "odd", "even"] | None = None
