@@ -15,3 +15,11 @@ class FaultError(InstrumentError):
 
 class RefusedValueError(InstrumentError, ValueError):
     """A value that the instrument can't give. It is never clipped; the message names the nearest it can."""
+
+
+class PowerCycleError(LinkError):
+    """The instrument shows that it restarted, so setting it up again undoes nobody's decision."""
+
+
+class SwitchedOffError(FaultError):
+    """An output that was on is off, with no sign of a restart. It must not be switched on again."""

@@ -10,7 +10,7 @@ from collections.abc import Collection, Generator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Literal, NamedTuple
 
-from ivbench.instruments.errors import InstrumentError, RefusedValueError
+from ivbench.instruments.errors import InstrumentError, PowerCycleError, RefusedValueError, SwitchedOffError
 from ivbench.instruments.links.link import Link
 from ivbench.instruments.links.wire import LinkDefaults
 
@@ -66,13 +66,48 @@ class Reading(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class SmuSettings:
-    """The sample's limits and how to measure. `current_range` None means autorange."""
+    """The sample's limits and how to measure.
+
+    Attributes
+    ----------
+    voltage_limit, current_limit : float
+        The most that the sample may be given, of either sign. [V, A]
+    nplc : float
+        The integration time, in cycles of the mains.
+    current_range : float or None
+        A fixed range, or None for autorange. [A]
+    delay : float
+        The wait between setting a level and measuring. [s]
+    two_wire : bool
+        Ignore the sense leads. Only a driver whose `wires` is 4 heeds this.
+    """
 
     voltage_limit: float
     current_limit: float
     nplc: float = 1.0
     current_range: float | None = None
     delay: float = 0.0
+    two_wire: bool = False
+
+
+class SmuAccuracy(NamedTuple):
+    """A data sheet's limits of error: ±(gain × reading + offset). Offsets are in V and A."""
+
+    voltage_gain: float
+    voltage_offset: float
+    current_gain: float
+    current_offset: float
+
+
+class Loosened(NamedTuple):
+    """A protection that a driver has relaxed, as plain data, so that another process can put it back."""
+
+    setting: str
+    """The driver's own name for it."""
+    before: float
+    """Its value as the lab left it."""
+    description: str
+    """For a warning, such as "its limit TLIMIT was raised from 325 K to 343 K"."""
 
 
 class Instrument(ABC):
@@ -102,7 +137,17 @@ class Instrument(ABC):
         """Put the settings in a known state. An SMU or light ends up off; a stage keeps regulating."""
 
     def check(self) -> None:  # noqa: B027
-        """Raise FaultError for a fault, or LinkError if what was set no longer holds (a power cycle)."""
+        """Raise unless what was set still holds. Changes nothing, and also works after `recover`.
+
+        Raises
+        ------
+        PowerCycleError
+            If the instrument shows that it restarted. Any LinkError is taken the same way.
+        SwitchedOffError
+            If its output is off, and nothing shows a restart.
+        FaultError
+            If it reports a fault.
+        """
 
     def recover(self) -> None:
         """After a LinkError, reconnect so that no late reply can answer a later query."""
@@ -117,7 +162,23 @@ class Instrument(ABC):
         """Ask whether it is off."""
 
     def close(self) -> None:
+        """Close the link. Outputs stay as they are."""
         self.link.close()
+
+    def loosened(self) -> Sequence[Loosened]:
+        """The lab's protections that this driver has relaxed, and not yet put back. Asks nothing."""
+        return ()
+
+    def restore(self, protections: Sequence[Loosened]) -> None:  # noqa: B027
+        """Put protections back, with the output off. Works straight after `connect`."""
+
+    def _went_off(self, finding: str, *, restarted: bool) -> InstrumentError:
+        """The error for `check` to raise. `restarted` needs evidence, such as a power-on bit."""
+        if restarted:
+            return PowerCycleError(str(self.link.failure(f"{finding}, as after a power cycle")))
+        return SwitchedOffError(
+            f"{self.link}: {finding}: it was switched off by hand, by another program or by its protection"
+        )
 
     def _confirm_off(self) -> None:
         if not self.is_off():
@@ -126,6 +187,43 @@ class Instrument(ABC):
 
 class Smu(Instrument):
     """A source-measure unit. Off means that its output relay is open."""
+
+    wires: int | None = None
+    """2 or 4, where the driver knows."""
+
+    @property
+    def digital_lines(self) -> Sequence[int]:
+        """The numbers of this model's output lines (of any of the family, before `identify`)."""
+        return ()
+
+    def claim_line(self, line: int, *, high: bool) -> None:
+        """Have `configure` leave a digital line at this level. Sends nothing.
+
+        Raises
+        ------
+        RefusedValueError
+            If the model lacks the line.
+        """
+        if line not in self.digital_lines:
+            lines = self.digital_lines
+            has = f"its lines are {lines[0]} to {lines[-1]}" if lines else "it has none"
+            raise RefusedValueError(f"the SMU has no digital line {line}: {has}")
+
+    def set_line(self, line: int, *, high: bool) -> None:
+        """Set a claimed line. Writes before it asks anything, and works straight after `connect`."""
+        raise RefusedValueError("this SMU driver has no digital lines")
+
+    def line_is_high(self, line: int) -> bool:
+        """Ask for the level of a claimed line."""
+        raise RefusedValueError("this SMU driver has no digital lines")
+
+    def overvoltage_protection(self, settings: SmuSettings) -> float | None:
+        """The volts at which the unit caps its output even with a sense lead open; None if it can't."""
+        return None
+
+    def accuracy(self, settings: SmuSettings, voltage: float, current: float) -> SmuAccuracy | None:
+        """The data sheet's accuracy for readings up to this voltage [V] and current [A], if it is known."""
+        return None
 
     @abstractmethod
     def validate(self, settings: SmuSettings) -> None:
@@ -198,3 +296,28 @@ class Light(Instrument):
     def dark(self) -> None:
         """Go dark for a measurement. Unlike `off`, this may wait for a person."""
         self.off()
+
+
+class Switch(Instrument):
+    """Relays that connect one pixel at a time to the SMU. Off means that all are open.
+
+    The caller switches the SMU off before any relay moves.
+    """
+
+    reads_back: bool = True
+    """False for a board that can't be asked, so that `is_off` gives only what was last sent."""
+
+    @property
+    @abstractmethod
+    def channels(self) -> Collection[int] | None:
+        """The channels that can be selected, or None if any can."""
+
+    def validate(self, channel: int) -> None:
+        """Raise RefusedValueError unless the switch has this channel."""
+        if self.channels is not None and channel not in self.channels:
+            listed = ", ".join(map(str, self.channels))
+            raise RefusedValueError(f"the switch has no channel {channel}: its channels are {listed}")
+
+    @abstractmethod
+    def select(self, channel: int) -> None:
+        """Open every relay, then close this channel's, and return once they have settled."""
