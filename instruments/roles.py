@@ -116,6 +116,9 @@ class Instrument(ABC):
     manual: ClassVar[bool] = False
     """True when a person does the work: there is no resource, and a terminal is needed."""
 
+    anonymous: bool = False
+    """True when it can't say who it is, so that a twin can't be told from the real thing."""
+
     link_defaults: ClassVar[LinkDefaults] = LinkDefaults()
     """The instrument's terminators, serial settings and pacing. The bench file can override them."""
 
@@ -307,10 +310,13 @@ class Switch(Instrument):
     reads_back: bool = True
     """False for a board that can't be asked, so that `is_off` gives only what was last sent."""
 
+    switching_time: float = 0.0
+    """Seconds that one `select` takes."""
+
     @property
-    @abstractmethod
     def channels(self) -> Collection[int] | None:
         """The channels that can be selected, or None if any can."""
+        return None
 
     def validate(self, channel: int) -> None:
         """Raise RefusedValueError unless the switch has this channel."""
