@@ -10,7 +10,7 @@ _PER_AREA = {"A": "A/m2", "W": "W/m2", "ohm": "ohm m2"}
 _PREFIXED = {"A": units.current_unit, "W": units.power_unit, "ohm": units.resistance_unit}
 
 
-class Quantity(NamedTuple):
+class ShownQuantity(NamedTuple):
     """How one key of the results is named and shown.
 
     Attributes
@@ -58,33 +58,33 @@ class Quantity(NamedTuple):
 QUANTITIES = {
     each.key: each
     for each in (
-        Quantity("temperature", "T", "K", units.CELSIUS),
-        Quantity("irradiance", "Light", "W/m2", units.SUN),
-        Quantity("area", "Area", "m2", units.SQUARE_CM),
-        Quantity("efficiency", "Efficiency", shown=units.PERCENT),
-        Quantity("ff", "FF", shown=units.PERCENT),
-        Quantity("v_oc", "Voc", "V", units.VOLT),
-        Quantity("v_mp", "Vmp", "V", units.VOLT),
-        Quantity("i_sc", "Isc", "A", label_per_area="Jsc"),
-        Quantity("j_sc", "Jsc", "A/m2", Unit("mA/cm²", 0.1)),
-        Quantity("i_mp", "Imp", "A", label_per_area="Jmp"),
-        Quantity("p_mp", "Pmp", "W"),
-        Quantity("r_load", "Load", "ohm"),
-        Quantity("r_sc", "r_sc", "ohm"),
-        Quantity("r_mp", "r_mp", "ohm"),
-        Quantity("r_oc", "r_oc", "ohm"),
-        Quantity("photocurrent", "Photocurrent", "A"),
-        Quantity("saturation_current", "Saturation current", "A"),
-        Quantity("saturation_current_1", "Saturation current 1", "A"),
-        Quantity("saturation_current_2", "Saturation current 2", "A"),
-        Quantity("resistance_series", "Rs", "ohm"),
-        Quantity("resistance_shunt", "Rsh", "ohm"),
-        Quantity("n", "n"),
-        Quantity("n_1", "n 1"),
-        Quantity("n_2", "n 2"),
-        Quantity("nNsVth", "n·Ns·kT/q", "V", units.VOLT),
-        Quantity("rmse", "RMSE", "A"),
-        Quantity("hysteresis_index", "Hysteresis index", shown=units.PERCENT),
+        ShownQuantity("temperature", "T", "K", units.CELSIUS),
+        ShownQuantity("irradiance", "Light", "W/m2", units.SUN),
+        ShownQuantity("area", "Area", "m2", units.SQUARE_CM),
+        ShownQuantity("efficiency", "Efficiency", shown=units.PERCENT),
+        ShownQuantity("ff", "FF", shown=units.PERCENT),
+        ShownQuantity("v_oc", "Voc", "V", units.VOLT),
+        ShownQuantity("v_mp", "Vmp", "V", units.VOLT),
+        ShownQuantity("i_sc", "Isc", "A", label_per_area="Jsc"),
+        ShownQuantity("j_sc", "Jsc", "A/m2", Unit("mA/cm²", 0.1)),
+        ShownQuantity("i_mp", "Imp", "A", label_per_area="Jmp"),
+        ShownQuantity("p_mp", "Pmp", "W"),
+        ShownQuantity("r_load", "Load", "ohm"),
+        ShownQuantity("r_sc", "r_sc", "ohm"),
+        ShownQuantity("r_mp", "r_mp", "ohm"),
+        ShownQuantity("r_oc", "r_oc", "ohm"),
+        ShownQuantity("photocurrent", "Photocurrent", "A"),
+        ShownQuantity("saturation_current", "Saturation current", "A"),
+        ShownQuantity("saturation_current_1", "Saturation current 1", "A"),
+        ShownQuantity("saturation_current_2", "Saturation current 2", "A"),
+        ShownQuantity("resistance_series", "Rs", "ohm"),
+        ShownQuantity("resistance_shunt", "Rsh", "ohm"),
+        ShownQuantity("n", "n"),
+        ShownQuantity("n_1", "n 1"),
+        ShownQuantity("n_2", "n 2"),
+        ShownQuantity("nNsVth", "n·Ns·kT/q", "V", units.VOLT),
+        ShownQuantity("rmse", "RMSE", "A"),
+        ShownQuantity("hysteresis_index", "Hysteresis index", shown=units.PERCENT),
     )
 }
 
