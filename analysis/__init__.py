@@ -17,13 +17,14 @@ from ivbench.analysis.notices import Notice
 from ivbench.analysis.pipeline import analyze_curve, analyze_curves
 from ivbench.analysis.pooling import pool_curves
 from ivbench.analysis.readings.orientation import orient
-from ivbench.analysis.results import CurveResult, Fit, Measured, Prediction, Tangent, TwoDiodeFit
+from ivbench.analysis.results import Best, CurveResult, Fit, Measured, Prediction, Tangent, TwoDiodeFit
 from ivbench.analysis.series.iec60891 import translate
 from ivbench.analysis.series.pipeline import analyze_series
 from ivbench.analysis.series.results import Series, TranslationCoefficients
 
 __all__ = [
     "Accuracy",
+    "Best",
     "Curve",
     "CurveResult",
     "Diode",

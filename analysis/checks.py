@@ -11,7 +11,7 @@ from ivbench.analysis.notices import Notice
 from ivbench.analysis.numerics.columns import column
 from ivbench.analysis.numerics.stack import Stack, pick
 from ivbench.analysis.readings.classification import resistance_unit
-from ivbench.analysis.results import Fit, Measured, Tangent
+from ivbench.analysis.results import Dent, Fit, Measured, Tangent
 from ivbench.analysis.units import STC_TEMPERATURE
 
 _FEWEST_AT_KNEE = 5
@@ -73,6 +73,21 @@ def efficiency_warnings(curve: Curve, measured: Measured) -> Iterator[Notice]:
     if efficiency > _HIGHEST_EFFICIENCY and all(each.code != "implausible_unit" for each in curve.warnings):
         text = f"An efficiency of {100 * efficiency:.0f} % is implausible: check the area and the irradiance."
         yield Notice("implausible_unit", text)
+
+
+def dent_warning(dent: Dent, voltage: float) -> Notice:
+    """For a dent at `voltage` in V."""
+    if dent == "bypass_steps":
+        text = (
+            f"The curve has a step near {voltage:.3g} V, as when a bypass diode conducts round "
+            "shaded or damaged cells. Rs, n and Rsh do not describe it."
+        )
+        return Notice("bypass_steps", text)
+    text = (
+        f"The curve is S-shaped near {voltage:.3g} V, as with a barrier at a contact. "
+        "Rs, n and Rsh do not describe it."
+    )
+    return Notice("s_shape", text)
 
 
 def mismatch_warning(size: float, *, dark: bool) -> Notice:

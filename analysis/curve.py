@@ -7,10 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ivbench.analysis.notices import Notice
+from ivbench.analysis.reprs import ShortRepr, Summary
+from ivbench.display.quantities import QUANTITIES
+from ivbench.display.units import Basis as Basis
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
-Basis = Literal["current", "density"]
 
 
 @dataclass(frozen=True)
@@ -63,8 +65,8 @@ class Accuracy:
     two_wire: bool = False
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Curve:
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Curve(ShortRepr):
     """Readings in the order they were taken, in SI units. Unknown conditions are None.
 
     Attributes
@@ -138,3 +140,19 @@ class Curve:
                 raise ValueError(f"{name} must be one row of values, as long as voltage")
             values.flags.writeable = False
             object.__setattr__(self, name, values)
+
+    @property
+    def name(self) -> str:
+        """The source and the label, as far as it has them."""
+        return " ".join(filter(None, (self.source, self.label)))
+
+    def _summary(self) -> Summary:
+        known = [
+            QUANTITIES[key] for key in ("temperature", "irradiance", "area") if getattr(self, key) is not None
+        ]
+        rows = [(each.label, each.text(getattr(self, each.key))) for each in known]
+        title = f"Curve {self.name}".strip()
+        return f"{title}: {len(self.voltage)} readings", [
+            ("Sample", self.sample),
+            *rows,
+        ] if self.sample else rows

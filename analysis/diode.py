@@ -23,7 +23,18 @@ _Value = TypeVar("_Value", float, Array)
 
 
 def thermal_voltage(temperature: _Value) -> _Value:
-    """kT/q in V, at `temperature` in K."""
+    """The thermal voltage, kT/q.
+
+    Parameters
+    ----------
+    temperature
+        K.
+
+    Returns
+    -------
+    float or array
+        V.
+    """
     return _BOLTZMANN_OVER_CHARGE * temperature
 
 

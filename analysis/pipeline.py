@@ -8,7 +8,7 @@ import numpy as np
 from ivbench.analysis import checks
 from ivbench.analysis.curve import Curve
 from ivbench.analysis.fit.extraction import FEWEST_TO_FIT, Extraction, Options, extract
-from ivbench.analysis.fit.misfit import dent_warning
+from ivbench.analysis.fit.misfit import find_dent
 from ivbench.analysis.fit.single_diode import check_fixed
 from ivbench.analysis.formulas.comparison import compare_predictions
 from ivbench.analysis.notices import Notice
@@ -20,7 +20,7 @@ from ivbench.analysis.readings.key_points import measure_dark, measure_light
 from ivbench.analysis.readings.orientation import orient_group
 from ivbench.analysis.results import CurveResult, Fit, Measured, Tangent, TangentMethod
 
-_SMALLEST_DENTED_MISFIT = 0.002
+_SMALLEST_DENTED_MISFIT = 0.002  # of Isc. A curve that one diode fits this closely has no dent.
 
 
 def analyze_curve(
@@ -36,12 +36,19 @@ def analyze_curve(
 
     Parameters
     ----------
+    curve
+        Readings in V and A (or A/m²), in any order and with either sign.
     fixed
         Values at which to hold parameters of the fit, under the names of `Fit`, in SI units.
     two_diode
         Also fit two diodes.
     tangent
         The form of the tangent method: "shunt_removed" or "published".
+
+    Returns
+    -------
+    CurveResult
+        In SI units, with None for what the curve does not give.
 
     Raises
     ------
@@ -89,10 +96,11 @@ def _analyze_group(curves: list[Curve], options: Options) -> Iterator[CurveResul
             *checks.efficiency_warnings(curve, measured[row]),
             *extraction.warnings,
         ]
+        suspect = light and verdict.bends and not 0 < extraction.misfit < _SMALLEST_DENTED_MISFIT
+        dent = find_dent(stack, row, curve, measured[row]) if suspect else None
         if verdict.bends:
-            dented = light and not 0 < extraction.misfit < _SMALLEST_DENTED_MISFIT
-            dent = dent_warning(stack, row, curve, measured[row]) if dented else None
-            warnings += _model_warnings(curve, measured[row], extraction, dent, light=light)
+            notice = checks.dent_warning(*dent) if dent else None
+            warnings += _model_warnings(curve, measured[row], extraction, notice, light=light)
         result = CurveResult(
             curve=curve,
             used=extraction.used[: len(curve.voltage)].copy(),
@@ -103,6 +111,7 @@ def _analyze_group(curves: list[Curve], options: Options) -> Iterator[CurveResul
             fit=extraction.fit,
             two_diode=extraction.two_diode,
             warnings=tuple(warnings),
+            dent=dent[0] if dent else None,
         )
         yield compare_own_halves(result, rising) if light and rising is not None else result
 

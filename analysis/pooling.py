@@ -39,6 +39,21 @@ _DARK_SPREAD = 0.03
 def pool_curves(curves: Sequence[Curve], *, fixed: Mapping[str, float] | None = None) -> Fit:
     """Fit one diode to all the readings of repeated sweeps.
 
+    Each reading is weighted by its variance, which the residuals give. Where the repeats differ by more than
+    their noise, the intervals come from the spread between them.
+
+    Parameters
+    ----------
+    curves
+        Two or more sweeps of one cell at one condition. They need not share their voltages.
+    fixed
+        As for `analyze_curve`.
+
+    Returns
+    -------
+    Fit
+        In SI units.
+
     Raises
     ------
     ValueError
@@ -97,10 +112,7 @@ def _check_repeats(results: list[CurveResult]) -> None:
         raise ValueError(
             f"pooling needs at least two repeats of a curve, and there {'is 1' if results else 'are 0'}"
         )
-    names = [
-        " ".join(filter(None, (result.curve.source, result.curve.label))) or f"curve {place + 1}"
-        for place, result in enumerate(results)
-    ]
+    names = [result.curve.name or f"curve {place + 1}" for place, result in enumerate(results)]
     for name, result in zip(names, results, strict=True):
         if result.fit.diode is None:
             raise ValueError(f"can't pool {name}: no diode can be fitted to it")

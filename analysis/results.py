@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 from ivbench.analysis.curve import Array, Curve, Mask
 from ivbench.analysis.diode import Diode
 from ivbench.analysis.notices import Notice
+from ivbench.analysis.reprs import ShortRepr, Summary
+from ivbench.display.quantities import QUANTITIES
 
 Interval = tuple[float, float]
 """A 95 % interval. An open end is infinite."""
@@ -18,6 +20,22 @@ Interval = tuple[float, float]
 State = Literal["light", "dark", "dead", "isc_voc", "unusable"]
 Direction = Literal["forward", "reverse", "mixed"]
 TangentMethod = Literal["shunt_removed", "published"]
+Dent = Literal["s_shape", "bypass_steps"]
+Grade = Literal["measured", "estimated", "bound"]
+Limitation = Literal[
+    "leads",
+    "barrier",
+    "hysteresis",
+    "misfit",
+    "points",
+    "range",
+    "light_levels",
+    "heating",
+    "lamp",
+    "noise",
+    "meter",
+    "model",
+]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,6 +118,41 @@ class TwoDiodeFit:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Best:
+    """The one Rs and the one n to quote, with intervals that include the error of the model.
+
+    Attributes
+    ----------
+    resistance_series
+        The ohmic resistance in Ω (Ω·m² for a density), with a distributed part counted by its Joule loss.
+    n
+        The slope of Voc over the brightest decade of light, without the shunt, over Ns·kT/q.
+    interval
+        For "resistance_series", "n", and "efficiency" where the errors of irradiance and area are stated.
+    grade
+        "measured" from several light levels, or "estimated" from one. With "bound" there are no values,
+        and the interval on Rs runs from 0 to what the curve allows.
+    method
+        What the values were found from.
+    advice
+        One sentence on the measurement that would improve them.
+    limited_by
+        What that measurement would cure.
+    budget
+        For each name in `interval`, the half-width that each source of error gives alone, the largest first.
+    """
+
+    resistance_series: float | None = None
+    n: float | None = None
+    interval: Mapping[str, Interval] = field(default_factory=dict)
+    grade: Grade = "bound"
+    method: str = ""
+    advice: str = ""
+    limited_by: Limitation = "model"
+    budget: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Prediction:
     """One formula's maximum power point. `error` is predicted / measured − 1."""
 
@@ -114,9 +167,23 @@ class Prediction:
     details: Mapping[str, float | None] = field(default_factory=dict)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class CurveResult:
-    """All that one curve gives. `curve` is oriented, and `used` marks its readings that counted."""
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CurveResult(ShortRepr):
+    """All that one curve gives.
+
+    Attributes
+    ----------
+    curve, used
+        The curve once oriented, and which of its readings counted.
+    best
+        The Rs and n to quote. None unless the curve is lit.
+    tangent, fit, two_diode
+        The same by the papers' methods, which take the cell to be one or two diodes.
+    least_slope
+        The least −dV/dI of a lit curve, noise allowed for. No true Rs is above it.
+    dent
+        What the curve has that no diode can have, if anything.
+    """
 
     curve: Curve
     used: Mask
@@ -130,6 +197,9 @@ class CurveResult:
     dynamic_resistance: Mapping[str, float | None] = field(default_factory=dict)
     hysteresis_index: float | None = None
     warnings: tuple[Notice, ...] = ()
+    best: Best | None = None
+    least_slope: float | None = None
+    dent: Dent | None = None
 
     def model_current(self, voltage: ArrayLike) -> Array | None:
         """The fitted diode's current at `voltage`, or None where there is no fit."""
@@ -139,6 +209,25 @@ class CurveResult:
     def to_dict(self) -> dict[str, Any]:
         """Plain values for JSON, with None for what is missing or infinite."""
         return plain_mapping(published(self))
+
+    def _summary(self) -> Summary:
+        curve, quoted = self.curve, self.best or self.fit
+        shown = [
+            (key, getattr(self.measured, key), None) for key in ("v_oc", "i_sc", "ff", "p_mp", "efficiency")
+        ]
+        shown += [(key, getattr(quoted, key), quoted.interval.get(key)) for key in ("resistance_series", "n")]
+        rows = [
+            (
+                QUANTITIES[key].label_in(curve.basis, curve.area),
+                QUANTITIES[key].text(value, interval, basis=curve.basis, area=curve.area),
+            )
+            for key, value, interval in shown
+        ]
+        rows += [
+            ("Grade", self.best.grade if self.best else ""),
+            ("Warnings", ", ".join(each.code for each in self.warnings if each.level != "note")),
+        ]
+        return f"CurveResult of {curve.name or 'a curve'}: {self.state}", [row for row in rows if row[1]]
 
 
 def published(result: CurveResult) -> dict[str, Any]:

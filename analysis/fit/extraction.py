@@ -24,7 +24,9 @@ from ivbench.analysis.results import Fit, Tangent, TangentMethod, TwoDiodeFit
 FEWEST_TO_FIT = 6
 _FEWEST_AFTER_NARROWING = 15
 _DEEP_REVERSE_BIAS = 0.4  # of the highest forward voltage
-_MATERIAL_MISFIT = 0.005
+_MATERIAL_MISFIT = 0.005  # of Isc. A smaller one is not worth the loss of readings.
+_CLEARLY_BETTER = 0.7  # of the misfit
+_KNEE, _FEWEST_PAST_KNEE = 0.9, 8  # The share of Isc where the knee starts, and the readings that show Rs.
 
 
 @dataclass(frozen=True)
@@ -56,15 +58,19 @@ def extract(
     outside = stack.voltage < -_DEEP_REVERSE_BIAS * np.abs(stack.voltage[:, -1:])
     if not dark:
         # Keep enough of the forward end to show Rs, however coarse the sweep.
-        past_knee = (stack.current < 0.9 * i_sc[:, None]).cumsum(axis=1)
-        outside |= (stack.current < -i_sc[:, None]) & (past_knee > 8)
+        past_knee = (stack.current < _KNEE * i_sc[:, None]).cumsum(axis=1)
+        outside |= (stack.current < -i_sc[:, None]) & (past_knee > _FEWEST_PAST_KNEE)
     rows = np.flatnonzero(spoilt & outside.any(axis=1))
     if not len(rows):
         return found
     narrow = stack.select(rows).without(outside[rows])
     refits = _extract([curves[row] for row in rows.tolist()], narrow, i_sc[rows], options, dark=dark)
     for row, refit, voltage, count in zip(rows, refits, narrow.voltage, narrow.node_count, strict=True):
-        if count >= _FEWEST_AFTER_NARROWING and refit.fit.diode and refit.misfit < 0.7 * found[row].misfit:
+        if (
+            count >= _FEWEST_AFTER_NARROWING
+            and refit.fit.diode
+            and refit.misfit < _CLEARLY_BETTER * found[row].misfit
+        ):
             text = (
                 f"The fit uses only the readings from {voltage[0]:.3g} V to {voltage[-1]:.3g} V: "
                 "beyond them the cell does not behave as one diode."

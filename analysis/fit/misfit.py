@@ -8,17 +8,24 @@ from ivbench.analysis.curve import Array, Curve, Mask
 from ivbench.analysis.fit.model import PHOTOCURRENT, zero_offset
 from ivbench.analysis.fit.noise import SIGNIFICANT_PATTERN
 from ivbench.analysis.fit.single_diode import Fitted
-from ivbench.analysis.notices import Notice
-from ivbench.analysis.numerics.stack import Index, Stack
-from ivbench.analysis.results import CurveResult, Measured
+from ivbench.analysis.numerics.stack import FEWEST_VOLTAGES, Index, Stack
+from ivbench.analysis.results import CurveResult, Dent, Measured
 
 HIGHEST_JUNCTION_VOLTAGE = 2.0
+"""In V. A curve whose Voc is higher is taken to be a module's."""
 
 _NEGLIGIBLE_MISFIT = 2e-4  # of Isc
 _NEGLIGIBLE_MODULE_MISFIT = 1e-3  # No two cells of a healthy module are quite alike.
 _NEGLIGIBLE_DARK_MISFIT = 2e-3  # of each current
-_GROSS_MISFIT = 0.01
-_DENT = 0.015
+# A short sweep has too few residuals to show a pattern, so there a large misfit with a faint one will do.
+_SHORT_SWEEP, _GROSS_MISFIT, _FAINT_PATTERN = 40, 0.01, 1.5
+_FEWEST_TIES = 3  # Fewer equal neighbours may be chance.
+
+# A dent is measured in units of Voc and Isc.
+_SHALLOWEST_DENT, _DENT_OVER_NOISE = 0.015, 5
+_COARSE_SWEEP, _MOST_NOISE_IF_COARSE = 30, 0.003  # There, most of what looks like noise is the shape itself.
+_FLAT_PART = 0.8  # A dent that ends above this is a ripple of the lamp.
+_LOWEST_STEP, _LOWEST_STEP_END = 0.05, 0.03  # A bypass step leaves a shelf that still delivers current.
 _MOST_NODES = 150
 
 
@@ -40,8 +47,8 @@ def misfit(stack: Stack, fitted: Fitted, cells: Index) -> tuple[Array, Mask]:
         size = size / np.maximum(stack.current_at_zero / problem.ampere, 1e-9)
         module = (cells > 1) | ((stack.voltage * (stack.current > 0)).max(axis=1) > HIGHEST_JUNCTION_VOLTAGE)
         negligible = np.where(module, _NEGLIGIBLE_MODULE_MISFIT, _NEGLIGIBLE_MISFIT)
-    # A short sweep has too few residuals to show a pattern, however wrong the model.
-    gross = (size > _GROSS_MISFIT) & (count < 40) & (noise.pattern > 1.5) & (problem.floor is None)
+    gross = (size > _GROSS_MISFIT) & (count < _SHORT_SWEEP) & (noise.pattern > _FAINT_PATTERN)
+    gross &= problem.floor is None
     return size, beyond_rounding & (((noise.pattern > SIGNIFICANT_PATTERN) & (size > negligible)) | gross)
 
 
@@ -50,7 +57,7 @@ def _current_step(stack: Stack) -> Array:
     steps = np.abs(np.diff(stack.node_current, axis=1))
     tied = (steps == 0) & stack.node_valid[:, 1:]
     after_tie = np.where(tied[:, :-1] & (steps[:, 1:] > 0), steps[:, 1:], np.inf).min(axis=1)
-    return np.where((tied.sum(axis=1) >= 3) & np.isfinite(after_tie), after_tie, 0.0)
+    return np.where((tied.sum(axis=1) >= _FEWEST_TIES) & np.isfinite(after_tie), after_tie, 0.0)
 
 
 def _voltage_step(stack: Stack) -> Array:
@@ -63,44 +70,34 @@ def _voltage_step(stack: Stack) -> Array:
     return np.where(~between.any(axis=1) & (np.abs(digit - np.round(digit)) < 1e-3), large - small, 0.0)
 
 
-def dent_warning(stack: Stack, row: int, curve: Curve, measured: Measured) -> Notice | None:
-    """A diode's curve bulges outwards everywhere. A dent is a bypass step or an S-shape."""
+def find_dent(stack: Stack, row: int, curve: Curve, measured: Measured) -> tuple[Dent, float] | None:
+    """The kind of dent in a lit curve, and its voltage in V. A diode's curve bulges outwards everywhere."""
     voltage, current = stack.nodes(row)
     i_sc, v_oc = measured.i_sc or float(current.max()), measured.v_oc or float(voltage[-1])
     if min(i_sc, v_oc) <= 0:
         return None
     x, y = _outline(voltage / v_oc, current / i_sc)
-    # In a coarse sweep, most of what looks like noise is the shape itself.
-    noise = min(stack.noise[row] / i_sc, math.inf if len(x) >= 30 else 0.003)
-    if len(x) < 5:
+    if len(x) <= FEWEST_VOLTAGES:
         return None
+    noise = min(stack.noise[row] / i_sc, math.inf if len(x) >= _COARSE_SWEEP else _MOST_NOISE_IF_COARSE)
     corners = _upper_hull(x.tolist(), y.tolist())
     edge = np.minimum(np.searchsorted(corners, np.arange(len(x)), side="right"), len(corners) - 1) - 1
     tilt = (np.diff(y[corners]) / np.diff(x[corners]))[edge]
     # Measured square to the hull, so that voltage noise on the steep part makes no dent.
     depth = (np.interp(x, x[corners], y[corners]) - y) / np.sqrt(1 + tilt * tilt)
     deepest = int(depth.argmax())
-    if depth[deepest] < _DENT + 5 * noise:
+    if depth[deepest] < _SHALLOWEST_DENT + _DENT_OVER_NOISE * noise:
         return None
     several_cells = (curve.cells or 1) > 1 or v_oc > HIGHEST_JUNCTION_VOLTAGE
-    if several_cells and y[deepest] > 0.05 and y[corners[edge[deepest] + 1]] > 0.03:
-        text = (
-            f"The curve has a step near {x[deepest] * v_oc:.3g} V, as when a bypass diode conducts round "
-            "shaded or damaged cells. Rs, n and Rsh do not describe it."
-        )
-        return Notice("bypass_steps", text)
-    if y[corners[edge[deepest] + 1]] > 0.8:
-        return None  # A ripple on the flat part is the lamp's.
-    text = (
-        f"The curve is S-shaped near {x[deepest] * v_oc:.3g} V, as with a barrier at a contact. "
-        "Rs, n and Rsh do not describe it."
-    )
-    return Notice("s_shape", text)
+    end = y[corners[edge[deepest] + 1]]
+    if several_cells and y[deepest] > _LOWEST_STEP and end > _LOWEST_STEP_END:
+        return "bypass_steps", x[deepest] * v_oc
+    return None if end > _FLAT_PART else ("s_shape", x[deepest] * v_oc)
 
 
 def is_misshapen(result: CurveResult) -> bool:
     """Whether the curve has a dent, so that no single diode describes it."""
-    return any(warning.code in ("s_shape", "bypass_steps") for warning in result.warnings)
+    return result.dent is not None
 
 
 def _outline(x: Array, y: Array) -> tuple[Array, Array]:

@@ -108,19 +108,21 @@ class Problem:
         return residual, solution.jacobian * gain[:, None]
 
     def optimise(
-        self, start: Array, rows: Index, free: Mask, hasty: Mask | None = None
+        self, start: Array, rows: Index, free: Mask, stop_early: Mask | None = None
     ) -> tuple[Array, Array]:
         lower, upper = _LOWER[: start.shape[1]], _UPPER[: start.shape[1]]
         start = np.where(free, np.clip(start, lower, upper), start)
-        return minimise(self.residuals, start, rows, free=free, lower=lower, upper=upper, hasty=hasty)
+        return minimise(
+            self.residuals, start, rows, free=free, lower=lower, upper=upper, stop_early=stop_early
+        )
 
     def best_of(
-        self, starts: list[Array], rows: Index, free: Mask, hasty: Mask | None = None
+        self, starts: list[Array], rows: Index, free: Mask, stop_early: Mask | None = None
     ) -> tuple[Array, Array]:
         """Optimise each of `rows` from several starts, and keep its best."""
         count, places = len(starts), np.arange(len(rows))
         found, costs = self.optimise(
-            np.concatenate(starts), np.tile(rows, count), np.tile(free, (count, 1)), hasty
+            np.concatenate(starts), np.tile(rows, count), np.tile(free, (count, 1)), stop_early
         )
         winner = costs.reshape(count, -1).argmin(axis=0) * len(rows) + places
         return found[winner], costs[winner]

@@ -9,10 +9,10 @@ voltage noise, so that part is taken from the jitter of the recorded voltages, u
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
 
 from ivbench.analysis.curve import Array, Mask
 from ivbench.analysis.fit.model import Problem, Solution
+from ivbench.analysis.numerics.estimates import students
 from ivbench.analysis.numerics.linear_algebra import combine, invert, products, project
 from ivbench.analysis.numerics.stack import Stack, masked_median
 from ivbench.analysis.results import Interval
@@ -21,10 +21,14 @@ SIGNIFICANT_PATTERN = 3.3
 """The value of `Noise.pattern` that noise alone exceeds less than once in 1,000 curves."""
 
 _ROUND_OFF_VARIANCE = 1e-22
+# Log-likelihood ratios: the simpler noise is kept until the residuals speak against it this strongly.
 _EVIDENCE_FOR_PARTS = 2.0
 _EVIDENCE_AGAINST_JITTER = 3.0
 _SHORT_SWEEP = range(12, 61)
 _VOLTAGE_PART = 1
+_GAP_OVER_JITTER = 6  # A change of step this many times the usual one is a gap, or a change to finer steps.
+_MOST_JITTER = 0.2  # of a step
+_ALTERNATION = -0.2  # Noise makes a long step follow a short one, which smoothly changing steps don't.
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +41,8 @@ class Noise:
         Each reading's variance if the fit's own weights are right, and its degrees of freedom.
     parts, parts_covariance
         Each part's variance at each reading, and the covariance of the logarithms of the parts' sizes.
-    belief
-        The weight, from 0 to 1, that the evidence gives to `parts` over `even`.
+    parts_probability
+        The probability, given the residuals, that `parts` describes the noise and `even` does not.
     pattern, correlation
         How far successive residuals agree: in standard deviations, and as a correlation.
     """
@@ -47,34 +51,30 @@ class Noise:
     even_freedom: Array
     parts: Array
     parts_covariance: Array
-    belief: Array
+    parts_probability: Array
     pattern: Array
     correlation: Array
 
     def margins(self, influence: Array) -> Array:
         """95 % half-widths for estimates whose errors are `influence` times the errors of the currents."""
         squares = influence * influence
-        even = _student(self.even_freedom)[:, None] * np.sqrt(project(squares, self.even))
+        even = students(self.even_freedom)[:, None] * np.sqrt(project(squares, self.even))
         shares = products(squares, self.parts)
         variance = shares.sum(axis=-1)
         doubt = (products(shares, self.parts_covariance) * shares).sum(axis=-1)
         freedom = np.clip(
             np.nan_to_num(2 * variance * variance / doubt, nan=1.0), 1, self.even_freedom[:, None]
         )
-        uneven = _student(freedom) * np.sqrt(variance)
+        uneven = students(freedom) * np.sqrt(variance)
         # Residuals that follow one another are fewer than they seem, and a poor guide to the parts.
         correlation = np.clip(self.correlation, 0, 0.9)[:, None]
         patterned = np.maximum(
             even * np.sqrt((1 + correlation) / (1 - correlation)), np.minimum(uneven, 2 * even)
         )
-        blended = even + self.belief[:, None] * (uneven - even)
+        blended = even + self.parts_probability[:, None] * (uneven - even)
         margins = np.where(self.pattern[:, None] > SIGNIFICANT_PATTERN, patterned, blended)
         # An estimate that no reading has any effect on is not known exactly: it is not known.
         return np.where(margins > 0, margins, np.inf)
-
-
-def _student(freedom: Array) -> Array:
-    return np.asarray(stdtrit(freedom, 0.975))
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,6 +126,7 @@ def variance_parts(jacobian: Array, residual: Array, shapes: Array, valid: Mask,
 
 
 def noise_shapes(solution: Solution) -> list[Array]:
+    """How the variance of each part varies along the curve: current, voltage, and light or gain."""
     return [np.ones_like(solution.slope), solution.slope**2, solution.current**2]
 
 
@@ -148,7 +149,7 @@ def estimate_noise(
     freedom = np.round(even.spare.sum(axis=1))
     level = (even.residual * even.residual * even.weight).sum(axis=1) / freedom
     evidence = np.nan_to_num((even.deviance - uneven.deviance) / 2, nan=-np.inf)
-    belief = 1 / (1 + np.exp(np.clip(_EVIDENCE_FOR_PARTS - evidence, -50, 50)))
+    probability = 1 / (1 + np.exp(np.clip(_EVIDENCE_FOR_PARTS - evidence, -50, 50)))
     information = _information(parts, uneven)
     if len(rows := np.flatnonzero(jitter > 0)):
         jittered = parts[rows]
@@ -157,7 +158,7 @@ def estimate_noise(
         against = (fit.deviance - np.fmin(even.deviance, uneven.deviance)[rows]) / 2
         agrees = against < _EVIDENCE_AGAINST_JITTER
         rows = rows[agrees]
-        parts[rows], belief[rows], information[rows] = (
+        parts[rows], probability[rows], information[rows] = (
             jittered[agrees],
             1.0,
             _information(jittered, fit)[agrees],
@@ -174,7 +175,7 @@ def estimate_noise(
         freedom,
         parts,
         invert(information),
-        belief,
+        probability,
         *np.where(weighted[0] >= plain[0], weighted, plain),
     )
 
@@ -192,15 +193,13 @@ def _voltage_jitter(stack: Stack) -> Array:
         return np.zeros(len(stack))
     steps, valid = np.diff(stack.node_voltage, axis=1), stack.node_valid[:, 2:]
     changes = np.diff(steps, axis=1)
-    # A gap, or a change to finer steps, is no noise.
-    usual = valid & (np.abs(changes) <= 6 * masked_median(np.abs(changes), valid)[:, None])
+    usual = valid & (np.abs(changes) <= _GAP_OVER_JITTER * masked_median(np.abs(changes), valid)[:, None])
     changes = changes * usual
     squares = (changes * changes).sum(axis=1)
     jitter = np.sqrt(squares / (6 * usual.sum(axis=1)))
-    # Noise makes a long step follow a short one, which steps that shrink or grow smoothly don't.
-    random = (changes[:, 1:] * changes[:, :-1]).sum(axis=1) < -0.2 * squares
+    random = (changes[:, 1:] * changes[:, :-1]).sum(axis=1) < _ALTERNATION * squares
     step = masked_median(steps, stack.node_valid[:, 1:])
-    return np.where(short & random & (jitter > 1e-6 * step) & (jitter < 0.2 * step), jitter, 0.0)
+    return np.where(short & random & (jitter > 1e-6 * step) & (jitter < _MOST_JITTER * step), jitter, 0.0)
 
 
 def _pattern(stack: Stack, standardised: Array) -> tuple[Array, Array]:

@@ -27,7 +27,7 @@ from ivbench.analysis.units import STC_TEMPERATURE
 
 # Each start's steepness, and the share that it takes of the Rs which the forward end suggests.
 _GUESSES = ((5.0, 1.0), (11.0, 1.0), (18.0, 1.0), (28.0, 1.0), (50.0, 1.0), (14.0, 0.0))
-_POOR_FIT = 0.01
+_POOR_FIT = 0.01  # An RMS error above this share of the current's range may be a local minimum.
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +77,7 @@ def held_parameters(problem: Problem, fixed: Mapping[str, float], ideal: Array) 
 
 
 def fit_stack(stack: Stack, problem: Problem, held: Array) -> Fitted:
+    """Fit one diode to each curve, and size the noise. `held` is from `held_parameters`."""
     parameters = best_parameters(problem, held)
     free = np.isnan(held)
     solution = solve(parameters, problem.voltage)
@@ -149,6 +150,7 @@ def fit_margins(fitted: Fitted) -> Array:
 
 
 def describe_fits(fitted: Fitted, margins: Array, ideal: Array, fixed: Mapping[str, float]) -> list[Fit]:
+    """Each fit in SI units. `margins` is from `fit_margins`, and `ideal` from `ideal_voltage`."""
     problem, parameters = fitted.problem, fitted.parameters
     values = problem.physical(parameters)
     values |= {"n": values["nNsVth"] / ideal, "rmse": problem.rmse(fitted.solution.current)}

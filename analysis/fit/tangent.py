@@ -25,6 +25,9 @@ _KNEE_START = 0.05
 _PUBLISHED_START = 0.2
 _KNEE_END = 2.0
 _FEWEST_POINTS = 3
+_ENOUGH_POINTS = 12
+_OVER_NOISE = 8  # The logarithm of a smaller diode current is biased.
+_CLEARLY_NEGATIVE = 1.7  # margins, which noise alone reaches less than once in 2,000 curves.
 _MOST_CHORDS = 24
 _MOST_STEPS = 30
 
@@ -52,6 +55,16 @@ def tangent_points(result: CurveResult) -> TangentPoints:
 
     For the published method, x is 1/(Isc − I). Each point is a chord between two readings. The arrays are
     empty where the method gave no line.
+
+    Parameters
+    ----------
+    result
+        From `analyze_curve`.
+
+    Returns
+    -------
+    TangentPoints
+        The points of Warashina and Ushirokawa's eq. 5.
     """
     tangent = result.tangent
     if tangent.nNsVth is None or tangent.photocurrent is None or tangent.voltage_range is None:
@@ -124,14 +137,14 @@ def _split(stack: Stack, fitted: Fitted) -> tuple[Mask, Mask]:
     )
     model = fitted.solution.current
     diode = photocurrent - model - conductance * (fitted.problem.voltage + series * model)
-    clear = 8 * np.sqrt(fitted.noise.even[:, :1])
+    clear = _OVER_NOISE * np.sqrt(fitted.noise.even[:, :1])
     start = np.minimum(np.clip(clear, _KNEE_START * photocurrent, 0.4 * photocurrent), 0.25 * diode[:, -1:])
     # A coarse sweep has to start lower, as far as the diode's current stands clear of the noise.
     enough = pick(diode, np.maximum(stack.valid.sum(axis=1) - _FEWEST_POINTS - 1, 0))[:, None]
     start = np.minimum(start, np.maximum(enough, clear))
     above = stack.valid & (diode >= start)
     # Far into forward bias real cells leave the model, so go there only for want of points.
-    used = above & ((diode <= _KNEE_END * photocurrent) | (above.cumsum(axis=1) <= 12))
+    used = above & ((diode <= _KNEE_END * photocurrent) | (above.cumsum(axis=1) <= _ENOUGH_POINTS))
     return stack.valid & ~above, used
 
 
@@ -195,7 +208,7 @@ def draw_tangents(
     volt, ampere = fitted.problem.volt, fitted.problem.ampere
     series, a = lines.estimate.T
     margins = fitted.noise.margins(lines.influence)
-    negative = series < -1.7 * margins[:, 0] - 1e-9
+    negative = series < -_CLEARLY_NEGATIVE * margins[:, 0] - 1e-9
     # Moving the intercept up to zero tilts the line, and the predictions need the two to belong together.
     overlap = project(lines.influence, lines.influence[:, 0])
     tilted = np.where((series < 0) & ~negative, a - series * overlap[:, 1] / overlap[:, 0], a)

@@ -39,7 +39,7 @@ def fit_two_diodes(fitted: Fitted, held: Array, ideal: Array) -> list[TwoDiodeFi
     plain = (fitted.noise.pattern < _FAINT_PATTERN) | (
         problem.rmse(fitted.solution.current) < _ROUND_OFF * problem.ampere
     )
-    general, general_cost = problem.best_of([usual, *starts], problem.rows, free, hasty=plain)
+    general, general_cost = problem.best_of([usual, *starts], problem.rows, free, stop_early=plain)
     spare = problem.weight.sum(axis=1) - free.sum(axis=1)
     gain = (usual_cost - general_cost - 1e-20) / 2 / (general_cost / spare)
     freed = (gain > fdtri(2, spare, 0.99)) | ~np.isfinite(usual_cost)

@@ -71,6 +71,11 @@ class Line:
         return Value(self.level.value + self.slope.value * offset, margin)
 
 
+def students(freedom: Array) -> Array:
+    """`student` for each of an array."""
+    return np.asarray(stdtrit(freedom, 0.975))
+
+
 def student(freedom: int) -> float:
     """How many estimated standard deviations make a margin."""
     return float(stdtrit(freedom, 0.975)) if freedom > 0 else math.nan

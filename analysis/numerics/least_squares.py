@@ -12,7 +12,7 @@ Residuals = Callable[[Array, Index], tuple[Array, Array]]
 """From the parameters of some rows and those rows' numbers, to their residuals and Jacobians."""
 
 _MOST_STEPS = 200
-_HASTY_STEPS = 20
+_FEW_STEPS = 20
 _TOLERANCE = 1e-8
 _FIRST_DAMPING = 1e-5
 _EXACT = 1e-29
@@ -26,20 +26,20 @@ def minimise(
     free: Mask,
     lower: Array,
     upper: Array,
-    hasty: Mask | None = None,
+    stop_early: Mask | None = None,
 ) -> tuple[Array, Array]:
     """The least-squares parameters from `start`, and the sums of squares. Each row stops by itself.
 
-    `start` and `free` have one row for each of `rows`, and the bounds are shared. Rows that `hasty` marks
-    get only a few steps.
+    `start` and `free` have one row for each of `rows`, and the bounds are shared. Rows that `stop_early`
+    marks get only a few steps.
     """
     parameters = start.copy()
     cost, normal, gradient = _linearise(residuals, parameters, rows)
     damping = np.full(len(rows), _FIRST_DAMPING)
     active = np.isfinite(cost).nonzero()[0]
     for count in range(_MOST_STEPS):
-        if count == _HASTY_STEPS and hasty is not None:
-            active = active[~hasty[rows[active]]]
+        if count == _FEW_STEPS and stop_early is not None:
+            active = active[~stop_early[rows[active]]]
         if not len(active):
             break
         here, matrix, slope = parameters[active], normal[active], gradient[active]

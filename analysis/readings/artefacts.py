@@ -7,9 +7,50 @@ from ivbench.analysis.numerics.stack import FEWEST_VOLTAGES, Index, Stack, along
 
 _STEEPEST_KNEE = 50.0  # Voc/a, that is ln(Iph/I0), of the best cells at room temperature.
 _ROOM_TEMPERATURE = 300.0
-_FLAT = 0.01
+_LEAST_VOC = 0.1  # of the last voltage. A zero crossing before that is a dark curve's.
+_OFF_AXIS = (
+    0.02  # of the largest current or voltage. Closer to an axis is open or short circuit, not a limit.
+)
+_LARGEST_EXPONENT = 600  # exp() of more would overflow.
+
+# Plateaus. Currents are shares of the largest.
+_FLAT = 0.01  # A plateau varies by no more.
+_SHORTEST_PLATEAU = 0.3  # of the mean step, so that repeats of one voltage are none.
+_SHORT_RUN, _CHANCE_SPREAD = 5, 4  # Fewer readings may be flat by chance, to this many times the noise.
+_FEWEST_EQUAL = 4  # So many equal readings, in a curve that is not rounded, are exactly flat.
+_CLEAR_DROP, _EXACT_SPREAD = 0.005, 1e-4  # After such a run, this drop is a corner, and this hides none.
+_LOOK_AHEAD = (0.002, 0.01, 0.03)  # of the sweep: where the drop after a corner is looked for.
+_SHARP_CORNER = 3  # times the drop that a diode could have there.
+_FORWARD_GENTLENESS = 4  # In forward bias a diode never flattens, so a corner this much gentler will do.
+_SAME_PLATEAU = 1.5  # times the spread at the corner, so that noise does not end the plateau early.
+_WHOLE_MULTIPLE = 0.01  # Steps within this of multiples of the first are counts of a last digit.
+
+# One clipped reading at the forward end.
+_SLOPE_TOLERANCE, _STEP_TOLERANCE = 1.02, 1.05  # What rounding can add to a slope and to a voltage step.
+_OVERRANGE = 1.05  # Limits are round numbers, or this much above one.
+_SHORTFALL_AT_ROUND, _SHORTFALL = 0.03, 0.3  # of the last step: at a round current, a small one convinces.
+_FORWARD_CURRENT = 0.05  # of the largest. A limit is met only well past Voc.
+
+# A voltage stuck at the limit.
+_STEADY, _STEADY_OVER_NOISE = 2e-3, 5  # A limit holds to this share of itself, plus noise.
+_FEWEST_STUCK = 3
+
+# Dropouts. Currents are shares of the photocurrent.
+_LEAST_PHOTOCURRENT = 0.05  # of the largest current: what stands in for it in the dark.
+_SILENT, _FLOWING = 1e-3, 0.2  # An open contact reads less than the first, among readings above the second.
+_QUIET_METER = 100  # The photocurrent over the noise. With less, noise may pass for silence.
+
+# Spikes.
+_OVER_NOISE = 10  # Gaussian noise never jumps so far.
+_LEAST_SPIKE, _LEAST_DARK_SPIKE = 0.02, 1e-3  # of Isc or the current there, and of the largest current.
+_NEIGHBOURS, _OVER_NEIGHBOURS = 8, 6  # On each side. Where they jump too, the stretch is just noisy.
+_READINGS_PER_SPIKE = 25  # More spikes than that are the curve's own noise.
+
+# Start transients. Currents are shares of the flat part's.
 _TRANSIENT, _SETTLED = 8, 7  # The readings that may be settling, and those after them that show the line.
-_LOOK_AHEAD = (0.002, 0.01, 0.03)  # of the sweep
+_ABRUPT, _LEAST_TRANSIENT = 5, 0.005  # The first step over the usual one, and the first reading's excess.
+_FLAT_PART = 0.05  # The settled readings fall by less, or they are on the knee.
+_SETTLED_TO = 5e-4  # A smaller excess does not move Isc.
 
 
 def find_clipped(stack: Stack, temperature: Array) -> Mask:
@@ -17,13 +58,14 @@ def find_clipped(stack: Stack, temperature: Array) -> Mask:
     voltage, current = stack.node_voltage, stack.node_current
     places, last = np.arange(voltage.shape[1]), stack.node_count[:, None] - 1
     crossing = pick(voltage, np.minimum((current > 0).sum(axis=1), places[-1]))
-    reach = np.where(crossing > 0.1 * np.abs(voltage[:, -1]), crossing, (voltage[:, -1] - voltage[:, 0]) / 2)
+    reach = np.where(
+        crossing > _LEAST_VOC * np.abs(voltage[:, -1]), crossing, (voltage[:, -1] - voltage[:, 0]) / 2
+    )
     rate = (_STEEPEST_KNEE * np.fmax(1.0, _ROOM_TEMPERATURE / temperature) / reach)[:, None]
-    low = _plateau(stack, voltage - voltage[:, :1], current, rate) * (current[:, 0] > 0.02 * stack.scale)
+    low = _plateau(stack, voltage - voltage[:, :1], current, rate) * (current[:, 0] > _OFF_AXIS * stack.scale)
     backwards = np.maximum(last - places, 0)
     distance, end_current = voltage[:, -1:] - along(voltage, backwards), along(current, backwards)
-    # In forward bias a diode never flattens, so a gentler corner will do.
-    high = _plateau(stack, distance, end_current, rate / 4)
+    high = _plateau(stack, distance, end_current, rate / _FORWARD_GENTLENESS)
     high = np.where(high > 0, high, _cut_short(stack, distance, end_current, along(stack.scatter, backwards)))
     from_end = np.maximum(stack.valid.sum(axis=1, keepdims=True) - 1 - places, 0)
     stuck_low = _stuck(stack, stack.voltage, stack.current)
@@ -41,25 +83,23 @@ def _plateau(stack: Stack, distance: Array, current: Array, rate: Array) -> Inde
     places, count, noise = np.arange(current.shape[1]), stack.node_count[:, None], stack.noise[:, None]
     scale = stack.scale[:, None]
     spread = np.maximum.accumulate(current, axis=1) - np.minimum.accumulate(current, axis=1)
-    long_enough = distance > 0.3 * distance[:, -1:] / count
+    long_enough = distance > _SHORTEST_PLATEAU * distance[:, -1:] / count
     flat = long_enough & (places < count - 2) & (spread <= _FLAT * scale)
-    # A short run, or a rounded one, can be flat by chance.
-    run = np.maximum(spread, np.where(places < 5, 4 * noise, noise))
+    run = np.maximum(spread, np.where(places < _SHORT_RUN, _CHANCE_SPREAD * noise, noise))
     steps = np.abs(current[:, 1:] - current[:, :-1])
     digit = _last_digit(steps)[:, None]
-    run = np.where(spread == 0, np.maximum(np.minimum(digit, 4 * noise), noise), run)
-    # Equal readings in a curve that shows no rounding are exactly flat, however coarse the sweep.
-    exact = (spread == 0) & (places >= 3) & ~_shows_rounding(steps)[:, None]
-    growth = np.expm1(np.minimum(rate * distance, 600))
+    run = np.where(spread == 0, np.maximum(np.minimum(digit, _CHANCE_SPREAD * noise), noise), run)
+    exact = (spread == 0) & (places + 1 >= _FEWEST_EQUAL) & ~_shows_rounding(steps)[:, None]
+    growth = np.expm1(np.minimum(rate * distance, _LARGEST_EXPONENT))
     sharpness = np.zeros_like(spread)
     for share in _LOOK_AHEAD:
         ahead = np.minimum(places + np.ceil(share * count).astype(np.intp), places[-1])
         drop = along(spread, ahead)
-        hidden = np.where(exact & (drop > 0.005 * scale), np.minimum(run, 1e-4 * scale), run)
+        hidden = np.where(exact & (drop > _CLEAR_DROP * scale), np.minimum(run, _EXACT_SPREAD * scale), run)
         sharpness = np.fmax(sharpness, drop / hidden * growth / along(growth, ahead))
     sharpness = np.where(flat, sharpness, 0.0)
-    length = (spread <= 1.5 * pick(spread, sharpness.argmax(axis=1))[:, None]).sum(axis=1)
-    return np.where(sharpness.max(axis=1) >= 3, length, 0)
+    length = (spread <= _SAME_PLATEAU * pick(spread, sharpness.argmax(axis=1))[:, None]).sum(axis=1)
+    return np.where(sharpness.max(axis=1) >= _SHARP_CORNER, length, 0)
 
 
 def _last_digit(steps: Array) -> Array:
@@ -76,7 +116,7 @@ def _shows_rounding(steps: Array) -> Mask:
         steps, np.minimum((steps > 0).argmax(axis=1)[:, None] + np.arange(3), steps.shape[1] - 1)
     )
     multiples = following / following[:, :1]
-    whole = (np.abs(multiples - multiples.round()) < 0.01 * np.minimum(multiples, 10)).all(axis=1)
+    whole = (np.abs(multiples - multiples.round()) < _WHOLE_MULTIPLE * np.minimum(multiples, 10)).all(axis=1)
     rounded: Mask = ties | whole | _is_round(following[:, 0], digits=1, tolerance=1e-6)
     return rounded
 
@@ -94,44 +134,49 @@ def _cut_short(stack: Stack, distance: Array, current: Array, scatter: Array) ->
     """
     steps = (distance[:, 1:5] - distance[:, :4]).T
     last, *earlier = (current[:, 1:5] - current[:, :4]).T / steps
-    steepening = (earlier[2] > 0) & (earlier[2] <= 1.02 * earlier[1]) & (earlier[1] <= 1.02 * earlier[0])
+    steepening = (
+        (earlier[2] > 0)
+        & (earlier[2] <= _SLOPE_TOLERANCE * earlier[1])
+        & (earlier[1] <= _SLOPE_TOLERANCE * earlier[0])
+    )
     # A last step that is longer than the one before may only have been rounded up.
-    steepening &= steps[0] <= 1.05 * steps[1:].min(axis=0)
+    steepening &= steps[0] <= _STEP_TOLERANCE * steps[1:].min(axis=0)
     noise = np.maximum(stack.noise, scatter[:, 3:7].mean(axis=1))
-    # Limits are round numbers, or 5 % above one, and then a smaller shortfall convinces.
-    limits = np.abs(current[:, :1]) / np.array([1.0, 1.05])
-    share = np.where(_is_round(limits, digits=2, tolerance=5e-4).any(axis=1), 0.03, 0.3)
-    least = np.maximum(share * earlier[0] * steps[0], np.maximum(10 * noise, 0.005 * stack.scale))
-    cut: Mask = steepening & (current[:, 0] < -0.05 * stack.scale) & ((earlier[0] - last) * steps[0] > least)
+    limits = np.abs(current[:, :1]) / np.array([1.0, _OVERRANGE])
+    share = np.where(_is_round(limits, digits=2, tolerance=5e-4).any(axis=1), _SHORTFALL_AT_ROUND, _SHORTFALL)
+    least = np.maximum(
+        share * earlier[0] * steps[0], np.maximum(_OVER_NOISE * noise, _CLEAR_DROP * stack.scale)
+    )
+    forward = current[:, 0] < -_FORWARD_CURRENT * stack.scale
+    cut: Mask = steepening & forward & ((earlier[0] - last) * steps[0] > least)
     return cut
 
 
 def _stuck(stack: Stack, voltage: Array, current: Array) -> Index:
     """How many readings at the start repeat one point, as when a limited source reports its true voltage."""
     near = 0.5 * np.abs(voltage[:, -1:] - voltage[:, :1]) / stack.valid.sum(axis=1, keepdims=True)
-    steady = 2e-3 * np.abs(current[:, :1]) + 5 * stack.noise[:, None]
+    steady = _STEADY * np.abs(current[:, :1]) + _STEADY_OVER_NOISE * stack.noise[:, None]
     same = (np.abs(voltage - voltage[:, :1]) <= near) & (np.abs(current - current[:, :1]) <= steady)
     count = same.argmin(axis=1)
     # In a repeated, dwelling or finely stepped sweep, the next readings crowd together as well.
     following = stack.valid & (np.arange(voltage.shape[1]) >= count[:, None])
     crowd = (following & (np.abs(voltage - pick(voltage, count)[:, None]) <= near)).sum(axis=1)
-    # A load that dwells at open or short circuit is at no limit.
-    off_axes = (np.abs(current[:, 0]) > 0.02 * stack.scale) & (
-        np.abs(voltage[:, 0]) > 0.02 * np.abs(voltage[:, -1])
+    off_axes = (np.abs(current[:, 0]) > _OFF_AXIS * stack.scale) & (
+        np.abs(voltage[:, 0]) > _OFF_AXIS * np.abs(voltage[:, -1])
     )
-    return np.where(off_axes & (count >= 3) & (count > 2 * crowd), count, 0)
+    return np.where(off_axes & (count >= _FEWEST_STUCK) & (count > 2 * crowd), count, 0)
 
 
 def find_dropouts(stack: Stack) -> Mask:
     """Readings of no current where a falling curve can have none: a contact was open for a while."""
     current = np.where(stack.valid, stack.current, 0.0)
-    level = np.maximum(current.max(axis=1), 0.05 * stack.scale)[:, None]
-    generates_later = np.maximum.accumulate(current[:, ::-1], axis=1)[:, ::-1] > 0.2 * level
-    conducted_earlier = np.minimum.accumulate(current, axis=1) < -0.2 * level
-    silent = stack.valid & (np.abs(current) < 1e-3 * level) & (generates_later | conducted_earlier)
+    level = np.maximum(current.max(axis=1), _LEAST_PHOTOCURRENT * stack.scale)[:, None]
+    generates_later = np.maximum.accumulate(current[:, ::-1], axis=1)[:, ::-1] > _FLOWING * level
+    conducted_earlier = np.minimum.accumulate(current, axis=1) < -_FLOWING * level
+    silent = stack.valid & (np.abs(current) < _SILENT * level) & (generates_later | conducted_earlier)
     # One alone may be a true zero crossing, of the other half of a hysteretic sweep or of noise.
     paired = silent[:, 1:] & silent[:, :-1]
-    convincing = paired.any(axis=1) & (level[:, 0] > 100 * stack.noise)
+    convincing = paired.any(axis=1) & (level[:, 0] > _QUIET_METER * stack.noise)
     return np.asarray(silent & convincing[:, None])
 
 
@@ -144,16 +189,20 @@ def find_spikes(stack: Stack) -> Mask:
     jump[:, 0] = current[:, 1:3].min(axis=1) - current[:, 0]
     last_but = np.maximum(pick(current, count - 2), pick(current, count - 3))
     jump[np.arange(len(stack)), count - 1] = current[:, -1] - last_but
-    least = np.maximum(10 * stack.noise, np.maximum(0.02 * np.abs(stack.current_at_zero), 1e-3 * stack.scale))
-    spikes: Mask = (jump > least[:, None]) & stack.valid & (stack.node_count >= 8)[:, None]
+    least = np.maximum(_LEAST_SPIKE * np.abs(stack.current_at_zero), _LEAST_DARK_SPIKE * stack.scale)
+    least = np.maximum(least, _OVER_NOISE * stack.noise)
+    spikes: Mask = (jump > least[:, None]) & stack.valid & (stack.node_count >= _NEIGHBOURS)[:, None]
     # A spike makes its neighbour look like a smaller one.
     spikes[:, 1:] &= jump[:, 1:] >= jump[:, :-1]
     spikes[:, :-1] &= jump[:, :-1] >= jump[:, 1:]
     for row, place in zip(*spikes.nonzero(), strict=True):
-        near = np.r_[jump[row, max(place - 8, 0) : max(place - 1, 0)], jump[row, place + 2 : place + 9]]
+        earlier = jump[row, max(place - _NEIGHBOURS, 0) : max(place - 1, 0)]
+        near = np.r_[earlier, jump[row, place + 2 : place + _NEIGHBOURS + 1]]
         level = np.abs(current[row, max(place - 1, 0) : place + 2]).min()
-        spikes[row, place] = jump[row, place] > max(6 * near.max(initial=0.0), 0.02 * level)
-    return np.asarray(spikes & (spikes.sum(axis=1) <= np.maximum(1, count // 25))[:, None])
+        spikes[row, place] = jump[row, place] > max(
+            _OVER_NEIGHBOURS * near.max(initial=0), _LEAST_SPIKE * level
+        )
+    return np.asarray(spikes & (spikes.sum(axis=1) <= np.maximum(1, count // _READINGS_PER_SPIKE))[:, None])
 
 
 def find_transients(stack: Stack) -> Mask:
@@ -169,9 +218,10 @@ def find_transients(stack: Stack) -> Mask:
     digit = _last_digit(np.abs(np.diff(stack.node_current, axis=1)))
     # A cell's own bend changes little from one step to the next, so its first step is like the later ones.
     usual = np.maximum(steps[:, _TRANSIENT:].max(axis=1), np.maximum(2 * stack.noise, digit / 2))
-    abrupt = (steps[:, 0] > 5 * usual) & (np.abs(excess[:, 0]) > 0.005 * level)
-    flat = (level > 0.02 * stack.scale) & (np.abs(drop) < 0.05 * level) & (stack.node_count >= 2 * end)
-    unsettled = np.abs(excess[:, :_TRANSIENT]) > np.maximum(2 * usual, 5e-4 * level)[:, None]
+    abrupt = (steps[:, 0] > _ABRUPT * usual) & (np.abs(excess[:, 0]) > _LEAST_TRANSIENT * level)
+    flat = (level > _OFF_AXIS * stack.scale) & (np.abs(drop) < _FLAT_PART * level)
+    flat &= stack.node_count >= 2 * end
+    unsettled = np.abs(excess[:, :_TRANSIENT]) > np.maximum(2 * usual, _SETTLED_TO * level)[:, None]
     # What is left of a decay under the noise would still tilt the line to Isc, so as many again go.
     count = np.minimum(2 * unsettled.cumprod(axis=1).sum(axis=1) - 1, _TRANSIENT) * (abrupt & flat)
     return np.asarray(stack.valid & (stack.node < count[:, None]))

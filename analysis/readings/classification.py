@@ -13,9 +13,21 @@ from ivbench.analysis.readings.artefacts import find_clipped, find_dropouts, fin
 from ivbench.analysis.readings.orientation import STRAIGHT
 from ivbench.analysis.results import State
 
-_LEAKAGE_CURRENT = 1e-6
-_LEAKAGE_DENSITY = 0.05
-_NEARLY_STRAIGHT = 0.2
+# What a bench leaks with no cell: in A, or in A/m² where the area is known.
+_LEAKAGE_CURRENT, _LEAKAGE_DENSITY = 1e-6, 0.05
+_NEARLY_STRAIGHT = 0.2  # The `Stack.bend` that so small a current needs to count as a diode's.
+_LEAST_CONDUCTANCE = 20  # times the leakage, per volt. With less, a straight line is no short.
+_OVER_NOISE = 5  # A current stands clear of the noise at this many deviations, and a change at twice that.
+_NEAR_ZERO, _FAR_FROM_ZERO = 0.1, 0.3  # A sweep's first voltage, as a share of its last.
+
+# What makes a curve lit: Isc as a share of the largest current, and Voc as a share of the last voltage.
+_LIT_THOUGH_MARKED_DARK = (0.02, 0.2)
+_PLAINLY_LIT = (0.1, 0.0)
+# These count only where Isc stands clear of the noise. The fainter it is, the more Voc it must show.
+_LIT_AS_MARKED = ((-np.inf, 0.02),)
+_FAINTLY_LIT = ((0.005, 0.05), (1e-4, 0.4))
+_LIT_OVER_NOISE = 4
+_LIT_LINE = 0.1  # The same share of the last voltage, for a straight line.
 
 
 class Verdict(NamedTuple):
@@ -68,6 +80,7 @@ def screen(curves: Sequence[Curve]) -> tuple[Stack, list[Verdict]]:
 
 
 def resistance_unit(curve: Curve) -> str:
+    """The unit of volts over the curve's current."""
     return "Ω·m²" if curve.basis == "density" else "Ω"
 
 
@@ -107,7 +120,7 @@ def _classify(curve: Curve, outline: _Outline, clipped: int) -> Verdict:
     if lit and curve.irradiance == 0:
         text = "The curve is marked as dark, but the cell delivers power. It is analysed as a light curve."
         return Verdict("light", True, (Notice("light_in_dark", text),))
-    if not lit and curve.irradiance and outline.first_voltage <= 0.1 * outline.last_voltage:
+    if not lit and curve.irradiance and outline.first_voltage <= _NEAR_ZERO * outline.last_voltage:
         text = (
             "The light is said to be on, but there is no photocurrent. The curve is analysed as a dark one."
         )
@@ -117,21 +130,16 @@ def _classify(curve: Curve, outline: _Outline, clipped: int) -> Verdict:
 
 def _generates(curve: Curve, outline: _Outline) -> bool:
     """Whether the current at zero volts is a photocurrent, and not noise, an offset or stray light."""
-    share, reach = outline.at_zero / outline.scale, outline.reach
-    if curve.irradiance == 0:
-        return share > 0.02 and reach > 0.2
-    if share > 0.1 and reach > 0:
-        return True
-    distinct = outline.at_zero > 4 * outline.noise
-    if curve.irradiance:
-        return distinct and reach > 0.02
-    return distinct and ((share > 0.005 and reach > 0.05) or (share > 1e-4 and reach > 0.4))
+    rules = [_LIT_THOUGH_MARKED_DARK if curve.irradiance == 0 else _PLAINLY_LIT]
+    if curve.irradiance != 0 and outline.at_zero > _LIT_OVER_NOISE * outline.noise:
+        rules += _LIT_AS_MARKED if curve.irradiance else _FAINTLY_LIT
+    return any(outline.at_zero > share * outline.scale and outline.reach > reach for share, reach in rules)
 
 
 def _classify_straight(curve: Curve, outline: _Outline, leakage: float) -> Verdict:
-    far_from_zero = outline.first_voltage > 0.3 * outline.last_voltage
-    if outline.at_zero > max(leakage, 5 * outline.noise) and (
-        outline.last_voltage <= 0 or outline.reach > 0.1
+    far_from_zero = outline.first_voltage > _FAR_FROM_ZERO * outline.last_voltage
+    if outline.at_zero > max(leakage, _OVER_NOISE * outline.noise) and (
+        outline.last_voltage <= 0 or outline.reach > _LIT_LINE
     ):
         if outline.last_current > 0.5 * outline.at_zero or far_from_zero:
             return Verdict("light", False, ())
@@ -141,7 +149,7 @@ def _classify_straight(curve: Curve, outline: _Outline, leakage: float) -> Verdi
         )
         return Verdict("light", False, (Notice("shorted_cell", text),))
     span, swing = outline.last_voltage - outline.first_voltage, outline.first_current - outline.last_current
-    if swing <= max(20 * leakage * span, 10 * outline.noise):
+    if swing <= max(_LEAST_CONDUCTANCE * leakage * span, 2 * _OVER_NOISE * outline.noise):
         text = (
             "Only leakage or noise flows, with no diode or photocurrent: the cell is dead or not contacted."
         )

@@ -12,8 +12,12 @@ from ivbench.analysis.numerics.stack import FEWEST_VOLTAGES, Stack, along, padde
 from ivbench.analysis.readings.key_points import measure_light
 from ivbench.analysis.results import CurveResult, Direction
 
-_NOTABLE_INDEX = 0.02
-_MOST_STEPS = 400
+_NOTABLE_INDEX = 0.02  # Repeats of one sweep may differ by less.
+_INDEX_OVER_NOISE, _CERTAIN_INDEX = 3, 0.1  # In a noisy sweep it takes more, but never more than this.
+_MOST_STEPS = 400  # A finer sweep is thinned, or noise in its voltages would turn its steps round.
+_DWELL = 0.05  # of the mean step. A source that dwells, or is stuck at a limit, moves by less.
+_ONE_WAY = 9  # Steps one way for each step back.
+_STEPS_PER_TURN = 8  # Readings that turn more often are in no order.
 
 
 def sweep_directions(curves: Sequence[Curve]) -> list[tuple[Direction, Mask | None]]:
@@ -23,12 +27,11 @@ def sweep_directions(curves: Sequence[Curve]) -> list[tuple[Direction, Mask | No
     taken = along(np.where(kept, voltage, np.nan), np.argsort(~kept, axis=1, kind="stable"))
     stride = taken.shape[1] // _MOST_STEPS + 1
     steps = np.nan_to_num(np.diff(taken[:, ::stride], axis=1))
-    # A source that dwells, or is stuck at a limit, takes steps that are only noise.
-    least = 0.05 * np.abs(steps).sum(axis=1, keepdims=True) / steps.shape[1]
+    least = _DWELL * np.abs(steps).sum(axis=1, keepdims=True) / steps.shape[1]
     up, down = steps > least, steps < -least
     found: list[tuple[Direction, Mask | None]] = []
     for row, (ups, downs) in enumerate(zip(up.sum(axis=1).tolist(), down.sum(axis=1).tolist(), strict=True)):
-        if max(ups, downs) > 9 * min(ups, downs):
+        if max(ups, downs) > _ONE_WAY * min(ups, downs):
             found.append(("forward" if ups > downs else "reverse", None))
         else:
             found.append(
@@ -40,7 +43,7 @@ def sweep_directions(curves: Sequence[Curve]) -> list[tuple[Direction, Mask | No
 def _rising(up: Mask, down: Mask, stride: int, kept: Mask) -> Mask | None:
     moving = np.flatnonzero(up | down)
     rising = up[moving]
-    if not 0 < np.count_nonzero(rising[1:] != rising[:-1]) <= len(moving) / 8:
+    if not 0 < np.count_nonzero(rising[1:] != rising[:-1]) <= len(moving) / _STEPS_PER_TURN:
         return None
     arriving_step = np.searchsorted((moving + 1) * stride, kept.cumsum() - 1)
     return np.asarray(rising[np.minimum(arriving_step, len(moving) - 1)])
@@ -80,7 +83,7 @@ def _with_index(
     index = (reverse - forward) / reverse
     noise = float((halves.noise / halves.node_current.max(axis=1)).max())
     warnings = result.warnings
-    if abs(index) > max(_NOTABLE_INDEX, min(3 * noise, 0.1)):
+    if abs(index) > max(_NOTABLE_INDEX, min(_INDEX_OVER_NOISE * noise, _CERTAIN_INDEX)):
         text = (
             f"The forward sweep gives {100 * abs(index):.1f} % {'less' if index > 0 else 'more'} power than "
             f"the reverse sweep, so neither is the steady state.{remark}"

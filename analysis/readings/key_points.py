@@ -16,9 +16,12 @@ from ivbench.analysis.numerics.stack import MEDIAN_TO_SIGMA, Index, Stack, maske
 # Each window's half-width, as a share of Voc or of the knee's width, and its polynomial's degree.
 _SHORT_CIRCUIT_WINDOWS = ((0.01, 2), (0.1, 2), (0.25, 2), (0.25, 1))
 _KNEE_WINDOWS = ((0.05, 3), (0.25, 3), (0.5, 3))
-_AGREEMENT = 3.5
+_AGREEMENT = 3.5  # standard deviations
+_CLEAR_SLOPE = 4  # standard deviations
+_NARROWEST_KNEE = 0.08  # of Voc, as at a fill factor of 0.9.
 
 _FURTHEST_FROM_ZERO = 0.3  # of Voc
+_MOST_EXTRAPOLATED = 0.05  # of Isc
 # How far Voc may lie past the sweep, as a share of Voc, if the current has fallen to this share of Isc.
 _REACH_TO_VOC = ((0.03, 0.5), (0.05, 0.15))
 
@@ -47,7 +50,7 @@ class _Local:
     def resistance(self, voltage: Array, factor: Array | float) -> Array:
         """1/(factor × slope), where that is positive and stands clear of the noise."""
         slope = self.slope(voltage)
-        clear = (factor * slope > 0) & (np.abs(slope) > 4 * self.slope_error)
+        clear = (factor * slope > 0) & (np.abs(slope) > _CLEAR_SLOPE * self.slope_error)
         return np.where(clear, 1 / (factor * slope), np.nan)
 
 
@@ -59,7 +62,7 @@ def measure_light(stack: Stack) -> dict[str, Array]:
     rough_v_oc = _rough_zero(stack, past_zero)
     i_sc, r_sc = _short_circuit(stack, rough_v_oc)
     peak = np.where(voltage > 0, voltage * current, -np.inf).argmax(axis=1)
-    knee = np.maximum(rough_v_oc - pick(voltage, peak), 0.08 * rough_v_oc)
+    knee = np.maximum(rough_v_oc - pick(voltage, peak), _NARROWEST_KNEE * rough_v_oc)
 
     # The log of the current lost is nearly straight around the knee, so coarse sweeps interpolate well.
     highest = np.where(voltage >= np.minimum(pick(voltage, peak), 0.0)[:, None], current, -np.inf).max(axis=1)
@@ -110,7 +113,8 @@ def _short_circuit(stack: Stack, v_oc: Array) -> tuple[Array, Array]:
     if (away := np.abs(centre) > 0.01 * v_oc).any():
         line = _fit_locally(stack, stack.node_current, 1.0, centre, after, v_oc, ((0.05, 1), (0.25, 1)))
         change = np.where(away, -centre * line.slope(centre), change)
-    near = (np.abs(centre) <= _FURTHEST_FROM_ZERO * v_oc) & (np.abs(change) <= 0.05 * np.abs(at_centre))
+    near = np.abs(centre) <= _FURTHEST_FROM_ZERO * v_oc
+    near &= np.abs(change) <= _MOST_EXTRAPOLATED * np.abs(at_centre)
     i_sc = np.where(near & (at_centre > 0), at_centre + change, np.nan)
     return i_sc, np.where(np.abs(centre) <= 0.02 * v_oc, local.resistance(zero, -1.0), np.nan)
 

@@ -11,11 +11,28 @@ from ivbench.analysis.numerics.stack import Stack, masked_median, padded_reading
 STRAIGHT = 0.06
 """The `Stack.bend` below which a curve has no knee."""
 
+_FLAT_PART = 0.1  # of the current. A sweep that changes by less never reached the knee.
+_LOPSIDED = 0.2  # of the sweep. A straight line this far off centre has its longer side forward.
+_LEAST_POWER_QUADRANT = 0.02  # of the sweep's voltage and current. Offsets make a smaller one.
+_RECTIFIES, _OVER_NOISE = 1.5, 8  # The ratio of the currents at opposite biases, and their gap in deviations.
+_LEAST_BOTH_SIDES = 0.03  # of the sweep, for the two sides to be compared.
+_FEWEST_TO_UNFOLD, _VALLEY_OVER_NOISE = 8, 20  # The voltages and the depth that tell |I| from noise.
+
 
 def orient(curve: Curve) -> Curve:
     """The curve with forward bias at positive voltage and generated current positive.
 
     An `Origin` named "sign" records what was found. A curve that is already oriented is returned as it is.
+
+    Parameters
+    ----------
+    curve
+        With either sign of voltage and current, or with the current saved as |I|.
+
+    Returns
+    -------
+    Curve
+        With `oriented` set.
     """
     with np.errstate(all="ignore"):
         return orient_group([curve])[0]
@@ -75,8 +92,8 @@ def _signs(stack: Stack, *, dark: Array) -> tuple[Array, Array]:
     centred = voltage - ((voltage * stack.node_valid).sum(axis=1) / stack.node_count)[:, None]
     falling = _sign(-(centred * (current - current[:, :1]) * stack.node_valid).sum(axis=1))
     # On the flat part alone, drift may outweigh the slope.
-    flat = np.ptp(current, axis=1) < 0.1 * np.abs(current).min(axis=1)
-    lopsided = np.abs(first + last) > 0.2 * (last - first)
+    flat = np.ptp(current, axis=1) < _FLAT_PART * np.abs(current).min(axis=1)
+    lopsided = np.abs(first + last) > _LOPSIDED * (last - first)
     side = np.where(dark, 0.0, _generating_side(stack, falling))
     side = np.where(side == 0, _conducting_side(stack), side)
     side = np.where(
@@ -97,8 +114,8 @@ def _generating_side(stack: Stack, falling: Array) -> Array:
     """The side of zero volts on which the cell clearly delivers power, or 0."""
     voltage, at_zero = stack.node_voltage, falling * stack.current_at_zero
     delivering = voltage * stack.node_current * falling[:, None] > 0
-    far_enough = (np.abs(voltage) * delivering).max(axis=1) > 0.02 * (voltage[:, -1] - voltage[:, 0])
-    large_enough = np.abs(at_zero) >= 0.02 * np.abs(stack.node_current).max(axis=1)
+    far_enough = (np.abs(voltage) * delivering).max(axis=1) > _LEAST_POWER_QUADRANT * np.ptp(voltage, axis=1)
+    large_enough = np.abs(at_zero) >= _LEAST_POWER_QUADRANT * np.abs(stack.node_current).max(axis=1)
     return np.where(far_enough & large_enough, _sign(at_zero), 0.0)
 
 
@@ -107,17 +124,18 @@ def _conducting_side(stack: Stack) -> Array:
     first, last = stack.node_voltage[:, 0], stack.node_voltage[:, -1]
     bias = np.minimum(-first, last)
     below, above = (np.abs(stack.current_at(sign * bias) - stack.current_at_zero) for sign in (-1, 1))
-    clear = np.maximum(below, above) > 1.5 * np.minimum(below, above) + 8 * stack.noise
-    return np.where(clear & (bias >= 0.03 * (last - first)), _sign(above - below), 0.0)
+    clear = np.maximum(below, above) > _RECTIFIES * np.minimum(below, above) + _OVER_NOISE * stack.noise
+    return np.where(clear & (bias >= _LEAST_BOTH_SIDES * (last - first)), _sign(above - below), 0.0)
 
 
 def _folds(stack: Stack) -> Array:
     """Where a curve that was saved as |I| falls to zero and rises again. NaN for any other curve."""
     size = stack.node_current
     ends = np.stack([size[:, 0], size[:, -1]])
-    valley = (ends.min(axis=0) > 2 * size.min(axis=1)) & (ends.max(axis=0) > 20 * stack.noise)
+    valley = (ends.min(axis=0) > 2 * size.min(axis=1)) & (ends.max(axis=0) > _VALLEY_OVER_NOISE * stack.noise)
     crossing = np.full(len(stack), np.nan)
-    for row in np.flatnonzero(valley & (stack.current.min(axis=1) >= 0) & (stack.node_count >= 8)):
+    valley &= (stack.current.min(axis=1) >= 0) & (stack.node_count >= _FEWEST_TO_UNFOLD)
+    for row in np.flatnonzero(valley):
         crossing[row] = _fold(*stack.nodes(int(row)), float(stack.noise[row]))
     return crossing
 

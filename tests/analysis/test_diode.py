@@ -1,3 +1,5 @@
+"""Expected values come from mpmath and pvlib."""
+
 import mpmath
 import numpy as np
 import pytest

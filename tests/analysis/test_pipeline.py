@@ -116,3 +116,15 @@ def test_the_slow_parts_of_scipy_stay_unloaded():
         "sys.exit(bool({'scipy.stats', 'scipy.optimize'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+def test_a_result_shows_in_a_few_lines_and_its_name_stays_text():
+    result = analyze_curve(as_curve(*sweep(noise=1e-4), source="<b>.csv", area=4e-4))
+    lines = repr(result).splitlines()
+    assert len(lines) < 10
+    assert lines[0] == "CurveResult of <b>.csv: light"
+    assert lines[2].split() == ["Jsc", "25.57", "mA/cm²"]  # 102.3 mA over 4 cm²
+    assert len(repr(result.curve).splitlines()) == 3
+    for html in (result._repr_html_(), result.curve._repr_html_()):
+        assert "&lt;b&gt;.csv" in html
+        assert "<b>" not in html

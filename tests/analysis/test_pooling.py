@@ -1,3 +1,5 @@
+"""Expected values are those that the repeats were made with, by pvlib or by ivcurves."""
+
 import numpy as np
 import pytest
 from pvlib import pvsystem

@@ -1,3 +1,5 @@
+"""The true key points are pvlib's, for the same cell."""
+
 import numpy as np
 import pytest
 from pvlib import pvsystem

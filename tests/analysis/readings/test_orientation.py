@@ -1,3 +1,5 @@
+"""Curves from pvlib are turned round, so the right signs are known."""
+
 import numpy as np
 import pytest
 from pvlib import pvsystem

@@ -1,3 +1,5 @@
+"""The true Rs and n are those that pvlib was given to make each curve."""
+
 import numpy as np
 import pytest
 

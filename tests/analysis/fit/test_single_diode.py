@@ -1,3 +1,5 @@
+"""Expected values are those given to pvlib, or the optima and stated values of the public curves."""
+
 import numpy as np
 import pytest
 from pvlib import pvsystem
