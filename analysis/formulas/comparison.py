@@ -28,7 +28,7 @@ _NO_POWER = {
     "isc_voc": "a table of Isc and Voc is not a sweep",
     "unusable": "the curve can't be analysed",
 }
-_NOTABLE_SHUNT_ERROR = 0.005
+_NOTABLE_SHUNT_ERROR = 0.005  # In Pmp: about the papers' own accuracy.
 
 
 def compare_predictions(results: Sequence[CurveResult]) -> list[CurveResult]:

@@ -31,7 +31,15 @@ def ding_load(diode: Diode) -> Array:
 
 
 def older_loads(diode: Diode, *, v_mp: float | Array, i_mp: float | Array) -> OlderLoads:
-    """Eqs. 1 to 4, which need a measured maximum power point in V and A."""
+    """The optimum load in Ω by the four formulas that the paper compares with, its eqs. 1 to 4.
+
+    Parameters
+    ----------
+    diode
+        The five parameters.
+    v_mp, i_mp
+        The measured maximum power point in V and A. Since they need it, these formulas predict nothing.
+    """
     a, series, conductance = diode.nNsVth, diode.resistance_series, np.divide(1.0, diode.resistance_shunt)
     diode_conductance = diode.saturation_current / a * np.exp((v_mp + i_mp * series) / a)
     return OlderLoads(

@@ -18,7 +18,7 @@ from ivbench.analysis.results import CurveResult, Fit, Measured, Prediction, Tan
 from ivbench.analysis.units import STC_TEMPERATURE
 
 _FACTORS = np.array([0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0])
-_LARGEST_EXPONENT = 690.0
+_LARGEST_EXPONENT = 690.0  # Past it, I0 underflows.
 _INPUTS = dict.fromkeys(("warashina", "sanchez"), "Voc, Isc, Rs and n") | {"ding": "the five parameters"}
 
 
@@ -64,9 +64,20 @@ def predict_cell(
 ) -> PredictedCell:
     """The maximum power point, optimum load and dynamic resistance by every formula.
 
-    Give either `photocurrent` and `saturation_current`, or `v_oc` and `i_sc`. Units are A, V, Ω, K, m² and
-    eV; with `basis` "density" they are A/m² and Ω·m². The radiative efficiency needs `band_gap`, and `area`
-    unless the basis is density.
+    Parameters
+    ----------
+    n, cells, temperature
+        The ideality factor of one cell, the number of cells in series, and K.
+    resistance_series, resistance_shunt
+        Ω.
+    photocurrent, saturation_current
+        A. Give these two,
+    v_oc, i_sc
+        or these, in V and A.
+    basis
+        With "density", currents are in A/m² and resistances in Ω·m².
+    area, band_gap
+        m² and eV. The radiative efficiency needs the gap, and the area unless the basis is density.
 
     Raises
     ------

@@ -19,7 +19,9 @@ class DynamicResistances(NamedTuple):
 
 
 def dynamic_resistances(diode: Diode) -> DynamicResistances:
-    """Eqs. 9 to 14. An array of photocurrents gives the dependence on light.
+    """−dV/dI in Ω at three points of a diode, by eqs. 9 to 14. An array of photocurrents varies the light.
+
+        r = Rs + 1/(1/Rsh + (I0/a)·exp((V + I·Rs)/a)),   where a is `nNsVth`
 
     Both r_sc and r_oc fall from Rs + Rsh in dim light to Rs in bright light, so neither is a resistance of
     the model.

@@ -13,7 +13,7 @@ from scipy.special import lambertw, wrightomega
 from ivbench.analysis.curve import Array
 from ivbench.analysis.diode import Diode, MaximumPowerPoint, thermal_voltage
 
-_CHARGE, _PLANCK, _LIGHT_SPEED = 1.602176634e-19, 6.62607015e-34, 299792458.0
+_CHARGE, _PLANCK, _LIGHT_SPEED = 1.602176634e-19, 6.62607015e-34, 299792458.0  # Exact in SI
 _EMISSION = 2 * np.pi * _CHARGE**4 / (_PLANCK**3 * _LIGHT_SPEED**2)  # A/m² for each eV³
 
 
@@ -32,7 +32,26 @@ def sanchez_mpp(
     nNsVth: float | Array,
     power: Literal["mod", "app"] = "mod",
 ) -> MaximumPowerPoint:
-    """Vmp by eq. 19. The current is the exact one of eq. 7 ("mod"), or that of eqs. 17 and 18 ("app")."""
+    """The maximum power point by eq. 19, which holds up to `sanchez_limits`.
+
+        Vmp = Isc·Rs + a·(W(exp(1 + Voc/a − 2·Isc·Rs/a)) − 1),   where a is `nNsVth`
+
+    Parameters
+    ----------
+    v_oc, i_sc
+        Open-circuit voltage in V, and short-circuit current in A.
+    resistance_series
+        Ω.
+    nNsVth
+        Ideality factor × cells in series × kT/q, in V.
+    power
+        "mod" takes the exact current of eq. 7 at Vmp, and "app" the approximate one of eqs. 17 and 18.
+
+    Returns
+    -------
+    MaximumPowerPoint
+        In V, A, W and Ω.
+    """
     if power not in ("mod", "app"):
         raise ValueError(f"power must be 'mod' or 'app', not {power!r}")
     drop = i_sc * resistance_series
@@ -57,6 +76,8 @@ def sanchez_resistance_series(
 ) -> Array:
     """Rs in Ω by eq. 24, or NaN where Vmp < Voc/2 (eq. 26) or Rs would be negative.
 
+        Rs = (Vmp + a·(1 + W₋₁(−exp(−1 + (Voc − 2·Vmp)/a)))) / Isc,   where a is `nNsVth`
+
     This takes the lower branch W₋₁, though the paper's text names the principal one. The result put back
     into eq. 19 returns `v_mp` by construction, which is no evidence for either.
     """
@@ -79,8 +100,14 @@ def radiative_efficiency(
 ) -> Array:
     """The external radiative efficiency by eq. 27, as a fraction.
 
-    The cell absorbs every photon above its gap and none below, and emits from one face. `v_oc` is that of
-    one cell, `j_sc` is in A/m², `band_gap` in eV and `temperature` in K.
+    The cell absorbs every photon above its gap and none below, and emits from one face.
+
+    Parameters
+    ----------
+    v_oc, j_sc
+        Of one cell, in V and A/m².
+    band_gap, temperature
+        eV and K.
     """
     kt = thermal_voltage(np.asarray(temperature, dtype=np.float64))
     emission = _EMISSION * kt * (band_gap * band_gap + 2 * band_gap * kt + 2 * kt * kt)

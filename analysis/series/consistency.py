@@ -14,11 +14,15 @@ from ivbench.analysis.series.grouping import CurveTable, SampleCurves, split_by_
 VOC_PER_KELVIN = 0.006
 """A generous bound on the share of Voc that one kelvin changes."""
 
-# How far a repeat may lie from the median of its level.
+# How far a repeat may lie from the median of its level: more than a lamp, a stage or a day's ageing explains.
 _VOC_TOLERANCE, _ISC_TOLERANCE, _FF_TOLERANCE = 0.015, 0.07, 0.05
-_MOST_OUTLIERS, _MOST_SUNKEN = 0.34, 0.1  # Of the repeats, and of all the curves
-_AREA_TOLERANCE = 0.05
-LEAST_TEMPERATURE_SPAN = 5.0
+# Past these shares, of the repeats and of all the curves, the odd ones are a second cell and not slips.
+_MOST_OUTLIERS, _MOST_OUT_OF_ORDER = 0.34, 0.1
+_AREA_TOLERANCE = 0.05  # Rounding of a stated area
+LEAST_TEMPERATURE_SPAN = 5.0  # K. Over less, a sensor's error rivals the change.
+LEAST_LIGHT_RATIO = 1.2  # Closer levels differ too little in current to show Rs or n.
+_MOST_EXTRAPOLATION = 6  # Voc at 0 K over the highest measured. More is no physical line.
+_SHIFT_DOUBT = 1 / 15  # The share of a temperature correction that may be wrong.
 
 
 @dataclass(frozen=True)
@@ -37,7 +41,7 @@ class Warming:
         """What is left in doubt after `shift`."""
         whole = 0.0 if math.isnan(target) else VOC_PER_KELVIN * v_oc * abs(target - temperature)
         # A drift often follows the light, so it does not average out over the levels as noise would.
-        return 2 * whole if self.zero_kelvin is None else whole / 15
+        return 2 * whole if self.zero_kelvin is None else whole * _SHIFT_DOUBT
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -54,6 +58,11 @@ class TemperatureGroup:
     conflict: str | None
 
 
+def spans_levels(light: Array) -> bool:
+    """Whether these currents or irradiances differ enough to count as several light levels."""
+    return len(light) > 1 and bool(light.max() >= LEAST_LIGHT_RATIO * light.min())
+
+
 def find_warming(table: CurveTable) -> Warming:
     """Voc = E + T·(c₀ + c₁·ln Isc), fitted to the brighter curves."""
     known = table[table.light & np.isfinite(table.v_oc + table.temperature)]
@@ -61,11 +70,12 @@ def find_warming(table: CurveTable) -> Warming:
     if len(known) < 2 or np.ptp(known.temperature) < LEAST_TEMPERATURE_SPAN:
         return Warming(None)
     terms = [np.ones(len(known)), known.temperature]
-    if known.i_sc.max() > 1.2 * known.i_sc.min():
+    if spans_levels(known.i_sc):
         terms.append(known.temperature * np.log(known.i_sc / known.i_sc.max()))
     solution, _, rank, _ = np.linalg.lstsq(np.column_stack(terms), known.v_oc, rcond=1e-9)
     highest = known.v_oc.max()
-    return Warming(float(solution[0]) if rank == len(terms) and highest < solution[0] < 6 * highest else None)
+    physical = rank == len(terms) and highest < solution[0] < _MOST_EXTRAPOLATION * highest
+    return Warming(float(solution[0]) if physical else None)
 
 
 def stated_conflict(sample: SampleCurves) -> str | None:
@@ -91,14 +101,14 @@ def screen(
     else:
         pairs = zip(levels, odd, strict=True)
         levels = [level[~mask] if mask.any() else level for level, mask in pairs if not mask.all()]
-    sizes, sunken = np.array([len(level) for level in levels]), _sunken(levels)
-    if sizes[sunken].sum() > _MOST_SUNKEN * sizes.sum():
+    sizes, misplaced = np.array([len(level) for level in levels]), _out_of_order(levels)
+    if sizes[misplaced].sum() > _MOST_OUT_OF_ORDER * sizes.sum():
         conflict = conflict or "Voc or Isc falls as the light rises"
     return TemperatureGroup(
         temperature=temperature,
-        levels=list(compress(levels, ~sunken)),
+        levels=list(compress(levels, ~misplaced)),
         others=table[~table.light],
-        outliers=outliers + int(sizes[sunken].sum()),
+        outliers=outliers + int(sizes[misplaced].sum()),
         conflict=conflict,
     )
 
@@ -130,10 +140,10 @@ def _outliers(level: CurveTable, warming: Warming) -> Mask:
     return odd
 
 
-def _sunken(levels: list[CurveTable]) -> Mask:
+def _out_of_order(levels: list[CurveTable]) -> Mask:
     """The levels whose Voc or Isc is below that of a dimmer one."""
-    sunken = np.zeros(len(levels), dtype=np.bool_)
+    misplaced = np.zeros(len(levels), dtype=np.bool_)
     for name, most in (("v_oc", _VOC_TOLERANCE), ("i_sc", _ISC_TOLERANCE)):
         values = np.array([median(getattr(level, name)) for level in levels])
-        sunken |= values < (1 - most) * np.fmax.accumulate(values)
-    return sunken
+        misplaced |= values < (1 - most) * np.fmax.accumulate(values)
+    return misplaced

@@ -44,10 +44,23 @@ def translate(
     irradiance: float = ONE_SUN,
     procedure: Procedure = 2,
 ) -> Curve:
-    """The readings that counted in `result`, as they would be at `temperature` in K and `irradiance` in W/m².
+    """Translate a light curve to another temperature and irradiance, after IEC 60891.
 
-    `coefficients` come from `Series.translation`, or from elsewhere. The curve returned can be analysed like
-    any other.
+    Parameters
+    ----------
+    result
+        An analysed curve whose own temperature and irradiance are known.
+    coefficients
+        From `Series.translation`, or from elsewhere.
+    temperature, irradiance
+        The target, in K and W/m².
+    procedure
+        1 shifts the current, and 2 scales it. docs/series.md has the equations.
+
+    Returns
+    -------
+    Curve
+        The readings that counted, moved to the target. It can be analysed like any other.
 
     Raises
     ------

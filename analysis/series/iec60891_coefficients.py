@@ -10,9 +10,9 @@ from ivbench.analysis.curve import Array
 from ivbench.analysis.notices import Notice
 from ivbench.analysis.numerics.columns import finite
 from ivbench.analysis.numerics.estimates import median
+from ivbench.analysis.series.consistency import spans_levels
 from ivbench.analysis.series.grouping import CurveTable, SampleCurves
 from ivbench.analysis.series.iec60891 import Procedure, Readings, missing, shifted
-from ivbench.analysis.series.light import spans_levels
 from ivbench.analysis.series.results import (
     TemperatureCoefficient,
     TranslatedPower,
@@ -29,9 +29,10 @@ _PROCEDURES: dict[Procedure, tuple[str, str]] = {
 }
 _MOST_CURVES = 40  # For finding a coefficient.
 _CHUNK_READINGS = 100_000
-_DIMMEST_SHARE = 0.09
-_NEAR_PEAK = 0.95
-_MOST_SPREAD = 0.02
+_DIMMEST_SHARE = 0.09  # Of the brightest: the 100 W/m² at which IEC 61853-1's matrix ends.
+_NEAR_PEAK = 0.95  # Of the highest power.
+_MOST_SPREAD = 0.02  # About the uncertainty of a good laboratory's Pmp.
+_FAR_KELVIN, _FAR_LOG_LIGHT = 10.0, 0.3  # Outside the campaign, the coefficients hold no further.
 
 
 def translate_campaign(
@@ -41,7 +42,10 @@ def translate_campaign(
     slopes: Mapping[str, TemperatureCoefficient],
     target: Target,
 ) -> Translation:
-    """`isotherms` holds the light curves of each known temperature, and `one_light` those behind `slopes`."""
+    """Find the coefficients, and translate each curve's Pmp to `target`, in K and W/m².
+
+    `isotherms` holds the light curves of each known temperature, and `one_light` those behind `slopes`.
+    """
     empty = Translation(temperature=target[0], irradiance=target[1])
     isotherms = [known for table in isotherms if len(known := table[np.isfinite(table.irradiance)])]
     if not isotherms:
@@ -49,7 +53,7 @@ def translate_campaign(
             empty, reason="it needs light curves of one cell with known temperature and irradiance"
         )
     over_light = _over_light(isotherms)
-    over_temperature = None if one_light is None else _few(one_light[np.isfinite(one_light.irradiance)])
+    over_temperature = None if one_light is None else _thinned(one_light[np.isfinite(one_light.irradiance)])
     if over_light is None and not over_temperature:
         return replace(empty, reason="it needs several light levels at one temperature, or the reverse")
     coefficients = _from_lines(sample, slopes, over_light)
@@ -81,13 +85,14 @@ def translation_warnings(translation: Translation, table: CurveTable) -> list[No
         warnings.append(Notice("translation_scatters", message))
     warmer = translation.temperature - table.temperature[table.light]
     brighter = np.log(translation.irradiance / table.irradiance[table.light])
-    if any(np.nanmin(d) > most or np.nanmax(d) < -most for d, most in ((warmer, 10.0), (brighter, 0.3))):
+    steps = ((warmer, _FAR_KELVIN), (brighter, _FAR_LOG_LIGHT))
+    if any(np.nanmin(step) > far or np.nanmax(step) < -far for step, far in steps):
         message = "The target of the translation lies well outside the conditions that were measured."
         warnings.append(Notice("translation_extrapolates", message))
     return warnings
 
 
-def _few(table: CurveTable) -> CurveTable:
+def _thinned(table: CurveTable) -> CurveTable:
     return table[
         np.unique(np.linspace(0, len(table) - 1, min(len(table), _MOST_CURVES)).round().astype(np.intp))
     ]
@@ -100,7 +105,7 @@ def _over_light(isotherms: Sequence[CurveTable]) -> CurveTable | None:
     brightest = min(ONE_SUN, max((table.irradiance.max() for table in tables), default=0.0))
     tables = [table for table in tables if table.irradiance.max() > 0.8 * brightest]
     best = min(tables, key=lambda table: abs(median(table.temperature) - STC_TEMPERATURE), default=None)
-    return None if best is None else _few(best)
+    return None if best is None else _thinned(best)
 
 
 def _from_lines(

@@ -12,21 +12,13 @@ from ivbench.analysis.diode import thermal_voltage
 from ivbench.analysis.numerics.columns import finite
 from ivbench.analysis.numerics.estimates import Estimate, Value, fit_line, median, weighted_mean
 from ivbench.analysis.results import CurveResult, Fit, Interval, Tangent
-from ivbench.analysis.series.consistency import VOC_PER_KELVIN, TemperatureGroup, Warming
+from ivbench.analysis.series.consistency import VOC_PER_KELVIN, TemperatureGroup, Warming, spans_levels
 from ivbench.analysis.series.grouping import CurveTable, SampleCurves
 from ivbench.analysis.series.joint_fit import fit_jointly
-from ivbench.analysis.series.light import (
-    ONE_LEVEL,
-    Peak,
-    dark_against_light,
-    multi_light,
-    open_circuit_slope,
-    spans_levels,
-)
-from ivbench.analysis.series.results import Isotherm, Level
+from ivbench.analysis.series.light import ONE_LEVEL, Peak, dark_against_light, multi_light, open_circuit_slope
+from ivbench.analysis.series.results import Isotherm, Level, PseudoCurve
 from ivbench.analysis.series.suns_voc import (
     VocPoints,
-    is_extrapolated,
     pseudo_curve,
     suns_voc_resistance,
     voc_points,
@@ -37,10 +29,14 @@ from ivbench.analysis.units import STC_TEMPERATURE
 
 _RS_METHODS = ("tangent", "fit", "multi_light", "suns_voc", "dark_light", "r_oc", "joint_fit")
 _N_METHODS = ("tangent", "fit", "voc_isc", "r_oc", "joint_fit")
-_LEAST_DISAGREEMENT = 0.05
+_LEAST_DISAGREEMENT = 0.05  # A smaller difference in Rs changes no conclusion.
 _UNSEEN_KELVIN = 0.1  # No sensor vouches for the junction to better than this.
 _MANY_PAIRS = 1.8  # Widens a 95 % margin to 3.5 standard deviations.
-_MOST_MISFIT = 3.0
+_MOST_MISFIT = 3.0  # The joint fit's residuals over those of the separate fits.
+# The slope of Voc against ln Isc, over the sweep's own n·Ns·kT/q, which Rs and a barrier can inflate.
+_PLAUSIBLE_SLOPES = (1 / 8, 2.5)
+_LEAST_N = 0.5  # Auger recombination, the steepest known, gives 2/3.
+_LEAST_DIODE_SHARE = 0.03  # Of Isc. Below it the shunt hides the diode's current.
 
 
 class Findings(NamedTuple):
@@ -53,6 +49,7 @@ class Findings(NamedTuple):
 
 
 def analyze_isotherm(sample: SampleCurves, group: TemperatureGroup, warming: Warming) -> Findings:
+    """Every method that the curves of one temperature allow, and the reason for each that they don't."""
     if group.conflict:
         return _refused(group, group.conflict)
     sweeps = prepare_sweeps(sample, group, warming)
@@ -68,12 +65,19 @@ def analyze_isotherm(sample: SampleCurves, group: TemperatureGroup, warming: War
         isotherm = replace(isotherm, voc_isc=trend, pseudo_curve=pseudo_curve(points))
     levels = tuple(map(_level, group.levels))
     isotherm = replace(isotherm, n=n, levels=levels, per_decade=_per_decade(levels))
-    flags = {"pseudo_ff_extrapolated": is_extrapolated(isotherm.pseudo_curve)}
+    flags = {"pseudo_ff_extrapolated": _is_extrapolated(isotherm.pseudo_curve)}
     if sweeps:
         reference = sample.results[sweeps.reference_row.index[0]]
         isotherm, more = _compare_methods(reference, isotherm, sweeps, points, per_n)
         flags |= more
     return Findings(isotherm, points, flags=frozenset(code for code, raised in flags.items() if raised))
+
+
+def _is_extrapolated(curve: PseudoCurve | None) -> bool:
+    """Whether the peak lies below the dimmest level by more than half as much light again."""
+    if curve is None or curve.v_mp is None or curve.p_mp is None:
+        return False
+    return curve.i_sc - curve.current[0] > 1.5 * (curve.i_sc - curve.p_mp / curve.v_mp)
 
 
 def _declined(group: TemperatureGroup, reason: str) -> Isotherm:
@@ -89,9 +93,8 @@ def _refused(group: TemperatureGroup, conflict: str) -> Findings:
 
 
 def _is_plausible(slope: Value, sweeps: AlignedSweeps, per_n: float) -> bool:
-    """An n under a half is not physical, and neither is one far above what the sweep's own shape gives."""
-    own = sweeps.reference.guide.nNsVth
-    return bool(max(0.5 * per_n, own / 8) < slope.value < 2.5 * own)
+    low, high = (ratio * sweeps.reference.model.nNsVth for ratio in _PLAUSIBLE_SLOPES)
+    return bool(max(_LEAST_N * per_n, low) < slope.value < high)
 
 
 def _compare_methods(
@@ -105,7 +108,7 @@ def _compare_methods(
     slope = open_circuit_slope(sweeps)
     series["r_oc"] = slope.resistance_series
     n["r_oc"] = slope.nNsVth.non_negative(1 / per_n) if slope.nNsVth else slope.resistance_series
-    several = spans_levels(np.array([sweep.i_sc for sweep in sweeps.light]))
+    several = sweeps.several_levels
     joint = fit_jointly(sweeps.light, sweeps.reference) if several else None
     unfitted = Estimate(reason="one diode does not fit these sweeps" if several else ONE_LEVEL)
     series["joint_fit"] = joint.resistance_series.non_negative() if joint else unfitted
@@ -134,8 +137,7 @@ def _at_the_peak(
 ) -> dict[str, Estimate]:
     i_mp = (reference.measured.i_mp or math.nan) * sweeps.reference_row.scale[0]
     diode_current = float(sweeps.reference.diode_current(np.array(reference.measured.v_mp), np.array(i_mp)))
-    # Where the shunt takes nearly all that is lost at the peak, the diode's share can't be told there.
-    diode_current = max(diode_current, 0.03 * sweeps.reference.i_sc)
+    diode_current = max(diode_current, _LEAST_DIODE_SHARE * sweeps.reference.i_sc)
     reading = sweeps.reference.at(diode_current)
     if reading is None or reading.current <= 0:
         reason = "the reference curve has too few points near its maximum power point"

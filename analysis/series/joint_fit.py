@@ -40,14 +40,14 @@ class _Problem:
         self.sweep = np.repeat(np.arange(len(sweeps)), [len(voltage) for voltage in voltages])
         self.member = self.sweep[:, None] == np.arange(len(sweeps))
         self.weight = np.array([1 / sweep.rmse for sweep in sweeps])[self.sweep]
-        guide, i_sc = reference.guide, reference.i_sc
-        self.v_oc = guide.v_oc
-        own = np.repeat([i_sc, i_sc / guide.v_oc], len(sweeps))
-        self.scale = np.array([guide.v_oc / i_sc / 10, guide.nNsVth, 1.0, *own])
+        model, i_sc = reference.model, reference.i_sc
+        self.v_oc = model.v_oc
+        own = np.repeat([i_sc, i_sc / model.v_oc], len(sweeps))
+        self.scale = np.array([model.v_oc / i_sc / 10, model.nNsVth, 1.0, *own])
         start = [
-            max(guide.resistance_series, 1e-3 * self.scale[0]),
-            guide.nNsVth,
-            math.log(max(reference.supply.at(guide.v_oc).value, i_sc / 100)),
+            max(model.resistance_series, 1e-3 * self.scale[0]),
+            model.nNsVth,
+            math.log(max(reference.supply.at(model.v_oc).value, i_sc / 100)),
             *(sweep.supply.at(0.0).value for sweep in sweeps),
             *(sweep.conductance for sweep in sweeps),
         ]

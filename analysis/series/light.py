@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ivbench.analysis.curve import Array
 from ivbench.analysis.numerics.estimates import Estimate, Trend, Value, fit_line, trend, weighted_mean
+from ivbench.analysis.series.consistency import spans_levels
 from ivbench.analysis.series.sweeps import AlignedSweeps, CurvePoint
 
-LEAST_LIGHT_RATIO = 1.2
 ONE_LEVEL = "it needs two light levels at least 20 % apart"
 DIMMEST_SHARE = 1 / 30
 """Levels dimmer than this share of the brightest tell of leakage, not of the cell at work."""
@@ -23,18 +22,16 @@ class Peak(NamedTuple):
 
 
 class OpenCircuitSlope(NamedTuple):
+    """The intercept and slope of r_oc against 1/Isc, and its points."""
+
     resistance_series: Estimate
     nNsVth: Value | None = None
     trend: Trend | None = None
 
 
-def spans_levels(currents: Array) -> bool:
-    return len(currents) > 1 and bool(currents.max() >= LEAST_LIGHT_RATIO * currents.min())
-
-
 def multi_light(sweeps: AlignedSweeps, peak: Peak) -> Estimate:
     """Minus the slope of V against I, through the point of each sweep that has the peak's diode current."""
-    if not spans_levels(np.array([sweep.i_sc for sweep in sweeps.light])):
+    if not sweeps.several_levels:
         return Estimate(reason=ONE_LEVEL)
     readings = [(sweep.i_sc, sweep.at(peak.diode_current)) for sweep in sweeps.light]
     found = [(i_sc, reading.current, *reading.voltage) for i_sc, reading in readings if reading]
@@ -63,15 +60,15 @@ def resistance_between(voltage: Value, current: float, reading: CurvePoint) -> E
 
 def open_circuit_slope(sweeps: AlignedSweeps) -> OpenCircuitSlope:
     """García-Sánchez's eq. 12: r_oc = Rs + a/(Iph − (Voc − a)/Rsh), a line against nearly 1/Isc."""
-    if not spans_levels(np.array([sweep.i_sc for sweep in sweeps.light])):
+    if not sweeps.several_levels:
         return OpenCircuitSlope(Estimate(reason=ONE_LEVEL))
     found = []
     for sweep in sweeps.light:
         supply = sweep.supply.at(sweep.v_oc)
         counts = supply.value > sweep.i_sc / 2 and sweep.i_sc > DIMMEST_SHARE * sweeps.reference.i_sc
         if counts and (reading := sweep.at(supply.value)):
-            inverse = 1 / (supply.value + sweep.conductance * sweep.guide.nNsVth)
-            margin = math.hypot(reading.resistance.margin, sweep.guide.nNsVth * inverse**2 * supply.margin)
+            inverse = 1 / (supply.value + sweep.conductance * sweep.model.nNsVth)
+            margin = math.hypot(reading.resistance.margin, sweep.model.nNsVth * inverse**2 * supply.margin)
             found.append((sweep.i_sc, inverse, reading.resistance.value, margin))
     i_sc, inverses, r_oc, margins = np.array(found).reshape(-1, 4).T
     if not spans_levels(i_sc):

@@ -1,4 +1,4 @@
-"""What only several curves of one sample can give."""
+"""The whole analysis of a series: sort the curves, screen them, and apply every method."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -8,12 +8,17 @@ import numpy as np
 from ivbench.analysis.notices import Notice
 from ivbench.analysis.numerics.estimates import Estimate
 from ivbench.analysis.results import CurveResult
-from ivbench.analysis.series.consistency import TemperatureGroup, find_warming, screen, stated_conflict
+from ivbench.analysis.series.consistency import (
+    TemperatureGroup,
+    find_warming,
+    screen,
+    spans_levels,
+    stated_conflict,
+)
 from ivbench.analysis.series.grouping import CurveTable, SampleCurves, gather_sample, split_by_temperature
 from ivbench.analysis.series.iec60891 import check_target
 from ivbench.analysis.series.iec60891_coefficients import translate_campaign, translation_warnings
 from ivbench.analysis.series.isotherm import Findings, analyze_isotherm
-from ivbench.analysis.series.light import spans_levels
 from ivbench.analysis.series.results import Series
 from ivbench.analysis.series.temperature import (
     activation_energy,
@@ -39,7 +44,7 @@ _FLAGS = {
     ),
     "misshapen_reference": "The curves have an S-shape or steps{where}, so no Rs is a true resistance.",
 }
-_MOST_VOC_OF_ONE_CELL = 3.5
+_MOST_VOC_OF_ONE_CELL = 3.5  # V at 0 K. No absorber's gap is wider, so more means cells in series.
 
 
 def analyze_series(
@@ -55,6 +60,11 @@ def analyze_series(
         Curves are of one sample when their `curve.sample` is the same.
     translate_to
         The temperature in K and the irradiance in W/m² that each curve's Pmp is translated to.
+
+    Returns
+    -------
+    tuple of Series
+        In the order in which the samples first appear.
     """
     check_target(*translate_to)
     members: dict[str, list[int]] = defaultdict(list)

@@ -7,14 +7,16 @@ import numpy as np
 
 from ivbench.analysis.curve import Array
 from ivbench.analysis.numerics.estimates import Estimate, Line, Trend, Value, fit_line, trend
+from ivbench.analysis.series.consistency import spans_levels
 from ivbench.analysis.series.grouping import CurveTable, SampleCurves
-from ivbench.analysis.series.light import DIMMEST_SHARE, Peak, resistance_between, spans_levels
+from ivbench.analysis.series.light import DIMMEST_SHARE, Peak, resistance_between
 from ivbench.analysis.series.results import PseudoCurve
 from ivbench.analysis.series.sweeps import AlignedSweep, AlignedSweeps
 
 _LOG_BIN = 0.1
-_FARTHEST_EXTRAPOLATION = math.log(6)
-_WIDEST_GAP = math.log(25)
+# Voc is straight in ln(light) only while one recombination path rules: about a decade either way.
+_FARTHEST_EXTRAPOLATION, _WIDEST_GAP = math.log(6), math.log(25)
+_LEAST_DIODE_SHARE = 1 / 4  # Of Isc, at Voc. With less, Voc tells of the shunt.
 _TABLE_PRECISION = 2e-4  # Of Voc: about 0.1 K, since a table tells nothing of its own noise.
 
 
@@ -43,6 +45,7 @@ class VocPoints:
         return voltage
 
     def covers(self, log_current: float) -> bool:
+        """Whether `voltage` can be trusted there: between near points, or not far past an end."""
         above = int(np.searchsorted(self.log_current, log_current))
         if 0 < above < len(self.v_oc):
             return bool(self.log_current[above] - self.log_current[above - 1] < _WIDEST_GAP)
@@ -74,15 +77,15 @@ def _table_points(i_sc: Array, v_oc: Array, sweeps: AlignedSweeps | None) -> Voc
     if sweeps is None:
         brightest = Line(0.0, Value(i_sc.max(initial=0.0), 0.0), Value(0.0, 0.0))
         return _binned(i_sc, i_sc, v_oc, margins, brightest)
-    sweep, guide = sweeps.reference, sweeps.reference.guide
-    drop = i_sc * guide.resistance_series
-    diode_current = i_sc + guide.diode_current(drop) - sweep.conductance * (v_oc - drop)
+    sweep, model = sweeps.reference, sweeps.reference.model
+    drop = i_sc * model.resistance_series
+    diode_current = i_sc + model.diode_current(drop) - sweep.conductance * (v_oc - drop)
     return _binned(i_sc, diode_current, v_oc, margins, sweep.supply)
 
 
 def _binned(i_sc: Array, diode_current: Array, v_oc: Array, margins: Array, supply: Line) -> VocPoints | None:
     """Near neighbours are averaged, or their noise would set the slopes between them."""
-    counts = (v_oc > 0) & (i_sc > 0) & (diode_current > i_sc / 4)
+    counts = (v_oc > 0) & (i_sc > 0) & (diode_current > _LEAST_DIODE_SHARE * i_sc)
     logs = np.log(diode_current[counts])
     bins = np.unique(np.round((logs - logs.max(initial=-700.0)) / _LOG_BIN), return_inverse=True)[1]
 
@@ -131,13 +134,6 @@ def pseudo_curve(points: VocPoints) -> PseudoCurve | None:
         p_mp=p_mp if has_peak else None,
         ff=float(p_mp / (i_sc * v_oc)) if has_peak else None,
     )
-
-
-def is_extrapolated(curve: PseudoCurve | None) -> bool:
-    """Whether the peak lies below the dimmest level by more than half as much light again."""
-    if curve is None or curve.v_mp is None or curve.p_mp is None:
-        return False
-    return curve.i_sc - curve.current[0] > 1.5 * (curve.i_sc - curve.p_mp / curve.v_mp)
 
 
 def suns_voc_resistance(points: VocPoints, reference: AlignedSweep, peak: Peak) -> Estimate:

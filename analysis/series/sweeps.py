@@ -22,16 +22,17 @@ from ivbench.analysis.numerics.estimates import (
     weighted_mean,
 )
 from ivbench.analysis.numerics.stack import Index
-from ivbench.analysis.series.consistency import TemperatureGroup, Warming, comparable_voc
+from ivbench.analysis.series.consistency import TemperatureGroup, Warming, comparable_voc, spans_levels
 from ivbench.analysis.series.grouping import CurveTable, SampleCurves
 from ivbench.analysis.units import ONE_SUN
 
-_MOST_LEVELS = 10
+_MOST_LEVELS = 10  # More add time and no precision.
 _NEAR_ONE_SUN = 0.15
 _FLAT_PART = (-0.2, 0.4)  # Of Voc
-_LEAST_POINTS = 5
+_LEAST_POINTS = 5  # Three coefficients, and two readings to tell their noise.
 _NOTABLE_SHUNT_RANGE = 0.003  # Of Isc, at Voc
-_GUIDE_DOUBT = 0.05  # Of the diode current that the guide puts in the flat part.
+_REACH = 0.05  # How far past its readings a sweep is extrapolated, in ln of the diode current.
+_FIT_DOUBT = 0.05  # Of the diode current that the reference fit puts in the flat part.
 _RIDGE = 1 + 1e-13 * np.eye(3)  # Keeps a window of repeated readings solvable.
 _LEAST_DRIFT = 5e-5  # Of Voc: about 0.01 K, which no stage holds better.
 _PRECISION = 1e-6  # Keeps the weights of noise-free curves finite.
@@ -75,14 +76,14 @@ class AlignedSweep:
     noise: float
     drift: float
     supply: Line
-    guide: ReferenceFit
+    model: ReferenceFit
 
     @property
     def conductance(self) -> float:
         return -self.supply.slope.value
 
     def diode_current(self, voltage: Array, current: Array) -> Array:
-        return self.supply(voltage + current * self.guide.resistance_series) - current
+        return self.supply(voltage + current * self.model.resistance_series) - current
 
     def at(self, diode_current: float) -> CurvePoint | None:
         """Interpolate V = c₀ + c₁·Id + c₂·ln Id through the nearby readings, or None if there are none."""
@@ -90,10 +91,12 @@ class AlignedSweep:
         near = _neighbours(ratio)
         ratio = ratio[near]
         logs, count = np.log(ratio), len(ratio)
-        if not (count >= _LEAST_POINTS and logs.min() < 0.05 and logs.max() > -0.05 and np.ptp(logs) > 0.1):
+        if count < _LEAST_POINTS or not (
+            logs.min() < _REACH and logs.max() > -_REACH and np.ptp(logs) > 2 * _REACH
+        ):
             return None
-        series = self.guide.resistance_series
-        weights = 1 / (series + self.guide.nNsVth / (ratio * diode_current))
+        series = self.model.resistance_series
+        weights = 1 / (series + self.model.nNsVth / (ratio * diode_current))
         terms = np.column_stack([np.ones(count), ratio - 1, logs - (ratio - 1)]) * weights[:, None]
         normal = terms.T @ terms * _RIDGE
         inverse, target = np.linalg.solve(normal, terms.T), self.voltage[near] * weights
@@ -121,6 +124,10 @@ class AlignedSweeps:
     dark: list[AlignedSweep]
     shunt_varies: bool
 
+    @property
+    def several_levels(self) -> bool:
+        return spans_levels(np.array([sweep.i_sc for sweep in self.light]))
+
 
 def _neighbours(ratio: Array) -> Index:
     """The readings around the last place where `ratio` is below 1: to a factor e each way, or else five.
@@ -138,7 +145,10 @@ def _neighbours(ratio: Array) -> Index:
 
 
 def prepare_sweeps(sample: SampleCurves, group: TemperatureGroup, warming: Warming) -> AlignedSweeps | None:
-    """None if no light curve has a fit, a Voc and a maximum power point."""
+    """One typical sweep of each level, at the reference curve's temperature.
+
+    None if no light curve has a fit, a Voc and a maximum power point.
+    """
     chosen = [_representative(level, warming) for level in group.levels]
     fitted = [i for i, (row, _) in enumerate(chosen) if np.isfinite(row.nNsVth + row.v_oc + row.p_mp).all()]
     if not fitted:
@@ -147,7 +157,7 @@ def prepare_sweeps(sample: SampleCurves, group: TemperatureGroup, warming: Warmi
     reference = fitted[int(distance.argmin())] if distance.min() < _NEAR_ONE_SUN else fitted[-1]
     row = chosen[reference][0]
     fit = sample.results[row.index[0]].fit
-    guide = ReferenceFit(
+    model = ReferenceFit(
         resistance_series=float(np.nan_to_num(row.resistance_series[0])),
         saturation_current=(fit.saturation_current or 0.0) * row.scale[0],
         nNsVth=row.nNsVth[0],
@@ -159,11 +169,11 @@ def prepare_sweeps(sample: SampleCurves, group: TemperatureGroup, warming: Warmi
     )
     dark = [(group.others[np.array([i])], 0.0) for i in np.flatnonzero(group.others.dark)[:_MOST_LEVELS]]
     sweeps = [
-        _align(sample, each, scatter, guide, warming, row.temperature[0])
+        _align(sample, each, scatter, model, warming, row.temperature[0])
         for each, scatter in [*(chosen[i] for i in kept), *dark]
     ]
     sweeps = _share_shunt(sweeps)
-    shunt_range = np.ptp([sweep.conductance for sweep in sweeps]) * guide.v_oc / row.i_sc[0]
+    shunt_range = np.ptp([sweep.conductance for sweep in sweeps]) * model.v_oc / row.i_sc[0]
     return AlignedSweeps(
         light=sweeps[: len(kept)],
         reference=sweeps[kept.index(reference)],
@@ -188,18 +198,18 @@ def _align(
     sample: SampleCurves,
     row: CurveTable,
     scatter: float,
-    guide: ReferenceFit,
+    model: ReferenceFit,
     warming: Warming,
     target: float,
 ) -> AlignedSweep:
     result, scale, temperature = sample.results[row.index[0]], row.scale[0], row.temperature[0]
     order = np.flatnonzero(result.used)[np.argsort(result.curve.voltage[result.used], kind="stable")]
     voltage, current = result.curve.voltage[order], result.curve.current[order] * scale
-    voltage = voltage + warming.shift(voltage + current * guide.resistance_series, temperature, target)
+    voltage = voltage + warming.shift(voltage + current * model.resistance_series, temperature, target)
     i_sc = float(row.i_sc[0]) if row.light[0] else 0.0
-    rmse = guide.rmse if result.fit.rmse is None else result.fit.rmse * scale
-    unknown = Line(i_sc * guide.resistance_series, Value(i_sc, 2 * rmse), Value(math.nan, math.nan))
-    supply, noise = _flat_part(voltage, current, guide) or (unknown, rmse)
+    rmse = model.rmse if result.fit.rmse is None else result.fit.rmse * scale
+    unknown = Line(i_sc * model.resistance_series, Value(i_sc, 2 * rmse), Value(math.nan, math.nan))
+    supply, noise = _flat_part(voltage, current, model) or (unknown, rmse)
     return AlignedSweep(
         voltage=voltage,
         current=current,
@@ -207,21 +217,21 @@ def _align(
         v_oc=float((row.v_oc + warming.shift(row.v_oc, temperature, target))[0]),
         rmse=max(rmse, _PRECISION * i_sc),
         noise=min(noise, rmse),
-        drift=math.hypot(scatter, warming.margin(guide.v_oc, temperature, target), _LEAST_DRIFT * guide.v_oc),
+        drift=math.hypot(scatter, warming.margin(model.v_oc, temperature, target), _LEAST_DRIFT * model.v_oc),
         supply=supply,
-        guide=guide,
+        model=model,
     )
 
 
-def _flat_part(voltage: Array, current: Array, guide: ReferenceFit) -> tuple[Line, float] | None:
+def _flat_part(voltage: Array, current: Array, model: ReferenceFit) -> tuple[Line, float] | None:
     """Iph − Vj/Rsh against Vj from the readings around short circuit, and their scatter."""
-    flat = (voltage > _FLAT_PART[0] * guide.v_oc) & (voltage < _FLAT_PART[1] * guide.v_oc)
-    junction = voltage[flat] + current[flat] * guide.resistance_series
-    if len(junction) < 4 or np.ptp(junction) < guide.v_oc / 20:
+    flat = (voltage > _FLAT_PART[0] * model.v_oc) & (voltage < _FLAT_PART[1] * model.v_oc)
+    junction = voltage[flat] + current[flat] * model.resistance_series
+    if len(junction) < 4 or np.ptp(junction) < model.v_oc / 20:
         return None
-    diode = guide.diode_current(junction)
+    diode = model.diode_current(junction)
     line = fit_line(junction, current[flat] + diode)
-    doubt = _GUIDE_DOUBT * np.ptp(diode) / np.ptp(junction)
+    doubt = _FIT_DOUBT * np.ptp(diode) / np.ptp(junction)
     noise = float(np.std(current[flat] + diode - line(junction), ddof=2))
     return replace(line, slope=Value(line.slope.value, math.hypot(line.slope.margin, doubt))), noise
 
@@ -230,7 +240,7 @@ def _share_shunt(sweeps: list[AlignedSweep]) -> list[AlignedSweep]:
     """Give all sweeps their mean shunt, which is the more precise, unless their slopes plainly differ."""
     slopes, margins = np.array([sweep.supply.slope for sweep in sweeps]).T
     known = np.isfinite(slopes)
-    margins = np.hypot(margins, _PRECISION * max(sweep.i_sc for sweep in sweeps) / sweeps[0].guide.v_oc)
+    margins = np.hypot(margins, _PRECISION * max(sweep.i_sc for sweep in sweeps) / sweeps[0].model.v_oc)
     mean = weighted_mean(slopes, margins) if known.any() else Value(0.0, 0.0)
     misfit = float(np.nansum(((slopes - mean.value) / margins) ** 2))
     varies = not is_consistent(misfit, int(known.sum()) - 1, chance=0.001)

@@ -16,10 +16,11 @@ from ivbench.analysis.series.results import TemperatureCoefficient
 from ivbench.analysis.series.suns_voc import VocPoints
 from ivbench.analysis.units import ONE_SUN, STC_TEMPERATURE
 
-_SAME_IRRADIANCE = 0.05
+_SAME_IRRADIANCE = 0.05  # Near enough to correct to one irradiance.
 _SAME_ISC = 0.15  # With no irradiance, wide enough for Isc to follow temperature.
 _FREEZE_OUT = 200.0  # K. Below it Voc saturates and contacts block, so the lines bend.
-_MOST_SCATTER = 0.01
+_SAME_LEVEL = 0.97  # Of the highest Isc at a temperature.
+_MOST_SCATTER = 0.01  # About a line. More than a bench's noise, and as much as 3 K gives.
 _NO_COMMON_LIGHT = f"it needs sweeps under the same light, {LEAST_TEMPERATURE_SPAN:.0f} K or more apart"
 
 
@@ -50,7 +51,7 @@ def _one_level_each(table: CurveTable, isotherm: Index) -> CurveTable:
     """Without an irradiance to correct by, only the brightest curves of each temperature are alike."""
     if np.isnan(table.irradiance).all():
         brightest = np.array([table.i_sc[isotherm == i].max(initial=0.0) for i in range(isotherm.max() + 1)])
-        table = table[table.i_sc > 0.97 * brightest[isotherm]]
+        table = table[table.i_sc > _SAME_LEVEL * brightest[isotherm]]
     return table[_warm_enough(table.temperature)]
 
 
@@ -63,8 +64,7 @@ def _warm_enough(temperature: Array) -> Mask:
     return warm if len(np.unique(temperature[warm] // LEAST_TEMPERATURE_SPAN)) >= 3 else np.ones_like(warm)
 
 
-def _evened(table: CurveTable) -> CurveTable:
-    """As if every curve had had the median irradiance."""
+def _at_median_irradiance(table: CurveTable) -> CurveTable:
     ratio = np.nan_to_num(median(table.irradiance) / table.irradiance, nan=1.0)
     v_oc = table.v_oc + np.nan_to_num(table.nNsVth) * np.log(ratio)
     p_mp = table.p_mp * ratio * np.nan_to_num(v_oc / table.v_oc, nan=1.0)
@@ -76,8 +76,8 @@ def temperature_coefficients(table: CurveTable | None) -> dict[str, TemperatureC
     names = ("i_sc", "v_oc", "ff", "p_mp", "resistance_series", "n")
     if table is None:
         return dict.fromkeys(names, TemperatureCoefficient(slope=Estimate(reason=_NO_COMMON_LIGHT)))
-    evened = _evened(table)
-    return {name: _coefficient(evened, name) for name in names}
+    table = _at_median_irradiance(table)
+    return {name: _coefficient(table, name) for name in names}
 
 
 def _coefficient(table: CurveTable, name: str) -> TemperatureCoefficient:
@@ -102,6 +102,7 @@ def _coefficient(table: CurveTable, name: str) -> TemperatureCoefficient:
 
 
 def temperature_warnings(coefficients: dict[str, TemperatureCoefficient]) -> list[Notice]:
+    """What puts the lines against temperature in doubt."""
     warnings = []
     lines = [coefficients[name].trend for name in ("v_oc", "p_mp")]
     if any(line and np.std(np.divide(line.y, line.fitted)) > _MOST_SCATTER for line in lines):
