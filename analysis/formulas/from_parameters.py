@@ -14,16 +14,19 @@ from ivbench.analysis.formulas.ding import ding_load
 from ivbench.analysis.formulas.garcia_sanchez import dynamic_resistances
 from ivbench.analysis.notices import Notice
 from ivbench.analysis.numerics.columns import finite
+from ivbench.analysis.reprs import ShortRepr, Summary
 from ivbench.analysis.results import CurveResult, Fit, Measured, Prediction, Tangent, plain_mapping
 from ivbench.analysis.units import STC_TEMPERATURE
+from ivbench.display.quantities import FORMULA_NAMES, QUANTITIES
+from ivbench.display.words import temperature_text
 
 _FACTORS = np.array([0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0])
 _LARGEST_EXPONENT = 690.0  # Past it, I0 underflows.
 _INPUTS = dict.fromkeys(("warashina", "sanchez"), "Voc, Isc, Rs and n") | {"ding": "the five parameters"}
 
 
-@dataclass(frozen=True, kw_only=True)
-class PredictedCell:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class PredictedCell(ShortRepr):
     """SI units. Each prediction's `error` is taken against `exact`, the solution of the single-diode model.
 
     `dependence` has columns of equal length: the optimum load for each `factor` on Rs and on Rsh (Ding's
@@ -45,6 +48,17 @@ class PredictedCell:
     def to_dict(self) -> dict[str, Any]:
         """Plain values for JSON, under the names of the attributes."""
         return plain_mapping(vars(self))
+
+    def _summary(self) -> Summary:
+        def point(values: Mapping[str, Any]) -> str:
+            shown = [QUANTITIES[key] for key in ("v_mp", "p_mp", "r_load") if values[key]]
+            return ", ".join(f"{q.label} {q.text(values[q.key], basis=self.basis)}" for q in shown)
+
+        rows = [
+            (FORMULA_NAMES[name], point(vars(each)) if each.valid else "out of range")
+            for name, each in self.predictions.items()
+        ]
+        return f"PredictedCell at {temperature_text(self.temperature)}", [("Exact", point(self.exact)), *rows]
 
 
 def predict_cell(

@@ -10,7 +10,12 @@ from typing import Any
 from ivbench.analysis.curve import Basis
 from ivbench.analysis.notices import Notice
 from ivbench.analysis.numerics.estimates import Estimate, Trend
+from ivbench.analysis.reprs import ShortRepr, Summary
 from ivbench.analysis.results import plain_mapping
+from ivbench.display.quantities import QUANTITIES
+from ivbench.display.words import count_text, temperature_text
+
+_MOST_SUMMARY_ROWS = 5
 
 METHOD_NAMES = {
     "tangent": "tangent",
@@ -148,8 +153,8 @@ class Translation:
     reason: str | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
-class Series:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Series(ShortRepr):
     """All that the curves of one sample give together.
 
     Attributes
@@ -181,3 +186,18 @@ class Series:
     def to_dict(self) -> dict[str, Any]:
         """Plain values for JSON, under the names of the attributes."""
         return plain_mapping(vars(self))
+
+    def _summary(self) -> Summary:
+        shown = self.isotherms[:: len(self.isotherms) // (_MOST_SUMMARY_ROWS + 1) + 1]
+        rows = [(temperature_text(each.temperature), self._answer(each)) for each in shown]
+        rows += [("Warnings", ", ".join(each.code for each in self.warnings))] * bool(self.warnings)
+        curves, temperatures = (
+            count_text(len(self.curves), "curve"),
+            count_text(len(self.isotherms), "temperature"),
+        )
+        return f"Series of {self.sample or 'one sample'}: {curves} at {temperatures}", rows
+
+    def _answer(self, isotherm: Isotherm) -> str:
+        rs = isotherm.resistance_series["multi_light"]
+        text = QUANTITIES["resistance_series"].text(rs.value, rs.interval, basis=self.basis, area=self.area)
+        return f"Rs {text or 'unknown'}"

@@ -13,6 +13,9 @@ from ivbench.analysis.formulas.garcia_sanchez import dynamic_resistances
 from ivbench.analysis.formulas.sanchez import sanchez_mpp
 from ivbench.analysis.numerics.columns import column
 from ivbench.analysis.results import CurveResult, Prediction
+from ivbench.display.numbers import Unit, known, signed_percent
+from ivbench.display.quantities import OLDER_LOAD_NAMES
+from ivbench.display.units import PERCENT, VOLT, resistance_unit
 from ivbench.report.figures.curve import FORMULAS, peak_figure
 from ivbench.report.figures.figure import (
     BLUE,
@@ -30,15 +33,8 @@ from ivbench.report.figures.figure import (
     marker_size,
     rule,
 )
-from ivbench.report.quantities import PERCENT, VOLT, Unit, known, resistance_unit, signed_percent
 from ivbench.report.sample import Sample, Units, by_temperature, name_of, place_of, some_of, spread
 
-_OLDER_LOADS = {
-    "r_load_loferski": "Loferski",
-    "r_load_govil_series": "Govil with Rs",
-    "r_load_govil_shunt": "Govil with Rsh",
-    "r_load_kothari": "Kothari",
-}
 _STEPS = 80
 _MOST_COMPARED = 340
 
@@ -96,7 +92,7 @@ def _against_measured(results: Sequence[CurveResult], key: str, name: str, unit:
 def _load_by_formula(result: CurveResult, units: Units) -> Figure | None:
     measured, ding = result.measured.r_load, result.predictions.get("ding", Prediction())
     rows = [(*FORMULAS[key][:2], each.r_load, each.valid) for key, each in result.predictions.items()]
-    rows += [(name, BLUE, ding.details.get(key), ding.valid) for key, name in _OLDER_LOADS.items()]
+    rows += [(name, BLUE, ding.details.get(key), ding.valid) for key, name in OLDER_LOAD_NAMES.items()]
     if not measured or not any(row[2] for row in rows):
         return None
     traces = []

@@ -1,3 +1,5 @@
+"""The formulas beside a measurement. Curves and exact points are pvlib's."""
+
 import json
 from dataclasses import replace
 
@@ -105,12 +107,12 @@ def test_errors_against_tracking_are_kept_apart():
 
 
 def test_r_oc_is_not_rs_and_r_sc_is_not_rsh():
-    # García-Sánchez's tables II and III at 30 mA, where his kT/q is that of 300.09 K.
+    # García-Sánchez's tables I to III at 30 mA, where his kT/q is that of 300.09 K.
     cell = LOSSY | {"n": 1.5 * 0.02586 / 0.025692579}
     dynamic = analysed(cell).dynamic_resistance
-    assert dynamic["r_oc_over_resistance_series"] == pytest.approx(1.15174, rel=1e-4)
-    assert dynamic["r_sc_over_resistance_shunt"] == pytest.approx(0.878729, rel=1e-4)
-    assert dynamic["i_sc_over_photocurrent"] == pytest.approx(27.1726 / 30, rel=1e-4)
+    assert dynamic["r_oc_over_resistance_series"] == pytest.approx(11.517 / 10, rel=1e-4)
+    assert dynamic["r_sc_over_resistance_shunt"] == pytest.approx(87.87 / 100, rel=1e-4)
+    assert dynamic["i_sc_over_photocurrent"] == pytest.approx(27.2 / 30, rel=2e-3)
 
 
 def test_a_curve_gives_the_same_bits_in_any_batch():
@@ -136,13 +138,27 @@ GAAS = {"n": 1.0, "resistance_series": 0.0, "temperature": 300.0, "band_gap": 1.
 )
 def test_radiative_efficiency_is_that_of_one_cell(cell):
     details = predict_cell(**GAAS, **cell).predictions["sanchez"].details
-    assert details["radiative_efficiency"] == pytest.approx(0.1596, abs=5e-5)
+    assert details["radiative_efficiency"] == pytest.approx(0.1596, abs=5e-5)  # As in test_papers.py
 
 
 def test_a_band_gap_that_is_too_low_gives_a_warning_and_no_efficiency():
     cell = predict_cell(**GAAS | {"band_gap": 1.1}, v_oc=1.107, i_sc=296.0, basis="density")
     assert cell.predictions["sanchez"].details["radiative_efficiency"] is None
     assert [warning.code for warning in cell.warnings] == ["above_radiative_limit"]
+
+
+def test_a_band_gap_with_no_area_says_what_is_lacking():
+    assert [warning.code for warning in predict_cell(**GAAS, v_oc=1.107, i_sc=0.03).warnings] == [
+        "area_unknown"
+    ]
+
+
+def test_a_predicted_cell_prints_in_a_few_lines():
+    shown = repr(
+        predict_cell(v_oc=0.6396, i_sc=436.3, resistance_series=0, n=1, temperature=300, basis="density")
+    )
+    assert len(shown.splitlines()) < 8
+    assert "0.5590 V" in shown  # Sanchez Garcia and Strandberg's table 2
 
 
 def test_predict_cell_agrees_with_pvlib_from_either_set_of_inputs():

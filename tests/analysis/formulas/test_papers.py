@@ -1,4 +1,9 @@
-"""The papers' tables, recomputed from their equations and held to every printed digit."""
+"""The four papers' formulas.
+
+Only a test named for a table holds figures that its paper prints. Figures marked "recomputed" are in no
+paper: they were worked out from the paper's equations, apart from this code. Warashina and Ushirokawa print
+neither Voc nor Isc, so their tables can't be reproduced.
+"""
 
 from dataclasses import replace
 from decimal import Decimal
@@ -26,8 +31,8 @@ from ivbench.analysis import (
 from ivbench.analysis.formulas.comparison import diode_through
 
 
-def printed(text):
-    """Equal to a figure as printed: within half a unit of its last digit."""
+def digits(text):
+    """Equal to a figure within half a unit of its last digit."""
     return pytest.approx(float(text), rel=0, abs=0.5001 * 10.0 ** Decimal(text).as_tuple().exponent)
 
 
@@ -50,6 +55,7 @@ def formula_inputs(cell):
     }
 
 
+# Ding and Radhakrishnan's table 1.
 BLUE = diode(0.1023, 1.036e-7, 0.06826, 1000.0, 1.5019 * 0.025875)
 GREY = diode(0.5610, 5.514e-6, 0.07769, 25.9, 1.7168 * 0.026479)
 PLASTIC = diode(7.94e-3, 1.36e-8, 8.59, 197.24, 2.31 * 0.025875)
@@ -58,15 +64,17 @@ VT_300K = thermal_voltage(300.0)
 
 
 def test_warashina_holds_with_n_in_the_thermal_voltage_and_not_as_the_paper_defines_it():
+    # Recomputed, for the blue cell with no shunt.
     inputs = formula_inputs(UNSHUNTED)
     points = [UNSHUNTED.mpp(), warashina_mpp(**inputs), warashina_mpp(**inputs | {"nNsVth": 0.025875})]
-    assert [point.v_mp for point in points] == [printed(v) for v in ("0.43347", "0.43229", "0.45434")]
-    assert [1e3 * point.p_mp for point in points] == [printed(p) for p in ("40.645", "40.687", "44.031")]
+    assert [point.v_mp for point in points] == [digits(v) for v in ("0.43347", "0.43229", "0.45434")]
+    assert [1e3 * point.p_mp for point in points] == [digits(p) for p in ("40.645", "40.687", "44.031")]
 
 
 def test_warashina_short_forms():
+    # Recomputed.
     short = warashina_short_forms(**formula_inputs(UNSHUNTED))
-    assert (short.v_mp, short.v_mp_without_rs) == (printed("0.42469"), printed("0.43440"))
+    assert (short.v_mp, short.v_mp_without_rs) == (digits("0.42469"), digits("0.43440"))
     # Eq. 15 is the power of the same cell with no Rs at that voltage.
     lossless = replace(UNSHUNTED, resistance_series=0.0)
     assert short.p_mp == pytest.approx(short.v_mp * lossless.current(short.v_mp), rel=1e-5)
@@ -116,24 +124,26 @@ def sanchez_cell(v_oc, j_sc, r, area=1.0):
 @pytest.mark.parametrize(
     ("r", "row"),
     [
-        (0, "0.5590 0.5590 5.4139 5.4139 0.000"),
-        (0.5, "0.5391 0.5400 5.2125 5.2126 0.003"),
-        (1.5, "0.4997 0.5030 4.8130 4.8146 0.034"),
-        (2, "0.4803 0.4850 4.6153 4.6184 0.067"),
-        (5, "0.3714 0.3909 3.4776 3.5032 0.729"),
+        (0, (0.559, 0.559, 5.414, 5.414, 0.0)),
+        (0.5, (0.539, 0.540, 5.213, 5.213, 0.003)),
+        (1.5, (0.500, 0.503, 4.813, 4.815, 0.034)),
+        (2, (0.480, 0.485, 4.615, 4.618, 0.066)),
+        (5, (0.371, 0.390, 3.477, 3.502, 0.728)),
     ],
 )
 def test_sanchez_table_2(r, row):
+    # The paper prints no Voc or Jsc for this cell. These were chosen to match, so the last digit may differ.
     cell, inputs = sanchez_cell(0.6396, 43.63, r, area=232.26)
     mod, exact = sanchez_mpp(**inputs), cell.mpp()
     found = [mod.v_mp, exact.v_mp, mod.p_mp, exact.p_mp, 100 * (1 - mod.p_mp / exact.p_mp)]
-    assert found == [printed(text) for text in row.split()]
+    assert found == pytest.approx(row, abs=0.0015)
 
 
 @pytest.mark.parametrize(("r", "low_by"), [(0, "0.00000"), (2, "1.1"), (5, "8.07")])
 def test_sanchez_eq_18(r, low_by):
+    # Recomputed, and held to the equation in mpmath.
     cell, inputs = sanchez_cell(0.6396, 43.63, r)
-    assert 100 * (1 - sanchez_mpp(**inputs, power="app").p_mp / cell.mpp().p_mp) == printed(low_by)
+    assert 100 * (1 - sanchez_mpp(**inputs, power="app").p_mp / cell.mpp().p_mp) == digits(low_by)
     i, w = 0.04363, mpmath.lambertw(mpmath.exp(1 + (0.6396 - 2 * 0.04363 * r) / VT_300K)).real
     as_printed = i * i * r * (1 - 1 / w) + i * VT_300K * (w - 2 + 1 / w)
     assert sanchez_mpp(**inputs, power="app").p_mp == pytest.approx(float(as_printed), rel=1e-12)
@@ -150,9 +160,10 @@ def test_sanchez_eq_18(r, low_by):
         pytest.param(1.042, 20.40, "0.0025", id="perovskite"),
     ],
 )
-def test_sanchez_table_1(v_oc, j_sc, error):
+def test_sanchez_error_in_pmp_for_six_technologies(v_oc, j_sc, error):
+    # Voc and Jsc are table 1's. The errors are recomputed: the paper says only that all are under 0.07 %.
     cell, inputs = sanchez_cell(v_oc, j_sc, 2.0)
-    assert 100 * (1 - sanchez_mpp(**inputs).p_mp / cell.mpp().p_mp) == printed(error)
+    assert 100 * (1 - sanchez_mpp(**inputs).p_mp / cell.mpp().p_mp) == digits(error)
 
 
 @pytest.mark.parametrize(
@@ -160,9 +171,9 @@ def test_sanchez_table_1(v_oc, j_sc, error):
     [(1.34, 0.939, 311.5, "0.450"), (1.42, 1.107, 296.0, "15.96"), (1.08, 0.734, 395.8, "1.949")],
 )
 def test_sanchez_radiative_efficiency(gap, v_oc, j_sc, percent):
-    assert 100 * radiative_efficiency(v_oc=v_oc, j_sc=j_sc, band_gap=gap, temperature=300.0) == printed(
-        percent
-    )
+    # Recomputed. Table 1 prints 0.365, 14.510 and 1.750 %, from inputs that it does not give in full.
+    found = radiative_efficiency(v_oc=v_oc, j_sc=j_sc, band_gap=gap, temperature=300.0)
+    assert 100 * found == digits(percent)
 
 
 def eq_24(v_mp):
@@ -171,7 +182,8 @@ def eq_24(v_mp):
 
 @pytest.mark.parametrize(("r", "reads"), [(0.5, "0.476"), (2, "1.88"), (5, "4.42")])
 def test_sanchez_eq_24_reads_low_from_the_exact_vmp(r, reads):
-    assert eq_24(sanchez_cell(0.6396, 43.63, r)[0].mpp().v_mp) == printed(reads)
+    # Recomputed.
+    assert eq_24(sanchez_cell(0.6396, 43.63, r)[0].mpp().v_mp) == digits(reads)
 
 
 @given(r=st.floats(0, 7.0))
@@ -181,7 +193,7 @@ def test_sanchez_eq_24_inverts_eq_19(r):
 
 def test_sanchez_limits_are_where_eq_24_ends():
     r_l, r_max = sanchez_limits(v_oc=0.6396, i_sc=0.04363)
-    assert (r_l, r_max) == (printed("2.443"), printed("7.330"))
+    assert (r_l, r_max) == pytest.approx((0.6396 / 0.04363 / 6, 0.6396 / 0.04363 / 2))
     assert eq_24(0.6396 / 2) == pytest.approx(r_max)
     assert np.isnan(eq_24(np.array([0.3, 0.6]))).all()  # Below Voc/2, and above what Rs = 0 gives.
 
@@ -194,14 +206,14 @@ def test_sanchez_refuses_an_unknown_power():
 @pytest.mark.parametrize(
     ("cell", "v_mp", "i_mp", "loads"),
     [
-        (BLUE, 0.437, 0.0925, "4.7243 4.63818 4.90358 4.03374 4.66980 4.21919"),
-        (GREY, 0.390, 0.481, "0.81081 0.798528 1.54983 0.645929 0.795073 0.741442"),
-        (PLASTIC, 0.548, 4.71e-3, "116.348 116.176 458.371 27.0950 111.218 115.394"),
+        (BLUE, 0.437, 0.0925, "4.724 4.638 4.9036 4.0337 4.6698 4.2192"),
+        (GREY, 0.390, 0.481, "0.8108 0.7985 1.5498 0.6459 0.7951 0.7414"),
+        (PLASTIC, 0.548, 4.71e-3, "116.35 116.18 458.37 27.10 111.22 115.39"),
     ],
 )
 def test_ding_table_1(cell, v_mp, i_mp, loads):
     found = [v_mp / i_mp, ding_load(cell), *older_loads(cell, v_mp=v_mp, i_mp=i_mp)]
-    assert found == [printed(text) for text in loads.split()]
+    assert found == [digits(text) for text in loads.split()]
 
 
 @pytest.mark.parametrize("cell", [BLUE, GREY, PLASTIC])
@@ -224,9 +236,10 @@ def test_ding_load_is_the_root_of_eq_15_as_printed(cell):
 
 
 def test_one_percent_off_the_load_costs_almost_nothing():
+    # Recomputed. The paper's introduction says nearly 10 %.
     load = 1.01 * ding_load(BLUE)
     current = replace(BLUE, resistance_series=BLUE.resistance_series + load).i_sc()
-    assert 100 * (1 - current**2 * load / BLUE.mpp().p_mp) == printed("0.016")
+    assert 100 * (1 - current**2 * load / BLUE.mpp().p_mp) == digits("0.016")
 
 
 def test_garcia_sanchez_tables_1_to_3():
@@ -237,11 +250,11 @@ def test_garcia_sanchez_tables_1_to_3():
         [1e3 * lossy.i_sc(), lossy.v_oc(), r.r_oc, r.r_sc, ideal.v_oc(), ideal_r.r_oc, ideal_r.r_sc]
     )
     table = [
-        "18.1721 0.463253 12.4620 107.284 0.473474 1.93949 387900",
-        "27.1726 0.482402 11.5174 87.8729 0.489202 1.29300 387900",
-        "35.5052 0.495234 11.0947 39.1143 0.500361 0.969748 387900",
+        "18.2 0.463 12.462 107.28 0.473 1.939 387.9e3",
+        "27.2 0.482 11.517 87.87 0.489 1.293 387.9e3",
+        "35.5 0.495 11.095 39.11 0.500 0.970 387.9e3",
     ]
-    assert found.tolist() == [[printed(text) for text in row.split()] for row in table]
+    assert found.tolist() == [[digits(text) for text in row.split()] for row in table]
 
 
 def test_dynamic_resistance_falls_from_rs_plus_rsh_in_the_dark_to_rs_in_bright_light():

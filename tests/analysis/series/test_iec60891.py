@@ -1,3 +1,5 @@
+"""Translation, against the equations worked by hand and against pvlib's Pmp at the target."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -90,6 +92,14 @@ def test_a_curve_too_dim_to_hold_the_peak_gives_no_power():
 def test_a_target_far_from_the_campaign_is_flagged(results):
     [series] = analyze_series(results, translate_to=(250.0, 1000.0))
     assert "translation_extrapolates" in [warning.code for warning in series.warnings]
+
+
+def test_a_cell_that_neither_procedure_describes_is_flagged():
+    curves = [
+        sweep(WAFER | {"R_s": rs}, 298.15, light) for rs, light in ((0.004, 400), (0.012, 700), (0.004, 1000))
+    ]
+    [series] = analyze_series(analyze_curves(curves))
+    assert "translation_scatters" in [warning.code for warning in series.warnings]
 
 
 def test_densities_translate_with_coefficients_for_currents(warm_and_dim):

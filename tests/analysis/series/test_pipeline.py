@@ -1,3 +1,5 @@
+"""Series that pvlib solved from known parameters, and real ones against what their sources state."""
+
 import json
 from dataclasses import replace
 
@@ -278,6 +280,18 @@ def test_a_voc_that_rises_with_temperature_gives_no_activation_energy():
     assert series.activation_energy.value is None
 
 
+def test_a_bent_line_and_an_unknown_light_are_flagged():
+    cells = [(BLUE, 290.0), (BLUE | {"I_o_ref": 3e-7}, 310.0), (BLUE, 330.0)]
+    series = series_of([replace(sweep(cell, t, 1000.0), irradiance=None) for cell, t in cells])
+    assert {"not_linear_in_temperature", "light_assumed_steady"} <= codes(series)
+
+
+def test_a_series_prints_in_a_few_lines():
+    shown = repr(series_of(campaign(BLUE, lights=(300, 1000))))
+    assert len(shown.splitlines()) < 10
+    assert "25 °C" in shown
+
+
 def spoilt_curve(rng):
     def pick(*options):
         return options[rng.integers(len(options))]
@@ -314,6 +328,7 @@ def real_series(shared_data, pattern):
 
 def test_loana_cell_agrees_with_its_tester(shared_data):
     [isotherm] = real_series(shared_data, "loana_si_cell").isotherms
+    # The tester's own Rs in Ω·cm² and pseudo fill factor, from the files' headers.
     assert isotherm.resistance_series["suns_voc"].value * 3.97 == pytest.approx(0.279, rel=0.04)
     assert isotherm.pseudo_curve.ff == pytest.approx(0.8012, abs=0.001)
     assert ("fit", "suns_voc") in isotherm.disagreements
