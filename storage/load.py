@@ -8,7 +8,7 @@ from typing import Any
 from ivbench.analysis import Curve, Notice, Origin, orient
 from ivbench.storage.errors import InputError
 from ivbench.storage.reading.conditions import describe_value
-from ivbench.storage.reading.curves import read_files
+from ivbench.storage.reading.curves import read_file
 from ivbench.storage.reading.limits import ReadError
 from ivbench.storage.reading.overrides import Overrides, flag, parse_overrides
 from ivbench.storage.runs.reader import Run, open_run
@@ -64,17 +64,17 @@ def load_curves(
 
 def read_sources(sources: Sequence[Source], *, include_incomplete: bool) -> Loaded:
     loaded = Loaded()
-    files = iter(read_files([(source.path, source.overrides) for source in sources if not source.is_run]))
     for source in sources:
         try:
-            outcome = _read_run(source, include_incomplete, loaded) if source.is_run else next(files)
-        except Exception as error:  # noqa: BLE001 (one odd run must not cost the rest of the batch)
-            outcome = error
-        if isinstance(outcome, Exception):
-            message = _explain(outcome).removeprefix(f"{source.path}: ")
+            if source.is_run:
+                curves = _read_run(source, include_incomplete, loaded)
+            else:
+                curves = read_file(source.path, source.overrides)
+        except Exception as error:  # noqa: BLE001 (one odd file must not cost the rest of the batch)
+            message = _explain(error).removeprefix(f"{source.path}: ")
             loaded.errors.append(Failure(str(source.path), " ".join(message.split()), source.named))
         else:
-            loaded.curves += [_finish(curve, source.overrides) for curve in outcome]
+            loaded.curves += [_finish(curve, source.overrides) for curve in curves]
     return loaded
 
 

@@ -23,7 +23,6 @@ from typing import TypeVar
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
-_QUICK_SWITCH = 2e-4
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _FILES_FOR_A_PROCESS = 250  # fewer take less time than starting one
 _MOST_PROCESSES = 8
@@ -67,15 +66,21 @@ def map_in_workers(
         while job := _take(waiting):
             job[1].put(_ask(worker, function, job[0]))
 
-    with _feeding(workers, feed):
-        try:
-            for wanted, ready in zip(items, answers, strict=True):
-                while ready.empty() and (job := _take(waiting)):
-                    job[1].put([function(job[0])])
-                found = ready.get()
-                yield found[0] if found else function(wanted)
-        finally:
-            waiting.clear()
+    threads = [threading.Thread(target=feed, args=(worker,), daemon=True) for worker in workers]
+    for thread in threads:
+        thread.start()
+    try:
+        for wanted, ready in zip(items, answers, strict=True):
+            while ready.empty() and (job := _take(waiting)):
+                job[1].put([function(job[0])])
+            found = ready.get()
+            yield found[0] if found else function(wanted)
+    finally:
+        waiting.clear()
+        for worker, thread in zip(workers, threads, strict=True):
+            worker.kill()
+            thread.join()
+            _stop(worker)
 
 
 def _take(waiting: deque[_Item]) -> _Item | None:
@@ -98,26 +103,6 @@ def _ask(
     except Exception:  # noqa: BLE001
         worker.kill()
         return []
-
-
-@contextmanager
-def _feeding(
-    workers: list["subprocess.Popen[bytes]"], feed: Callable[["subprocess.Popen[bytes]"], None]
-) -> Iterator[None]:
-    threads = [threading.Thread(target=feed, args=(worker,), daemon=True) for worker in workers]
-    # A worker stands idle while its thread waits for the interpreter, once for each pipeful.
-    usual = sys.getswitchinterval()
-    sys.setswitchinterval(_QUICK_SWITCH)
-    for thread in threads:
-        thread.start()
-    try:
-        yield
-    finally:
-        sys.setswitchinterval(usual)
-        for worker, thread in zip(workers, threads, strict=True):
-            worker.kill()
-            thread.join()
-            _stop(worker)
 
 
 def _stop(worker: "subprocess.Popen[bytes]") -> None:

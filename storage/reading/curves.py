@@ -1,8 +1,7 @@
 """One file's curves, each with the record of how it was read."""
 
-import traceback
-from collections import deque
-from collections.abc import Generator, Iterator, Sequence
+import os
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -27,62 +26,22 @@ from ivbench.storage.reading.scales import (
     voltage_scale,
 )
 from ivbench.storage.reading.shape import Outline, outline, ratio
-from ivbench.storage.reading.text.containers import is_workbook, read_grids
+from ivbench.storage.reading.text.containers import read_grids
 from ivbench.storage.reading.text.grid import Grid
 
-_SMALL = 1 << 15
-_TOGETHER = 32
 
-
-def read_files(files: Sequence[tuple[Path, Overrides]]) -> list[list[Curve] | Exception]:
-    """For each file its curves, with signs as written, or the error that stopped it.
-
-    Small files go through each stage together, which keeps that stage's code in the processor's cache.
-    """
-    outcomes: dict[int, list[Curve] | Exception] = {}
+def read_file(path: Path, overrides: Overrides) -> list[Curve]:
+    """The file's curves, with signs as written. Raises ReadError with the cause if it has none."""
+    with path.open("rb") as stream:  # a pipe or a device states no size
+        data = stream.read(min(os.fstat(stream.fileno()).st_size or MAX_BYTES, MAX_BYTES) + 1)
+    check_limit(len(data), MAX_BYTES, "bytes")
     with np.errstate(all="ignore"):  # any numbers may come, and every test on them fails safely on NaN
-        for start in range(0, len(files), _TOGETHER):
-            going = deque(
-                (n, _stages(*file)) for n, file in enumerate(files[start : start + _TOGETHER], start)
-            )
-            while going:
-                number, stages = going.popleft()
-                try:
-                    next(stages)
-                    going.append((number, stages))
-                except StopIteration as done:
-                    outcomes[number] = done.value
-                except Exception as error:  # noqa: BLE001 (one odd file must not cost the rest)
-                    traceback.clear_frames(error.__traceback__)  # they hold the whole file
-                    outcomes[number] = error
-    return [outcomes[number] for number in range(len(files))]
-
-
-def _stages(path: Path, overrides: Overrides) -> Generator[None, None, list[Curve]]:
-    data = _read_bytes(path)
-    # A large file is finished before the next is opened, and a workbook may unpack to any size.
-    pause = [None] if len(data) < _SMALL and not is_workbook(data) else []
-    yield from pause
-    grids = read_grids(data, encoding=overrides.encoding, decimal=overrides.decimal)
-    yield from pause
-    contexts, unread = _contexts(grids, path, overrides)
-    yield from pause
-    curves = list(_curves(contexts, str(path), overrides))
-    yield from pause
-    curves = name_curves(curves, contexts, path, overrides)
+        grids = read_grids(data, encoding=overrides.encoding, decimal=overrides.decimal)
+        contexts, unread = _contexts(grids, path, overrides)
+        curves = name_curves(list(_curves(contexts, str(path), overrides)), contexts, path, overrides)
     if unread:
         curves[0] = replace(curves[0], warnings=curves[0].warnings + _sentences(*unread))
     return curves
-
-
-def _read_bytes(path: Path) -> bytes:
-    with path.open("rb") as stream:
-        data = stream.read(_SMALL)
-        if len(data) == _SMALL:
-            check_limit(path.stat().st_size, MAX_BYTES, "bytes")
-            data += stream.read(MAX_BYTES)
-            check_limit(len(data), MAX_BYTES, "bytes")
-    return data
 
 
 def _contexts(grids: list[Grid], path: Path, overrides: Overrides) -> tuple[list[Context], list[Notice]]:

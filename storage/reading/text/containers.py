@@ -25,12 +25,8 @@ _JSON = re.compile(r'\s*(?:\{\s*"|\[\s*\{)')
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
-def is_workbook(data: bytes) -> bool:
-    return data.startswith((_ZIP, _OLD_EXCEL))
-
-
 def read_grids(data: bytes, *, encoding: str | None, decimal: str | None) -> list[Grid]:
-    if is_workbook(data):
+    if data.startswith((_ZIP, _OLD_EXCEL)):
         return [_sheet_grid(name, rows, decimal) for name, rows in _sheets(data)]
     # A crash can leave a file padded with zeros, and DOS programs end theirs with Ctrl-Z.
     text = decode(data, encoding)[0].rstrip("\0\x1a")
