@@ -1,7 +1,7 @@
 """The analysis of everything under some paths."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,6 +10,7 @@ from typing import Any, Self
 
 from ivbench.analysis import Curve, CurveResult, Fit, Series, analyze_curves, analyze_series, pool_curves
 from ivbench.analysis.fit.single_diode import check_fixed
+from ivbench.analysis.reprs import ShortRepr, Summary
 from ivbench.analysis.results import TangentMethod
 from ivbench.analysis.series.iec60891 import check_target
 from ivbench.analysis.units import ONE_SUN, STC_TEMPERATURE
@@ -21,19 +22,22 @@ from ivbench.storage.sources import Failure, Paths, Source, StrPath, find_source
 from ivbench.storage.workers import map_in_workers, processes_for
 
 _STC = (STC_TEMPERATURE, ONE_SUN)
-_FILES_IN_CHUNK = 256
-_FEWEST_FILES_IN_CHUNK = 48
-_CURVES_IN_CHUNK = 512
+_FILES_IN_CHUNK = 256  # enough for the analysis to gain from stacking their curves
+_FEWEST_FILES_IN_CHUNK = 48  # fewer cost more to send to a worker than they save
+_CURVES_IN_CHUNK = 512  # bounds the memory of one stack
+_MOST_LISTED = 5
 
 Analyzer = Callable[[Sequence[Curve]], list[CurveResult]]
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Analysis:
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Analysis(ShortRepr):
     """All that a set of curves gives.
 
     Attributes
     ----------
+    curves
+        A result for each curve, in the order of the files.
     series
         One for each sample that was measured at several conditions.
     pooled
@@ -54,7 +58,15 @@ class Analysis:
     def from_results(
         cls, results: Sequence[CurveResult], *, translate_to: tuple[float, float] = _STC
     ) -> Self:
-        """For curves that are already analysed."""
+        """The analysis of curves whose own results are in hand.
+
+        Parameters
+        ----------
+        results
+            From `ivbench.analysis.analyze_curves`.
+        translate_to
+            The temperature in K and irradiance in W/m² that a series translates its curves to.
+        """
         return cls(curves=tuple(results), series=analyze_series(results, translate_to=translate_to))
 
     def to_dict(self) -> dict[str, Any]:
@@ -70,6 +82,18 @@ class Analysis:
     def rows(self) -> list[dict[str, Any]]:
         """One flat dict for each curve, in SI units: ``pandas.DataFrame(analysis.rows())``."""
         return [flat_row(result) for result in self.curves]
+
+    def _summary(self) -> Summary:
+        counts = {
+            "curves": Counter(result.state for result in self.curves),
+            "warnings": Counter(each.code for result in self.curves for each in result.warnings),
+        }
+        lines = [
+            (name, ", ".join(f"{count} {kind}" for kind, count in kinds.most_common(_MOST_LISTED)))
+            for name, kinds in counts.items()
+        ]
+        lines += [(name, str(len(getattr(self, name)) or "")) for name in ("series", "errors", "notes")]
+        return "Analysis", [(name, text) for name, text in lines if text]
 
 
 def analyze(
@@ -91,6 +115,8 @@ def analyze(
 
     Parameters
     ----------
+    paths
+        One path or several. Folders are searched with all that is under them.
     pool
         Also fit one diode to all the curves, which must be repeats.
     fixed, two_diode, tangent
@@ -105,6 +131,11 @@ def analyze(
         Called with each batch of results, in order, as soon as it is ready.
     conditions, include_incomplete, **overrides
         As for `load_curves`.
+
+    Returns
+    -------
+    Analysis
+        In SI units.
 
     Raises
     ------

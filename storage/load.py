@@ -33,6 +33,8 @@ def load_curves(
 
     Parameters
     ----------
+    paths
+        One path or several. Folders are searched with all that is under them.
     conditions
         A YAML file that lists the files' conditions. A folder's own conditions.yaml needs no mention.
     include_incomplete
@@ -40,6 +42,11 @@ def load_curves(
     **overrides
         The reading flags of `ivbench analyze`, such as ``temperature="33 C"`` or ``current_unit="mA"``.
         A number is taken in SI units (K, W/m², m²; the band gap in eV).
+
+    Returns
+    -------
+    list of Curve
+        In the order of the files.
 
     Raises
     ------

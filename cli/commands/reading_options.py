@@ -26,7 +26,7 @@ Paths = Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files, fol
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reading:
+class ReadingOptions:
     """Each field is a flag, and the keyword of `ivbench.storage.analyze` with the same name."""
 
     temperature: Annotated[str | None, _option("33C", "The cell's temperature.")] = None
@@ -79,24 +79,27 @@ class Reading:
     ] = None
 
 
+Reading = ReadingOptions
+
+
 def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the fields of `Reading` as flags. It receives them in its `reading` parameter."""
-    names = [field.name for field in fields(Reading)]
+    """Give a command the fields of `ReadingOptions` as flags. It receives them in its `reading` parameter."""
+    names = [field.name for field in fields(ReadingOptions)]
 
     @functools.wraps(command)
     def with_flags(**values: Any) -> None:
-        reading = Reading(**{name: values.pop(name) for name in names if name in values})
+        reading = ReadingOptions(**{name: values.pop(name) for name in names if name in values})
         command(reading=reading, **values)
 
     own = [each for each in inspect.signature(command).parameters.values() if each.name != "reading"]
     parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in own]
-    parameters += inspect.signature(Reading).parameters.values()
+    parameters += inspect.signature(ReadingOptions).parameters.values()
     vars(with_flags).update(__signature__=inspect.Signature(parameters))
     with_flags.__annotations__ = {each.name: each.annotation for each in parameters}
     return with_flags
 
 
-def run_analysis(paths: list[Path], reading: Reading, **more: Any) -> "Analysis":
+def run_analysis(paths: list[Path], reading: ReadingOptions, **more: Any) -> "Analysis":
     """Analyse with progress on stderr, and say there what could not be read."""
     from ivbench.storage import InputError, analyze
 
@@ -120,7 +123,7 @@ def run_analysis(paths: list[Path], reading: Reading, **more: Any) -> "Analysis"
     return analysis
 
 
-def exit_status(analysis: "Analysis", reading: Reading) -> int:
+def exit_status(analysis: "Analysis", reading: ReadingOptions) -> int:
     if not analysis.curves or (reading.pool and analysis.pooled is None):
         return BAD_INPUT
     return FAILURE if any(error.named for error in analysis.errors) else 0

@@ -11,32 +11,33 @@ from typing import Any
 
 from ivbench.storage.batch import Analysis
 from ivbench.storage.files import replace_file, unused_path
-from ivbench.storage.rows import CREATOR, FORMULAS, OPENING, flat_row, is_summary
+from ivbench.storage.rows import CREATOR, OPENING, flat_row, is_summary
 
-_UNITS = {
-    "K": "temperature",
-    "W/m2": "irradiance",
-    "m2": "area",
-    "V": "v_oc v_mp nNsVth",
-    "A/m2": "j_sc",
-    "A": "i_sc i_mp photocurrent saturation_current saturation_current_1 saturation_current_2 rmse",
-    "W": "p_mp",
-    "ohm": "r_load r_sc r_oc r_mp resistance_series resistance_shunt",
-}
-_UNIT_OF = {name: unit for unit, names in _UNITS.items() for name in names.split()}
-_PER_AREA = {"A": "A/m2", "W": "W/m2", "ohm": "ohm m2"}
-_AFFIXES = re.compile(rf"^(?:tangent|fit|two_diode|tracked|{'|'.join(FORMULAS)})_|_(?:low|high)$")
 _UNWRITABLE = re.compile("[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
 
 
 def write_summary(analysis: Analysis, folder: str | PathLike[str], *, workbook: bool = True) -> list[Path]:
-    """Write summary.csv and summary.xlsx, and return where they went.
+    """Write summary.csv and summary.xlsx, with a row for each curve and SI units in the header.
 
     An earlier summary is replaced. Any other file of that name is kept, and the summary goes beside it.
+
+    Parameters
+    ----------
+    analysis
+        From `analyze`.
+    folder
+        Made if it does not exist.
+    workbook
+        False writes only the CSV.
+
+    Returns
+    -------
+    list of Path
+        The files written.
     """
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    rows = [_with_units(flat_row(result)) for result in analysis.curves]
+    rows = [flat_row(result, units=True) for result in analysis.curves]
     header = _header(rows)
     table: list[list[Any]] = [header, *([row.get(name) for name in header] for row in rows)]
     written = [replace_file(unused_path(folder / "summary.csv", is_summary), _as_csv(table))]
@@ -44,15 +45,6 @@ def write_summary(analysis: Analysis, folder: str | PathLike[str], *, workbook: 
         sheets = {"curves": table, **dict(_more_sheets(analysis))}
         written.append(replace_file(unused_path(folder / "summary.xlsx", is_summary), _as_workbook(sheets)))
     return written
-
-
-def _with_units(row: dict[str, Any]) -> dict[str, Any]:
-    """Densities get columns of their own, so that no column mixes two units."""
-    per_area = _PER_AREA if row.get("basis") == "density" else {}
-    units = {name: _UNIT_OF.get(_AFFIXES.sub("", name)) for name in row}
-    return {
-        f"{name} ({per_area.get(unit, unit)})" if unit else name: row[name] for name, unit in units.items()
-    }
 
 
 def _header(rows: list[dict[str, Any]]) -> list[str]:

@@ -8,6 +8,15 @@ import numpy as np
 from ivbench.analysis.curve import Array
 from ivbench.storage.reading.limits import MIN_POINTS
 
+_LEAST_VOC = 0.05  # of the sweep's reach; less is the offset of a meter
+_LEAST_ISC = 1e-3  # of the largest current; less is leakage
+_FILL_FACTORS = (0.1, 1.2)  # from a badly S-shaped cell to an ideal one with noise on it
+_HELD = 0.02  # the interquartile range of a held voltage, as a share of its size
+_TRACKED = 0.08  # the same for a logged voltage, which a tracker moves
+_KNEE = 0.3  # the `flatness` below which a curve has a knee
+_SOFT_KNEE = 0.6  # the same for a curve that generates, and may be shunted or S-shaped
+_ROUNDING = 2e-3  # of the largest value: columns may be written with three digits
+
 
 @dataclass(frozen=True)
 class Outline:
@@ -33,9 +42,9 @@ def outline(voltage: Array, current: Array) -> Outline:
     power = float(powers[producing].max(initial=0.0))
     generating = (
         len(producing) >= 3
-        and abs(v_oc) > 0.05 * peak_voltage
-        and abs(i_sc) > 1e-3 * peak_current
-        and 0.1 < power / (abs(i_sc * v_oc) or np.inf) < 1.2
+        and abs(v_oc) > _LEAST_VOC * peak_voltage
+        and abs(i_sc) > _LEAST_ISC * peak_current
+        and _FILL_FACTORS[0] < power / (abs(i_sc * v_oc) or np.inf) < _FILL_FACTORS[1]
     )
     return Outline(abs(i_sc), v_oc, peak_voltage, peak_current, bool(generating))
 
@@ -52,7 +61,7 @@ def is_swept(voltage: Array, *, timed: bool = False) -> bool:
         return False
     middle = v[(3 * len(v)) // 4] - v[len(v) // 4]
     reach = max(-v[len(v) // 20], v[-1 - len(v) // 20])
-    return bool(middle > (0.08 if timed else 0.02) * reach)
+    return bool(middle > (_TRACKED if timed else _HELD) * reach)
 
 
 def is_even(x: Array) -> bool:
@@ -99,7 +108,7 @@ def looks_like_curve(voltage: Array, current: Array) -> bool:
     flat = flatness(voltage, current)
     if flat is None:
         return False
-    return flat < 0.3 or (flat < 0.6 and _crosses_both_axes(*finite(voltage, current)))
+    return flat < _KNEE or (flat < _SOFT_KNEE and _crosses_both_axes(*finite(voltage, current)))
 
 
 def _crosses_both_axes(voltage: Array, current: Array) -> bool:
@@ -114,4 +123,4 @@ def ratio(x: Array, y: Array) -> float | None:
     if len(x) < 3 or not x.max() or not y.max():
         return None
     x_scaled, y_scaled = x / x.max(), y / y.max()
-    return float(y.max() / x.max()) if np.abs(x_scaled - y_scaled).max() < 2e-3 else None
+    return float(y.max() / x.max()) if np.abs(x_scaled - y_scaled).max() < _ROUNDING else None

@@ -63,6 +63,13 @@ def test_streamed_json_is_the_dict(tmp_path, count):
     assert len(analysis.curves) == count
 
 
+def test_an_analysis_shows_as_a_few_lines(tmp_path):
+    analysis = analyze(write_curves(tmp_path, 0, 0.5, 1))
+    assert repr(analysis).splitlines()[1].split(maxsplit=1) == ["curves", "2 light, 1 dark"]
+    assert len(repr(analysis)) < 300
+    assert "2 light, 1 dark</td>" in analysis._repr_html_()
+
+
 def test_results_in_hand_give_the_same_series(tmp_path):
     analysis = analyze(write_curves(tmp_path, 0.2, 0.5, 1))
     assert len(analysis.series) == 1

@@ -17,7 +17,10 @@ from ivbench.storage.reading.shape import (
     ratio,
 )
 
-_SEARCHED = 8
+_SEARCHED = 8  # columns; each is tried against each
+_CLEAR_LEAD = 0.4  # less than the smallest vote of `_score`
+_ANY_VOLTAGE = (0.05, 5000)  # the reach of a sweep, from a poor cell's volts to a tandem's millivolts
+_CELL_VOLTAGE = (0.3, 3)  # the same for a usual cell, in volts
 
 
 def guess_columns(
@@ -81,7 +84,9 @@ def _best_voltage(free: list[Column], currents: list[Column]) -> Column | None:
         if scores:
             scored[x] = max(scores)
     ranked = sorted(scored, key=lambda column: -scored[column])
-    rivals = [x for x in ranked[1:] if scored[x] > scored[ranked[0]] - 0.4 and not _resembles(x, ranked[0])]
+    rivals = [
+        x for x in ranked[1:] if scored[x] > scored[ranked[0]] - _CLEAR_LEAD and not _resembles(x, ranked[0])
+    ]
     if rivals:
         raise ReadError(
             f"{ranked[0]} and {rivals[0]} could each be the voltage: "
@@ -96,7 +101,8 @@ def _is_ordered(values: Array) -> bool:
 
 
 def _could_be(x: Column, y: Column) -> bool:
-    if not 0.05 < np.nanmax(np.abs(x.values)) < 5000 or not looks_like_curve(x.values, y.values):
+    low, high = _ANY_VOLTAGE
+    if not low < np.nanmax(np.abs(x.values)) < high or not looks_like_curve(x.values, y.values):
         return False
     # Anything that saturates over time looks like a dark curve when its axes are swapped.
     against_time = y.index < x.index and is_even(y.values) and not is_even(x.values)
@@ -112,7 +118,7 @@ def _score(x: Column, y: Column) -> float:
         + 1.0 * is_even(x.values)
         + 0.5 * (x.index < y.index)
         + 0.5 * (x.index + 1 == y.index)
-        + 1.0 * (0.3 <= np.nanmax(np.abs(x.values)) <= 3)
+        + 1.0 * (_CELL_VOLTAGE[0] <= np.nanmax(np.abs(x.values)) <= _CELL_VOLTAGE[1])
         + 0.5 * (np.nanmin(x.values) < 0 < np.nanmax(x.values) and is_even(x.values))
     )
 

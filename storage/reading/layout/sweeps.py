@@ -14,6 +14,9 @@ from ivbench.storage.reading.words.names import names_group
 
 _REVERSAL = 0.1  # of the voltage range: more than noise or a little disorder can turn back
 _RAMP = 0.3  # a leg shorter than this only leads to the start of a sweep, or back from its end
+_MOST = 0.8  # the share of the rows that must lie in sweeps, and of the longest sweep that each must reach
+_DWELL = 0.2  # of the usual step: a smaller one stays at the same voltage
+_JUMP = 3  # times the usual step: a larger one is no part of a sweep
 
 
 def label_columns(table: Table, columns: list[Column]) -> list[tuple[Column, list[str]]]:
@@ -71,10 +74,10 @@ def _by_voltage(table: Table, voltage: Array, rows: Index) -> list[Index]:
         return _by_title(table, rows)
     legs = _legs(v, turns)
     long = [leg for leg in legs if _is_sweep(v[leg])]
-    if sum(map(len, long)) < 0.8 * len(v) or len(long) < 0.5 * len(legs) - 1:
+    if sum(map(len, long)) < _MOST * len(v) or len(long) < 0.5 * len(legs) - 1:
         return _by_title(table, rows)  # unsorted
     parts = _assemble(v, legs)
-    uneven = min(map(len, parts)) < 0.8 * max(map(len, parts))
+    uneven = min(map(len, parts)) < _MOST * max(map(len, parts))
     return [rows] if uneven and _never_repeats(voltage[rows]) else [rows[part] for part in parts]
 
 
@@ -82,7 +85,7 @@ def _without_strays(v: Array) -> Array:
     """The voltages with each lone row that is out of order moved between its neighbours."""
     usual = np.median(np.abs(np.diff(v)))
     between = (v[:-2] + v[2:]) / 2
-    stray = (np.abs(v[1:-1] - between) > 3 * usual) & (np.abs(v[2:] - v[:-2]) <= 3 * usual)
+    stray = (np.abs(v[1:-1] - between) > _JUMP * usual) & (np.abs(v[2:] - v[:-2]) <= _JUMP * usual)
     return np.concatenate([v[:1], np.where(stray, between, v[1:-1]), v[-1:]]) if usual else v
 
 
@@ -122,14 +125,14 @@ def _legs(v: Array, turns: list[int]) -> list[Index]:
         if turn <= start:
             continue
         first, last = turn, turn
-        while first > start and abs(v[first - 1] - v[turn]) < 0.2 * usual:
+        while first > start and abs(v[first - 1] - v[turn]) < _DWELL * usual:
             first -= 1
-        while last + 1 < len(v) and abs(v[last + 1] - v[turn]) < 0.2 * usual:
+        while last + 1 < len(v) and abs(v[last + 1] - v[turn]) < _DWELL * usual:
             last += 1
         jump = max(4 * usual, 0.5 * _REVERSAL * np.ptp(v[start : turn + 1]))
-        if last + 1 < len(v) and steps[last] > max(jump, 3 * steps[max(first - 1, 0)]):
+        if last + 1 < len(v) and steps[last] > max(jump, _JUMP * steps[max(first - 1, 0)]):
             end, following = last + 1, last + 1
-        elif first > 0 and last + 1 < len(v) and steps[first - 1] > max(jump, 3 * steps[last]):
+        elif first > 0 and last + 1 < len(v) and steps[first - 1] > max(jump, _JUMP * steps[last]):
             end, following = first, first
         else:
             end = (first + last) // 2 + 1

@@ -135,6 +135,12 @@ def test_a_table_that_starts_lower_beside_another(tmp_path):
     assert_readings(second, SECOND)
 
 
+def test_a_sheet_that_could_not_be_read_is_mentioned(tmp_path):
+    table = [["V (V)", "I (A)"], *zip(V, AMPS, strict=True)]
+    (curve,) = load(tmp_path, workbook(whole=table, short=table[:4]))
+    assert codes(curve) == {"unread_sheet"}
+
+
 def test_a_dead_pixel_is_kept(tmp_path):
     assert len(load(tmp_path, "V (V),a,b\n" + rows(V, AMPS, 1e-9 * np.sin(40 * TIME)))) == 2
 

@@ -228,6 +228,7 @@ UNSTATED = {
     "two long rows": ",".join(map(str, V)) + "\n" + ",".join(map(str, AMPS)) + "\n",
     "a damaged unit": "V (V),I (?A)\n" + rows(V, AMPS),
 }
+MORE_THAN_TWO_COLUMNS = ("row numbers", "time, voltage, current, power", "keithley 2400", "one scpi reply")
 
 
 @pytest.mark.parametrize("layout", STATED)
@@ -250,6 +251,7 @@ def test_unstated_units_are_assumed_with_a_warning(tmp_path, layout):
     (curve,) = load(tmp_path, UNSTATED[layout])
     assert_readings(curve)
     assert "assumed_unit" in codes(curve)
+    assert ("guessed_columns" in codes(curve)) == (layout in MORE_THAN_TWO_COLUMNS)
 
 
 @pytest.mark.parametrize(
