@@ -82,15 +82,33 @@ def create_instruments(
     clock: Clock,
     trace: Trace | Replay | None = None,
     prompt: Callable[[str], str] | None = None,
+    opener: Opener = open_visa,
 ) -> dict[Role, Instrument]:
-    """One driver for each spec. Opens nothing. `prompt` puts a question to the person."""
+    """Make one driver for each spec. Opens nothing.
+
+    Parameters
+    ----------
+    clock : Clock
+        What the drivers wait on.
+    trace : Trace or Replay, optional
+        Records the traffic, or stands in for the instruments. It opens the links in place of `opener`.
+    prompt : callable, optional
+        Puts a manual device's question to the person, and returns the answer.
+    opener : callable, optional
+        Opens a link's transport.
+
+    Raises
+    ------
+    InstrumentError
+        If a driver can't be loaded, or refuses its options.
+    """
     instruments: dict[Role, Instrument] = {}
     for spec in specs:
         driver = driver_class(spec.role, spec.driver)
         if needs_resource(spec) and not spec.resource:
             raise InstrumentError(f"the {spec.role} ({spec.driver}) needs a resource")
         other = None if driver.manual else _user_of(spec, instruments.values())
-        link = other.link if other else _link(spec, driver, clock, trace.open if trace else open_visa)
+        link = other.link if other else _link(spec, driver, clock, trace.open if trace else opener)
         try:
             inspect.signature(driver).bind(link, **spec.options)
         except TypeError as error:

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from ivbench.instruments.errors import LinkError
-from ivbench.instruments.links.link import open_visa
+from ivbench.instruments.links.link import Opener, open_visa
 from ivbench.instruments.links.wire import SilenceError, Transport, Wire
 
 _T = TypeVar("_T")
@@ -22,7 +22,8 @@ _Record = dict[str, Any]
 class Trace:
     """Appends one line for each open, write, read, clear and close. Bytes are written as Latin-1 text."""
 
-    def __init__(self, path: str | PathLike[str]) -> None:
+    def __init__(self, path: str | PathLike[str], opener: Opener = open_visa) -> None:
+        self._opener = opener
         self._file = Path(path).open("a", encoding="utf-8")  # noqa: SIM115
         self._lock = threading.Lock()
 
@@ -38,7 +39,7 @@ class Trace:
 
     def open(self, name: str, wire: Wire) -> Transport:
         """Open a resource whose traffic goes into this trace."""
-        return _Recorder(self, name, wire)
+        return _Recorder(self, name, wire, self._opener)
 
     def record(self, name: str, event: str, **details: object) -> None:
         line = json.dumps({"time": round(time.time(), 6), "link": name, "event": event, **details})
@@ -55,9 +56,9 @@ class Trace:
 
 
 class _Recorder:
-    def __init__(self, trace: Trace, name: str, wire: Wire) -> None:
+    def __init__(self, trace: Trace, name: str, wire: Wire, opener: Opener) -> None:
         self._trace, self._name = trace, name
-        self._transport = self._attempt("open", lambda: open_visa(name, wire), resource=wire.resource)
+        self._transport = self._attempt("open", lambda: opener(name, wire), resource=wire.resource)
         trace.record(name, "open", resource=wire.resource)
 
     def _attempt(self, event: str, action: Callable[[], _T], **details: object) -> _T:
