@@ -50,5 +50,10 @@ SECTIONS = {
             "Tracking found no maximum power point, or it was still moving",
             "Track for longer, and check the limits",
         ),
+        "two_wires": Entry(
+            "caution",
+            "The SMU measured with two wires, so Rs includes the leads and contacts",
+            "Add sense leads, and set `wires: 4`",
+        ),
     },
 }

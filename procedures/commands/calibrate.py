@@ -11,7 +11,7 @@ from ivbench.instruments.errors import FaultError, InstrumentError
 from ivbench.procedures.control.open_bench import Access, Rig, open_rig
 from ivbench.procedures.control.reference_cell import read_irradiance
 from ivbench.procedures.files.bench_file import BenchFile
-from ivbench.procedures.files.lamp_table import Level, parse_setting, setting_text
+from ivbench.procedures.files.lamp_table import LampLevel, parse_setting, setting_text
 from ivbench.procedures.safety.shutdown import unsafe_alarm
 from ivbench.procedures.safety.signals import StopSignals
 from ivbench.storage.errors import InputError
@@ -35,18 +35,18 @@ def _settings(bench: BenchFile, given: Sequence[str]) -> list[float]:
     return sorted(set(settings))
 
 
-def _measure(rig: Rig, settings: list[float]) -> list[Level]:
+def _measure(rig: Rig, settings: list[float]) -> list[LampLevel]:
     light, smu, bench = rig.drivers.light, rig.drivers.reference, rig.bench.settings
     assert light and smu and bench.light and bench.reference  # noqa: PT018
     rig.configure()
-    levels: list[Level] = []
+    levels: list[LampLevel] = []
     for setting in settings:
         light.on(setting)
         rig.clock.sleep(bench.light.warm_up)
         brightest = max((level.irradiance for level in levels), default=None)
         irradiance = fmean(read_irradiance(smu, bench.reference, brightest) for _ in range(_READINGS))
         light.check()
-        levels.append(Level(setting, irradiance))
+        levels.append(LampLevel(setting, irradiance))
     lit = [level for level in levels if level.irradiance > _DARKEST]
     if not lit:
         raise FaultError("the reference cell sees no light: check the lamp, and the reference's leads")

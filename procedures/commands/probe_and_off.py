@@ -8,9 +8,9 @@ from ivbench.instruments.clock import Clock
 from ivbench.instruments.errors import InstrumentError
 from ivbench.instruments.registry import create_instruments
 from ivbench.instruments.roles import Identity, Instrument, Stage
-from ivbench.instruments.spec import DeviceSpec, Role
+from ivbench.instruments.spec import ROLES, DeviceSpec, Role
 from ivbench.procedures.control.open_bench import Access, open_rig
-from ivbench.procedures.files.bench import ROLES, Device, StageDevice, read_device
+from ivbench.procedures.files.bench import Device, StageDevice, read_device
 from ivbench.procedures.files.bench_file import AnyPath, BenchFile, load_bench
 from ivbench.procedures.files.schema import celsius
 from ivbench.procedures.safety.locks import BusyError, Locks, keys_of, request_stop

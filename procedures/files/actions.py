@@ -9,6 +9,7 @@ from ivbench.procedures.files.schema import (
     Duration,
     Model,
     Pause,
+    Share,
     choice,
     nearest,
     problem,
@@ -35,19 +36,25 @@ class Measuring(Model):
 
 
 class Sweep(Measuring):
-    """An I-V sweep. An end of `voc` lies just past the measured Voc, or at the limits in the dark."""
+    """An I-V sweep. An end of `voc` lies just past the measured Voc, or in the dark near the lit current."""
 
     kind = "sweep"
-    start: SweepEnd = Field(0.0, alias="from")
-    end: SweepEnd = Field("voc", alias="to")
+    start: SweepEnd = Field(0.0, alias="from", description="The first voltage, or voc")
+    end: SweepEnd = Field("voc", alias="to", description="The last voltage, or voc")
     points: int = Field(101, ge=2, le=MAX_POINTS)
-    step: Annotated[float | None, quantity("voltage"), POSITIVE] = None
+    step: Annotated[float | None, quantity("voltage"), POSITIVE] = Field(
+        None, description="The voltage step, in place of points"
+    )
     voltages: list[Voltage] | None = Field(None, min_length=2, max_length=MAX_POINTS)
     direction: Annotated[
         Literal["forward", "reverse", "both"] | None, choice("forward", "reverse", "both")
-    ] = None
-    spacing: Annotated[Literal["voltage", "curve"], choice("voltage", "curve")] = "voltage"
-    rate: Annotated[float | None, quantity("scan_rate"), POSITIVE] = None
+    ] = Field(None, description="Forward rises, reverse falls, and both goes there and back")
+    spacing: Annotated[Literal["voltage", "curve"], choice("voltage", "curve")] = Field(
+        "voltage", description="Space the points evenly in voltage, or along the curve"
+    )
+    rate: Annotated[float | None, quantity("scan_rate"), POSITIVE] = Field(
+        None, description="The scan rate, in place of a delay"
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -92,8 +99,8 @@ class Soak(Measuring):
 
     kind = "soak"
     duration: Duration
-    at: Bias = "voc"
-    every: Duration = 1.0
+    at: Bias = Field("voc", description="voc, isc, mpp or a voltage")
+    every: Duration = Field(1.0, description="The time between readings")
 
 
 class Wait(Model):
@@ -104,7 +111,16 @@ class Wait(Model):
     duration: Duration
 
 
-Action = Sweep | Voc | Isc | Mpp | Soak | Wait
+class SeriesResistance(Model):
+    """Choose light levels and sweeps until Rs is known this well."""
+
+    kind: ClassVar[str] = "series_resistance"
+    repeats: ClassVar[int] = 1
+    within: Annotated[Share, POSITIVE] = Field(0.05, description="How narrow the interval of Rs must become")
+    timeout: Duration = Field(600.0, description="The most time to spend on one pixel at one temperature")
+
+
+Action = Sweep | Voc | Isc | Mpp | Soak | Wait | SeriesResistance
 
 
 def _duration_alone(settings: Any) -> Any:
@@ -118,6 +134,7 @@ class _OneStep(Model):
     mpp: Annotated[Mpp | None, BeforeValidator(_duration_alone, Mpp | str)] = None
     soak: Annotated[Soak | None, BeforeValidator(_duration_alone, Soak | str)] = None
     wait: Annotated[Wait | None, BeforeValidator(_duration_alone, Wait | str)] = None
+    series_resistance: SeriesResistance | None = None
 
     @property
     def action(self) -> Action:
@@ -138,6 +155,13 @@ def _spell_out(step: Any) -> Any:
 
 
 Steps = Annotated[
-    list[Annotated[_OneStep, BeforeValidator(_spell_out, _OneStep | Literal["sweep", "voc", "isc", "mpp"])]],
+    list[
+        Annotated[
+            _OneStep,
+            BeforeValidator(
+                _spell_out, _OneStep | Literal["sweep", "voc", "isc", "mpp", "series_resistance"]
+            ),
+        ]
+    ],
     Field(min_length=1),
 ]

@@ -10,16 +10,18 @@ from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo, cre
 
 from ivbench.configs import shipped_names, shipped_path
 from ivbench.instruments.errors import InstrumentError
-from ivbench.instruments.registry import driver_class, driver_names
+from ivbench.instruments.registry import driver_class, driver_names, needs_resource
 from ivbench.instruments.simulated.settings import CellParameters, Simulation
-from ivbench.instruments.spec import DeviceSpec, LinkOptions, Role
+from ivbench.instruments.spec import ROLES, DeviceSpec, LinkOptions, Role
 from ivbench.procedures.files.annotations import given_values, keyword_fields, schema_type
 from ivbench.procedures.files.schema import (
+    NOT_NEGATIVE,
     POSITIVE,
     Duration,
     Intensity,
     Model,
     Pause,
+    Share,
     Temperature,
     TemperatureLimits,
     Text,
@@ -30,8 +32,6 @@ from ivbench.procedures.files.schema import (
 )
 from ivbench.procedures.safety.shutdown import SafeState
 from ivbench.storage.yaml_file import read_yaml
-
-ROLES: tuple[Role, ...] = ("smu", "reference", "light", "stage")
 
 _ENDINGS = {"lf": "\n", "cr": "\r", "crlf": "\r\n", "lfcr": "\n\r"}
 
@@ -53,6 +53,7 @@ class Device(Model):
     resource: Text | None = Field(None, description="The VISA resource name")
     visa_library: Text | None = Field(None, description="@ivi, or a vendor VISA's path; pyvisa-py otherwise")
     timeout: Duration | None = None
+    pause: Pause | None = Field(None, description="The silence that it needs between messages")
     baud_rate: int | None = Field(None, gt=0)
     data_bits: Annotated[Literal[7, 8] | None, choice(7, 8)] = None
     parity: Annotated[Literal["none", "odd", "even"] | None, choice("none", "odd", "even")] = None
@@ -93,6 +94,7 @@ _BASES: dict[Role, type[Device]] = {
     "reference": ReferenceDevice,
     "stage": StageDevice,
     "light": LightDevice,
+    "switch": Device,
 }
 
 
@@ -127,7 +129,7 @@ def read_device(role: Role, data: Any, folder: Path) -> Device:
     except InstrumentError as error:
         raise problem(str(error), key) from None
     device = model.model_validate(data | {key: driver})
-    if device.resource is None and not driver_class(role, driver).manual:
+    if device.resource is None and needs_resource(device.spec(role)):
         raise problem("this key is needed: the VISA name, such as GPIB0::24::INSTR", "resource")
     return device
 
@@ -157,6 +159,13 @@ class Ambient(Model):
     intensity: Intensity | None = None
 
 
+class Uncertainty(Model):
+    """How well the bench knows the conditions at the sample, each as the half-width of an interval."""
+
+    temperature: Annotated[float | None, quantity("temperature_difference"), NOT_NEGATIVE] = None
+    irradiance: Share | None = None
+
+
 class Bench(Model):
     """The instruments that ivbench measures with."""
 
@@ -164,14 +173,24 @@ class Bench(Model):
     reference: Annotated[ReferenceDevice | None, PlainValidator(partial(_device, "reference"))] = None
     stage: Annotated[StageDevice | None, PlainValidator(partial(_device, "stage"))] = None
     light: Annotated[LightDevice | None, PlainValidator(partial(_device, "light"))] = None
+    switch: Annotated[Device | None, PlainValidator(partial(_device, "switch"))] = None
     ambient: Ambient = Ambient()
+    uncertainty: Uncertainty = Uncertainty()
+    outage: Pause = Field(600.0, description="How long a run waits for an instrument that can't be reached")
     retries: int = Field(4, ge=0, le=20, description="Tries to recover one step after a link fault")
     clock_speed: float = Field(1.0, gt=0, le=1e6, description="Written by 'ivbench simulate'")
-    simulation: _Simulation = Field(default_factory=Simulation, description="Read only by the twins")
+    simulation: _Simulation = Field(
+        default_factory=Simulation, description="For the twins, and for the time that 'check' estimates"
+    )
 
     @property
     def stage_state(self) -> SafeState:
         return "off" if self.stage is None else self.stage.safe
+
+    @property
+    def longest_outage(self) -> float:
+        """Seconds. A file that gives `retries` alone has said how long to go on trying."""
+        return 0.0 if {"retries", "outage"} & self.model_fields_set == {"retries"} else self.outage
 
     def specs(self) -> list[DeviceSpec]:
         """In the order in which they are set up and made safe."""
@@ -185,7 +204,7 @@ def bench_json_schema() -> dict[str, Any]:
             reduce(operator.or_, (_device_model(role, name) for name in driver_names(role))),
             ... if role == "smu" else None,
         )
-        for role in ROLES
+        for role in ROLES[:4]
     }
     schema = create_model("Bench", __base__=Bench, __doc__=Bench.__doc__, **devices).model_json_schema()
     cell = schema["$defs"][Simulation.__name__]["properties"]

@@ -8,7 +8,7 @@ from pathlib import Path
 from ivbench.instruments.clock import Clock
 from ivbench.instruments.errors import InstrumentError
 from ivbench.instruments.registry import create_instruments
-from ivbench.instruments.roles import Instrument, Light, Smu, Stage
+from ivbench.instruments.roles import Instrument, Light, Smu, Stage, Switch
 from ivbench.instruments.spec import Role
 from ivbench.procedures.files.bench import Bench
 from ivbench.procedures.files.lamp_table import LampTable
@@ -43,6 +43,10 @@ class Drivers:
     @property
     def light(self) -> Light | None:
         return found if isinstance(found := self.by_role.get("light"), Light) else None
+
+    @property
+    def switch(self) -> Switch | None:
+        return found if isinstance(found := self.by_role.get("switch"), Switch) else None
 
 
 @dataclass(frozen=True)
@@ -108,7 +112,9 @@ def load_bench(path: AnyPath, *, folder: Path | None = None) -> BenchFile:
         try:
             drivers = create_instruments(specs[:count], clock=Clock())
         except (InstrumentError, ValueError) as error:
-            raise InputError(document.describe((spec.role,), str(error))) from None
+            raise InputError(
+                document.describe((spec.role, *getattr(error, "keys", ())), str(error))
+            ) from None
     bench = BenchFile(document, folder, settings, Drivers(drivers))
     if problems := list(_problems(bench)):
         raise refusal(problems)

@@ -14,10 +14,10 @@ from ivbench.procedures.files.schema import Intensity, Model, Text, suns, valida
 from ivbench.storage.errors import InputError
 from ivbench.storage.yaml_file import Document
 
-SLOT_TOLERANCE = 0.1
+SLOT_TOLERANCE = 0.1  # Filters only come near their nominal density.
 
 
-class Level(NamedTuple):
+class LampLevel(NamedTuple):
     """A lamp setting and the irradiance expected of it."""
 
     setting: float
@@ -58,7 +58,7 @@ def parse_setting(light: Light, text: str) -> float:
 class LampTable:
     """Levels in order of irradiance."""
 
-    levels: tuple[Level, ...]
+    levels: tuple[LampLevel, ...]
     simulated: bool
     document: Document
 
@@ -68,7 +68,7 @@ class LampTable:
         levels = []
         for index, row in enumerate(file.table):
             try:
-                levels.append(Level(parse_setting(light, row.setting), row.irradiance))
+                levels.append(LampLevel(parse_setting(light, row.setting), row.irradiance))
             except ValueError as error:
                 raise InputError(document.describe(("table", index, "setting"), str(error))) from None
         levels = [level for level in levels if level.setting > 0 and level.irradiance > 0]
@@ -80,13 +80,13 @@ class LampTable:
             raise InputError(document.describe(("table",), "the irradiance must rise with the setting"))
         return cls(tuple(levels), file.simulated, document)
 
-    def level(self, light: Light, irradiance: float) -> Level:
+    def level(self, light: Light, irradiance: float) -> LampLevel:
         closest = min(self.levels, key=lambda level: abs(level.irradiance - irradiance))
         settings, irradiances = zip(*self.levels, strict=True)
         if light.setting_unit != "slot" and irradiances[0] <= irradiance <= irradiances[-1]:
             # Lamps follow power laws more nearly than straight lines.
             setting = np.exp(np.interp(np.log(irradiance), np.log(irradiances), np.log(settings)))
-            return Level(min(max(float(setting), settings[0]), settings[-1]), irradiance)
+            return LampLevel(min(max(float(setting), settings[0]), settings[-1]), irradiance)
         # A slot, or the end of the lamp's range, is stored with the irradiance that it really gives.
         if abs(closest.irradiance - irradiance) <= SLOT_TOLERANCE * irradiance:
             return closest
@@ -95,8 +95,10 @@ class LampTable:
         )
 
 
-def light_level(light: Light, table: LampTable | None, irradiance: float) -> Level:
+def light_level(light: Light, table: LampTable | None, irradiance: float) -> LampLevel:
     """Raises RefusedValueError, naming the nearest, for light that the lamp can't give."""
-    level = table.level(light, irradiance) if table else Level(light.nominal_setting(irradiance), irradiance)
+    level = (
+        table.level(light, irradiance) if table else LampLevel(light.nominal_setting(irradiance), irradiance)
+    )
     light.validate(level.setting)
     return level

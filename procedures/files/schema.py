@@ -4,18 +4,20 @@ import difflib
 import re
 from collections.abc import Iterable
 from functools import partial
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, cast
 
 from pydantic import (
     AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    GetJsonSchemaHandler,
     StringConstraints,
     ValidationError,
+    WithJsonSchema,
     model_validator,
 )
-from pydantic_core import ErrorDetails, PydanticCustomError
+from pydantic_core import CoreSchema, ErrorDetails, PydanticCustomError
 
 from ivbench.analysis.units import ONE_SUN, ZERO_CELSIUS, Kind, parse_quantity
 from ivbench.storage.errors import InputError
@@ -38,10 +40,12 @@ def problem(message: str, *below: str | int) -> PydanticCustomError:
 
 
 def celsius(temperature: float) -> str:
+    """A temperature [K] as a procedure would set it. Stored labels hold this, so it must not change."""
     return f"{round(temperature - ZERO_CELSIUS, 2) + 0.0:g} °C"
 
 
 def suns(irradiance: float) -> str:
+    """An irradiance [W/m²], likewise."""
     return f"{irradiance / ONE_SUN:.4g} sun" if irradiance else "dark"
 
 
@@ -87,9 +91,19 @@ def _quantity(kind: Kind, words: dict[str, Any], value: Any) -> Any:
     return parse_quantity(value, kind)
 
 
+class _Quantity(BeforeValidator):
+    """Names its kind and its words in the JSON Schema, for a form to show."""
+
+    def __get_pydantic_json_schema__(
+        self, schema: CoreSchema, handler: GetJsonSchemaHandler
+    ) -> dict[str, Any]:
+        kind, words = cast("partial[Any]", self.func).args
+        return handler(schema) | {"format": kind} | ({"examples": list(words)} if words else {})
+
+
 def quantity(kind: Kind, **words: Any) -> BeforeValidator:
     """Reads text with a unit as SI, and each of `words` as the value given for it."""
-    return BeforeValidator(partial(_quantity, kind, words), json_schema_input_type=str)
+    return _Quantity(partial(_quantity, kind, words), json_schema_input_type=str)
 
 
 def choice(*values: Any) -> BeforeValidator:
@@ -102,6 +116,13 @@ def choice(*values: Any) -> BeforeValidator:
         return by_text[str(value).strip().lower()]
 
     return BeforeValidator(pick)
+
+
+def _share(value: Any) -> float:
+    match = re.fullmatch(r"±?\s*(\d+\.?\d*|\.\d+)\s*%", str(value).strip())
+    if match is None or float(match[1]) >= 100:
+        raise ValueError(f"{value!r} is no percentage below 100, such as 5 %")
+    return float(match[1]) / 100
 
 
 def _positive(value: Any) -> Any:
@@ -126,6 +147,9 @@ POSITIVE = AfterValidator(_positive)
 NOT_NEGATIVE = AfterValidator(_not_negative)
 
 Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)]
+Share = Annotated[
+    float, BeforeValidator(_share), WithJsonSchema({"type": "string", "format": "share", "examples": ["5 %"]})
+]
 Temperature = Annotated[float, quantity("temperature")]
 TemperatureLimits = Annotated[list[Temperature], AfterValidator(_low_and_high)]
 Intensity = Annotated[float, quantity("irradiance", dark=0.0), NOT_NEGATIVE]

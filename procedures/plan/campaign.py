@@ -29,6 +29,11 @@ class Campaign:
     def seconds(self) -> float:
         return sum(step.seconds for step in self.steps)
 
+    @property
+    def longest_seconds(self) -> float:
+        """The duration if each step that chooses its own measurements takes all the time that it may."""
+        return self.seconds + sum(step.spare_seconds for step in self.steps)
+
     def require_feasible(self, smu: Smu) -> None:
         """Worth asking again once the SMU has said which model of its family it is."""
         problems = list(find_problems(self.procedure, self.visits, self.bench, self.lamp_table, smu))
@@ -37,12 +42,13 @@ class Campaign:
 
 
 def plan_campaign(path: AnyPath, bench: BenchFile, lamp_table: LampTable | None) -> Campaign:
+    """Raises InputError, with a line for each thing that this bench can't or mustn't do."""
     document = read_yaml(Path(path))
     procedure = validate(Procedure, document)
     visits = list_visits(procedure, bench.settings, document)
     campaign = Campaign(document, procedure, bench, lamp_table, visits, [])
     campaign.require_feasible(bench.drivers.smu)
-    campaign.steps.extend(with_durations(list_steps(visits), procedure, bench))
+    campaign.steps.extend(with_durations(list_steps(visits, procedure), procedure, bench, lamp_table))
     return campaign
 
 

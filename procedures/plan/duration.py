@@ -5,8 +5,9 @@ from dataclasses import replace
 
 from ivbench.analysis.units import ONE_SUN
 from ivbench.instruments.simulated.cell import Cell
-from ivbench.procedures.files.actions import Mpp, Soak, Sweep, Wait
+from ivbench.procedures.files.actions import Mpp, SeriesResistance, Soak, Sweep, Wait
 from ivbench.procedures.files.bench_file import BenchFile
+from ivbench.procedures.files.lamp_table import LampTable
 from ivbench.procedures.files.procedure import Procedure
 from ivbench.procedures.plan import sweep_voltages
 from ivbench.procedures.plan.steps import Step
@@ -26,14 +27,16 @@ class _Estimator:
         self._cell = Cell(self._simulation.cell)
         self._quick = self._smu.reading_time(sweep_voltages.smu_settings(procedure.limits)) + _RELAY_SECONDS
         self._stage_pause = 0.0 if bench.drivers.stage is None else bench.drivers.stage.link.wire.pause
+        self._switching = (
+            0.0 if bench.drivers.switch is None else bench.drivers.switch.switching_time + self._quick
+        )
         self._warm_up = 0.0 if bench.settings.light is None else bench.settings.light.warm_up
 
     def preflight(self, steps: list[Step]) -> float:
         if not self._procedure.checks:
             return 0.0
-        if all(step.irradiance == 0 for step in steps):
-            return self._warm_up + self._quick * RAMP_STEPS / 3
-        return self._warm_up + 3 * self._quick
+        readings = RAMP_STEPS / 3 if all(step.irradiance == 0 for step in steps) else 4
+        return self._warm_up + len(self._procedure.channels) * (readings * self._quick + self._switching)
 
     def transition(self, last: Step | None, step: Step) -> float:
         rule, seconds = self._procedure.settle, 0.0
@@ -44,11 +47,10 @@ class _Estimator:
             shining = 0.0
         if step.irradiance != shining:
             seconds += self._warm_up
-        if (
-            rule.voc_within is not None
-            and step.irradiance != 0
-            and (last is None or last.visit != step.visit)
-        ):
+        if last is None or last.pixel != step.pixel:
+            seconds += self._switching
+        arrives = last is None or (last.visit, last.pixel) != (step.visit, step.pixel)
+        if rule.voc_within is not None and step.irradiance != 0 and arrives:
             seconds += rule.dwell + POLL_SECONDS
         return seconds
 
@@ -78,6 +80,8 @@ class _Estimator:
         seconds = _STAGE_MESSAGES_PER_STEP * self._stage_pause
         if isinstance(action, Wait):
             return seconds + action.duration
+        if isinstance(action, SeriesResistance):
+            return seconds
         seconds += self._quick * (1 if dark else 2) * self._procedure.checks
         seconds += self._quick * 2 * (self._bench.drivers.reference is not None and not dark)
         if isinstance(action, Sweep):
@@ -96,17 +100,19 @@ class _Estimator:
             guess = (
                 self._cell.voltage_at(0.0) * sweep_voltages.PAST_VOC
                 if suns
-                else self._cell.voltage_at(-limits.current)
+                else self._cell.voltage_at(-min(self._simulation.cell.photocurrent, limits.current))
             )
             top = min(guess, limits.voltage) if guess > 0 else limits.voltage
-            readings += 1 if suns else math.ceil(RAMP_STEPS * top / limits.voltage)
+            readings += 2 if suns else math.ceil(RAMP_STEPS * top / limits.voltage)
         readings += sweep_voltages.SURVEY_POINTS * (sweep.spacing == "curve")
         points = sweep_voltages.point_count(sweep, top) * (2 if sweep.direction == "both" else 1)
         interval = sweep_voltages.timing(self._smu, limits, sweep, top).interval
         return readings * (self._quick - _RELAY_SECONDS) + 2 * _RELAY_SECONDS + points * interval
 
 
-def with_durations(steps: list[Step], procedure: Procedure, bench: BenchFile) -> list[Step]:
+def with_durations(
+    steps: list[Step], procedure: Procedure, bench: BenchFile, table: LampTable | None
+) -> list[Step]:
     """Each step's time includes getting to its condition, but not a person's at a manual device."""
     estimator = _Estimator(procedure, bench)
     seconds = [

@@ -78,9 +78,12 @@ def _sweep_problems(sweep: Sweep, limits: Limits, smu: Smu) -> Problems:
     if sweep_voltages.point_count(sweep, limits.voltage) > MAX_POINTS:
         yield ("step",), f"too small: a sweep may have at most {MAX_POINTS:,} points"
         return
+    start, end = sweep_voltages.ends(sweep, limits.voltage)
+    if sweep.step is not None and sweep.step > abs(end - start) * (1 + 1e-9):
+        yield ("step",), f"larger than the whole sweep, which spans at most {abs(end - start):g} V"
+        return
     timing = sweep_voltages.timing(smu, limits, sweep, limits.voltage)
     if timing.too_fast:
-        start, end = sweep_voltages.ends(sweep, limits.voltage)
         fastest = (sweep.step or abs(end - start) / (sweep.points - 1)) / timing.interval
         advice = "lower nplc or take fewer points to go faster"
         yield ("rate",), f"the SMU can reach at most {fastest:.3g} V/s with these settings; {advice}"
@@ -90,7 +93,8 @@ def _sweep_problems(sweep: Sweep, limits: Limits, smu: Smu) -> Problems:
         yield ("rate",), str(error)
 
 
-def _action_problems(action: Action, limits: Limits, smu: Smu) -> Problems:
+def action_problems(action: Action, limits: Limits, smu: Smu) -> Problems:
+    """Each reason why the SMU can't or mustn't take this action, with its key."""
     yield from _level_problems(action, limits)
     if isinstance(action, Measuring):
         refused = list(_setting_problems(action, limits, smu))
@@ -99,11 +103,25 @@ def _action_problems(action: Action, limits: Limits, smu: Smu) -> Problems:
             yield from _sweep_problems(action, limits, smu)
 
 
+def _pixel_problems(procedure: Procedure, bench: BenchFile) -> Problems:
+    switch = bench.drivers.switch
+    for index, pixel in enumerate(procedure.pixels or ()):
+        if switch is None:
+            advice = "add one, or 'switch: {driver: manual}' to move the probes by hand"
+            yield ("pixels",), f"{bench.document.path} has no switch: {advice}"
+            return
+        try:
+            switch.validate(pixel.channel)
+        except RefusedValueError as error:
+            yield ("pixels", index), str(error)
+
+
 def find_problems(
     procedure: Procedure, visits: list[Visit], bench: BenchFile, table: LampTable | None, smu: Smu
 ) -> Problems:
     """Each reason why this bench can't or mustn't run this plan, with its place in the procedure."""
     limits, stage = procedure.limits, bench.settings.stage
+    yield from _pixel_problems(procedure, bench)
     for setting in dict.fromkeys(visit.temperature for visit in visits):
         yield from _temperature_problems(setting, limits, bench)
     if stage is not None and isinstance(stage.safe, float):
@@ -117,6 +135,4 @@ def find_problems(
         yield ("limits",), str(error)
         return
     for location, action in {place: action for visit in visits for action, place in visit.actions}.items():
-        yield from (
-            ((*location, *place), message) for place, message in _action_problems(action, limits, smu)
-        )
+        yield from (((*location, *place), message) for place, message in action_problems(action, limits, smu))

@@ -8,13 +8,22 @@ import numpy as np
 
 from ivbench.instruments.roles import Smu, SmuSettings
 from ivbench.procedures.files.actions import MAX_POINTS, Measuring, Sweep
-from ivbench.procedures.files.procedure import Limits
+from ivbench.procedures.files.procedure import Limits, Sample
 
-PAST_VOC = 1.02
+PAST_VOC = 1.02  # Enough for a few points beyond Voc, at about the photocurrent.
 SURVEY_POINTS = 31
 
 # What the computer and the link may add to a host-stepped point.
 _HOST_SLACK = 0.02
+_USUAL_CURRENT_DENSITY = 250.0  # A/m² at 1 sun: between an organic cell's and silicon's.
+_SHARE_OF_LIMIT = 0.1  # Limits are commonly set at three to ten times Isc.
+
+
+def dark_current_guess(sample: Sample, limits: Limits) -> float:
+    """The current [A] at which a dark sweep to `voc` ends, for a cell that was never seen in the light."""
+    if sample.area is None:
+        return _SHARE_OF_LIMIT * limits.current
+    return min(_USUAL_CURRENT_DENSITY * sample.area / sample.cells, limits.current)
 
 
 def smu_settings(limits: Limits, action: Measuring | None = None) -> SmuSettings:
@@ -31,7 +40,7 @@ def ends(sweep: Sweep, top: float) -> tuple[float, float]:
 
 
 def point_count(sweep: Sweep, top: float) -> int:
-    """Of one leg."""
+    """The number of points in one direction."""
     if sweep.voltages is not None:
         return len(sweep.voltages)
     if sweep.step is None:
@@ -87,6 +96,7 @@ class Timing:
 
 
 def timing(smu: Smu, limits: Limits, sweep: Sweep, top: float) -> Timing:
+    """How to reach the sweep's scan rate: with a delay, or with the instrument stepping by itself."""
     settings = smu_settings(limits, sweep)
     stepped = smu.reading_time(settings)
     if sweep.rate is None:

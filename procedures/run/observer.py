@@ -3,15 +3,16 @@
 import contextlib
 import queue
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 from ivbench.analysis import CurveResult, analyze_curves
 from ivbench.storage.runs.curves import sweep_curves
 from ivbench.storage.runs.format import Measurement
+from ivbench.storage.runs.manifest import Manifest
 from ivbench.storage.runs.reader import read_points
 
 _LONGEST_DRAIN = 5.0
@@ -51,7 +52,7 @@ class Observer:
 class Relay:
     """Queues calls to an observer, and analyses each sweep from its stored readings on the way."""
 
-    def __init__(self, observer: Observer, folder: Path, manifest: Mapping[str, Any]) -> None:
+    def __init__(self, observer: Observer, folder: Path, manifest: Manifest) -> None:
         self._observer = observer
         self._folder = folder
         self._manifest = manifest

@@ -158,6 +158,7 @@ class Runner:
             visit=step.visit,
             kind=step.action.kind,
             label=step.label,
+            variant=step.variant,
             started=self._writer.elapsed(),
             nominal_temperature=step.temperature,
             nominal_irradiance=step.irradiance,

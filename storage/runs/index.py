@@ -20,13 +20,14 @@ _RESULTS = {
 
 
 def write_index(run: Run) -> Path:
+    """Returns the file written."""
     text = io.StringIO()
     table = csv.writer(text)
     table.writerow(
         [
             *("file", "step", "kind", "status", "started (s)", "temperature (K)", "irradiance (W/m2)"),
             *("irradiance is", *(f"{name} ({unit})" for name, unit in _RESULTS.items())),
-            *("warnings", "simulated"),
+            *("warnings", "simulated", "channel"),
         ]
     )
     for each in run.measurements:
@@ -36,8 +37,9 @@ def write_index(run: Run) -> Path:
                 *(each.started, each.temperature, each.irradiance),
                 "measured" if each.irradiance_measured else "nominal",
                 *(each.result.get(name) for name in _RESULTS),
-                " ".join(warning["code"] for warning in each.warnings),
-                int(run.manifest["simulated"]),
+                " ".join(notice.code for notice in each.notices),
+                int(run.manifest.simulated),
+                each.pixel,
             ]
         )
     return replace_file(run.folder / run_format.INDEX, text.getvalue().encode())

@@ -10,7 +10,7 @@ from ivbench.instruments.simulated import SimulatedBench
 from ivbench.procedures.run import step_loop
 from ivbench.procedures.safety.keep_awake import keep_awake
 from ivbench.storage.errors import InputError
-from ivbench.storage.files import LineLog
+from ivbench.storage.runs.line_log import LineLog
 from tests.procedures.conftest import BENCH, LIGHT, LIMITS, SMU, STAGE, SWEEP
 
 NIGHT = LIMITS + "temperatures: [25 C, 40 C]\nintensities: [1 sun, dark]\nsettle: {timeout: 10 min}\n" + SWEEP

@@ -10,8 +10,9 @@ import pytest
 from ivbench.cli import api
 from ivbench.storage import analyze, is_run, open_run
 from ivbench.storage.errors import InputError
-from ivbench.storage.files import LineLog, replace_file
+from ivbench.storage.files import replace_file
 from ivbench.storage.runs.format import FORMAT_VERSION
+from ivbench.storage.runs.line_log import LineLog
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
