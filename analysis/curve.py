@@ -80,6 +80,8 @@ class Curve(ShortRepr):
         "isc_voc" holds pairs of Voc and Isc taken at several intensities, not a sweep.
     sample
         Curves of one sample form a series.
+    variant
+        A run's label less its conditions, such as "#2 reverse".
     group, substrate
         The variation of a batch that the sample belongs to, and the substrate that it shares with others.
     time
@@ -124,6 +126,7 @@ class Curve(ShortRepr):
     simulated: bool = False
     origins: tuple[Origin, ...] = ()
     warnings: tuple[Notice, ...] = ()
+    variant: str | None = None
     group: str = ""
     substrate: str = ""
     time: float | None = None

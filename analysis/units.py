@@ -57,7 +57,7 @@ _UNITS: dict[Kind, dict[str, float]] = {
     "per_kelvin": {"%/K": 0.01, "%/C": 0.01, "/K": 1.0, "ppm/K": 1e-6},
     "area": {"cm2": 1e-4, "mm2": 1e-6, "m2": 1.0},
     "irradiance": {"sun": ONE_SUN, "W/m2": 1.0, "mW/cm2": 10.0, "kW/m2": 1e3, "W/cm2": 1e4, "uW/cm2": 0.01},
-    "time": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0},
+    "time": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0, "d": 86400.0},
     "scan_rate": {"V/s": 1.0, "mV/s": 1e-3},
     "energy": {"eV": 1.0, "meV": 1e-3},
 }
@@ -77,6 +77,7 @@ _SPELLINGS = [
         (r"sec(?:ond)?s?$", "s"),
         (r"min(?:ute)?s?$", "min"),
         (r"h(?:ou)?rs?$", "h"),
+        (r"days?$", "d"),
     ]
 ]
 _QUANTITY = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d{1,3})?)\s*(.*)", re.DOTALL)
