@@ -1,49 +1,72 @@
-"""The simulated solar cell. It has a solver of its own, so that it can check the analysis."""
+"""The simulated solar cell. It shares no code with the analysis, so that it can check it."""
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
 
 from ivbench.instruments.simulated.settings import CellParameters
 
 _BOLTZMANN = 8.617333262e-5  # eV/K
 _STANDARD = 298.15
 _SILICON_GAP = 1.12
-_LARGEST_EXPONENT = 600.0
+_GAP_ABOVE_VOC = 0.45  # Volts: typical of a good thin film.
+_LARGEST_EXPONENT = 600.0  # Keeps exp() and its slope within a float.
+_FAR_VOLTAGE = 1e4  # Beyond any SMU: where the search for a junction's voltage ends.
+_FIELD_ROUNDING = 0.03  # Volts over which the drift field fades out, as diffusion takes over.
+STRIPS = 8
+"""The number of pieces of a cell with distributed resistance."""
 
 
 class Cell:
-    """Two diodes, a shunt and a series resistance. Current is positive while it generates.
+    """A junction behind its resistances. Current is positive while it generates.
 
-    Each saturation current follows (T/T0)^(3/n) · exp(Eg/(n·k) · (1/T0 − 1/T)). For hysteresis, the
-    diodes see their voltage plus a share of its distance from a slow copy of itself, so that the steady
-    curve is the one that the parameters describe.
+    The junction has two diodes, an ohmic and a power-law shunt, and Hecht's drift collection. Each
+    saturation current follows (T/T0)^(3/n) · exp(Eg/(n·k) · (1/T0 − 1/T)). With distributed resistance it is
+    cut into strips that form a ladder. A contact's barrier is a leaky diode in series, facing the other way.
+
+    For hysteresis, the diodes see their voltage plus a share of its distance from a slow copy of itself,
+    so that the steady curve is the one that the parameters describe.
     """
 
     def __init__(self, parameters: CellParameters) -> None:
         self.parameters = parameters
         ratio = parameters.photocurrent / parameters.saturation_current
         voc = parameters.n * _BOLTZMANN * _STANDARD * math.log1p(ratio)
-        self._band_gap = parameters.band_gap or max(_SILICON_GAP, voc + 0.45)
+        self._band_gap = parameters.band_gap or max(_SILICON_GAP, voc + _GAP_ABOVE_VOC)
         self._conductance = 1 / parameters.resistance_shunt
-        self._slow_voltage = 0.0
+        self._resistance = parameters.resistance_series + parameters.resistance_distributed
+        self._strips = strips = STRIPS if parameters.resistance_distributed else 1
+        # The k-th rung carries k/N of the current, and together they lose as much as the lumped resistor.
+        self._rung = parameters.resistance_distributed / sum((k / strips) ** 2 for k in range(1, strips + 1))
+        self._slow_voltage = self._last_junction = 0.0
         self._conditions = (0.0, 0.0)
         self.expose(_STANDARD, 0.0)
 
     def expose(self, temperature: float, suns: float) -> None:
-        if (temperature, suns) == self._conditions:
-            return
-        self._conditions = (temperature, suns)
+        """Put the cell at this temperature [K] and light."""
         cell = self.parameters
         gain = max(0.0, 1 + cell.photocurrent_coefficient * (temperature - _STANDARD))
         self._photocurrent = cell.photocurrent * suns * gain
-        growth = 3 * math.log(temperature / _STANDARD)
-        growth += self._band_gap / _BOLTZMANN * (1 / _STANDARD - 1 / temperature)
-        # As logarithms, because the saturation current underflows in a cryostat.
+        if temperature != self._conditions[0]:
+            self._heat(temperature)
+        self._conditions = (temperature, suns)
+
+    def _heat(self, temperature: float) -> None:
+        cell, warming = self.parameters, math.log(temperature / _STANDARD)
+        per_electron_volt = (1 / _STANDARD - 1 / temperature) / _BOLTZMANN
+        growth = 3 * warming + self._band_gap * per_electron_volt
+        self._thermal_voltage = cell.cells * _BOLTZMANN * temperature
+        # As logarithms, because a saturation current underflows in a cryostat.
         self._diodes = [
-            (math.log(saturation) + growth / n, n * cell.cells * _BOLTZMANN * temperature)
+            (math.log(saturation) + growth / n, n * self._thermal_voltage)
             for saturation, n in ((cell.saturation_current, cell.n), (cell.saturation_current_2, cell.n_2))
             if saturation > 0
         ]
+        if cell.barrier_current:  # Thermionic emission.
+            self._log_barrier = (
+                math.log(cell.barrier_current) + 2 * warming + cell.barrier_height * per_electron_volt
+            )
 
     @property
     def condition(self) -> tuple[float, ...]:
@@ -51,45 +74,124 @@ class Cell:
         return (*self._conditions, self._slow_voltage)
 
     def current_at(self, voltage: float, leads: float = 0.0) -> float:
-        """The current with `voltage` across the cell and `leads` ohms."""
-        resistance = self.parameters.resistance_series + leads
-        if resistance == 0:
-            return self._junction(voltage)[0]
+        """The current [A] with `voltage` across the cell and `leads` ohms."""
 
         def excess(junction: float) -> tuple[float, float]:
-            current, slope = self._junction(junction)
-            return junction - current * resistance - voltage, 1 + slope * resistance
+            found, rise, current, fall = self._terminals(junction)
+            return found - current * leads - voltage, rise + fall * leads
 
-        start = self._ceiling(self._photocurrent + abs(voltage) / resistance)
-        return self._junction(_root(excess, start))[0]
+        resistance = self._resistance + leads
+        high = max(voltage, self._ceiling(self._photocurrent))
+        if resistance:
+            high = min(high, self._ceiling(self._photocurrent + abs(voltage) / resistance))
+        return self._solve(excess, min(voltage, 0.0, self._slow_voltage), high)[2]
 
     def voltage_at(self, current: float) -> float:
-        """The voltage across the cell at a current that it can carry."""
+        """The voltage across the cell at a current [A] that it can carry."""
 
         def excess(junction: float) -> tuple[float, float]:
-            found, slope = self._junction(junction)
-            return current - found, slope
+            _, _, found, fall = self._terminals(junction)
+            return current - found, fall
 
-        junction = _root(excess, self._ceiling(self._photocurrent + abs(current)))
-        return junction - current * self.parameters.resistance_series
+        return self._solve(excess, -_FAR_VOLTAGE, self._ceiling(self._photocurrent + abs(current)))[0]
 
     def relax(self, voltage: float, current: float, seconds: float) -> None:
         """Let the slow state follow this operating point for a while."""
-        junction = voltage + current * self.parameters.resistance_series
-        self._slow_voltage -= (junction - self._slow_voltage) * math.expm1(
-            -seconds / self.parameters.hysteresis_time
-        )
+        lag = self._mean_junction(voltage, current) - self._slow_voltage
+        self._slow_voltage -= lag * math.expm1(-seconds / self.parameters.hysteresis_time)
+
+    def charge(self, voltage: float, current: float, leads: float) -> tuple[float, float, float]:
+        """What the cell stores at this operating point, and how that follows a step in voltage.
+
+        Returns the charge [C], the time constant [s], and the share of a change that flows in the leads.
+        """
+        cell, junction = self.parameters, self._mean_junction(voltage, current)
+        diodes, slope = self._diode_current(junction)
+        resistance = self._resistance + leads
+        share = 1 / (1 + resistance * self._junction(junction)[1])
+        charge = cell.capacitance * junction + cell.carrier_lifetime * diodes
+        return charge, (cell.capacitance + cell.carrier_lifetime * slope) * resistance * share, share
+
+    def _mean_junction(self, voltage: float, current: float) -> float:
+        barrier = self._barrier(current)[0] if self.parameters.barrier_current else 0.0
+        return voltage + current * self._resistance + barrier
+
+    def _solve(
+        self, excess: Callable[[float], tuple[float, float]], low: float, high: float
+    ) -> tuple[float, float, float, float]:
+        start = self._last_junction if low < self._last_junction < high else high
+        self._last_junction = find_root(excess, low, high, start)
+        return self._terminals(self._last_junction)
+
+    def _terminals(self, junction: float) -> tuple[float, float, float, float]:
+        """V, its slope, I and minus its slope, with the strip furthest from the contact at `junction`."""
+        voltage, rise, current, fall, strips = junction, 1.0, 0.0, 0.0, self._strips
+        for _ in range(strips):
+            own, own_fall = self._junction(voltage)
+            current += own / strips
+            fall += own_fall * rise / strips
+            if self._rung:
+                voltage = max(-_FAR_VOLTAGE, min(voltage - current * self._rung, _FAR_VOLTAGE))
+                rise += fall * self._rung
+        resistance = self.parameters.resistance_series
+        voltage, rise = voltage - current * resistance, rise + fall * resistance
+        if self.parameters.barrier_current:
+            drop, resistance = self._barrier(current)
+            voltage, rise = voltage - drop, rise + fall * resistance
+        return voltage, rise, current, fall
 
     def _junction(self, voltage: float) -> tuple[float, float]:
         """The current at this junction voltage, and minus its slope."""
+        cell = self.parameters
+        current, fall = self._collected(voltage) if cell.collection_loss else (self._photocurrent, 0.0)
+        diodes, slope = self._diode_current(voltage)
+        conductance = self._conductance
+        if cell.leak_current:
+            leak = cell.leak_current * abs(voltage / cell.cells) ** (cell.leak_exponent - 1) / cell.cells
+            conductance, slope = conductance + leak, slope + leak * (cell.leak_exponent - 1)
+        return current - conductance * voltage - diodes, fall + conductance + slope
+
+    def _diode_current(self, voltage: float) -> tuple[float, float]:
         share = self.parameters.hysteresis
         seen = voltage + share * (voltage - self._slow_voltage)
-        current, slope = self._photocurrent - self._conductance * voltage, self._conductance
+        current = slope = 0.0
         for log_saturation, scale in self._diodes:
             forward = math.exp(min(log_saturation + seen / scale, _LARGEST_EXPONENT))
-            current -= forward - math.exp(log_saturation)
+            current += forward - math.exp(log_saturation)
             slope += forward * (1 + share) / scale
         return current, slope
+
+    def _collected(self, voltage: float) -> tuple[float, float]:
+        """Hecht's photocurrent, IL·x·(1 − exp(−1/x)) for a drift length of x layers, and minus its slope."""
+        cell = self.parameters
+        field = (cell.built_in_voltage - voltage / cell.cells) / _FIELD_ROUNDING
+        rounded = max(field, 0.0) + math.log1p(math.exp(-abs(field)))
+        scale = _FIELD_ROUNDING / (2 * cell.collection_loss * cell.built_in_voltage)
+        length = max(scale * rounded, 1e-300)
+        reached = -math.expm1(-1 / length)
+        shortening = scale * -math.expm1(-rounded) / (_FIELD_ROUNDING * cell.cells)
+        gain = reached - (1 - reached) / length
+        return self._photocurrent * length * reached, self._photocurrent * gain * shortening
+
+    def _barrier(self, current: float) -> tuple[float, float]:
+        """The voltage lost across the contact's diode at this current, and its slope."""
+        thermal, leak, log_saturation = (
+            self._thermal_voltage,
+            self.parameters.barrier_resistance,
+            self._log_barrier,
+        )
+        saturation = math.exp(log_saturation)
+
+        def excess(drop: float) -> tuple[float, float]:
+            forward = math.exp(log_saturation + drop / thermal)
+            return forward - saturation + drop / leak - current, forward / thermal + 1 / leak
+
+        if current > 0:
+            low, high = 0.0, thermal * (math.log(current + saturation) - log_saturation)
+        else:
+            low, high = current * leak, min(0.0, (current + saturation) * leak)
+        drop = find_root(excess, low, high, high)
+        return drop, 1 / excess(drop)[1]
 
     def _ceiling(self, current: float) -> float:
         """A junction voltage at which one diode alone carries at least `current`."""
@@ -101,13 +203,62 @@ class Cell:
         return max(0.0, (seen + share * self._slow_voltage) / (1 + share))
 
 
-def _root(function: Callable[[float], tuple[float, float]], start: float) -> float:
-    """Newton's method, which can't fail on a rising convex function when started right of the root."""
-    x = start
+class Resistor(Cell):
+    """What `ivbench verify` is given in place of a cell."""
+
+    def __init__(self, resistance: float) -> None:
+        super().__init__(CellParameters(photocurrent=0.0, resistance_series=0.0))
+        self._resistance = resistance
+
+    def current_at(self, voltage: float, leads: float = 0.0) -> float:
+        """Ohm's law, with a cell's sign."""
+        return -voltage / (self._resistance + leads)
+
+    def voltage_at(self, current: float) -> float:
+        """Ohm's law, with a cell's sign."""
+        return -current * self._resistance
+
+
+class Truth(NamedTuple):
+    """A cell's steady values at one temperature and light. [A, V, V, W, Ω]"""
+
+    i_sc: float
+    v_oc: float
+    v_mp: float
+    p_mp: float
+    resistance_series: float
+    """The lumped and the distributed resistance, without leads or barrier."""
+
+
+def truth(parameters: CellParameters, temperature: float, suns: float) -> Truth:
+    """What a perfect measurement of this cell would give at its own `temperature` [K] and this light."""
+    cell = Cell(replace(parameters, hysteresis=0.0))
+    cell.expose(temperature, suns)
+    low, high = 0.0, (v_oc := cell.voltage_at(0.0))
+    while high - low > 1e-7 * abs(v_oc):
+        left, right = (3 * low + 2 * high) / 5, (2 * low + 3 * high) / 5
+        if left * cell.current_at(left) < right * cell.current_at(right):
+            low = left
+        else:
+            high = right
+    resistance = parameters.resistance_series + parameters.resistance_distributed
+    return Truth(cell.current_at(0.0), v_oc, low, low * cell.current_at(low), resistance)
+
+
+def find_root(function: Callable[[float], tuple[float, float]], low: float, high: float, x: float) -> float:
+    """The zero of a rising function that gives its value and slope, by Newton's method from `x`.
+
+    A step that leaves the bracket, or doesn't shrink, is replaced by bisection.
+    """
+    before = last = math.inf
     for _ in range(200):
         value, slope = function(x)
-        step = value / max(slope, 1e-300)
+        low, high = (x, high) if value < 0 else (low, x)
+        step = value / slope if 0 < slope < math.inf else math.nan
+        if not (low <= x - step <= high and abs(step) < before / 2):
+            step = x - (low + high) / 2
         x -= step
-        if abs(step) <= 1e-13 * max(1.0, abs(x)):
+        before, last = last, abs(step)
+        if last <= 1e-13 * max(1.0, abs(x)):
             break
     return x

@@ -1,9 +1,10 @@
-"""A cell, its leads, and whatever a source-measure unit does to them."""
+"""Pixels, their leads, and whatever a source-measure unit does to them."""
 
 import math
 from typing import NamedTuple
 
-from ivbench.instruments.simulated.cell import Cell
+from ivbench.instruments.simulated.cell import Cell, find_root
+from ivbench.instruments.simulated.settings import Wiring
 
 _SHORT = 1e-3  # Ohms.
 
@@ -15,6 +16,8 @@ class Drive(NamedTuple):
     level: float
     limit: float
     four_wire: bool = False
+    ceiling: float = 210.0
+    """The most volts that it can put out, by its over-voltage protection or its design."""
 
 
 class Point(NamedTuple):
@@ -25,82 +28,155 @@ class Point(NamedTuple):
     limited: bool = False
 
 
-class Circuit:
-    """`drive` is None while the relay is open. `extremes` holds the span of all that the cell has seen."""
+class Pixel:
+    """A cell and its contacts. `voltage`, `current` and `extremes` are the truth, in the cell's own sign."""
 
-    def __init__(self, cell: Cell, leads: float, wiring: str = "good") -> None:
-        self.cell = cell
-        self.wiring = wiring
+    def __init__(self, cell: Cell, temperature: float, wiring: Wiring = "good") -> None:
+        self.cell, self.temperature, self.wiring = cell, temperature, wiring
         self.contact_lost = False
-        self.drive: Drive | None = None
-        self.extremes = {"voltage": [0.0, 0.0], "current": [0.0, 0.0]}
-        self._leads = leads
-        self._solved: tuple[object, Point] = (None, Point(0.0, 0.0))
-
-    def solve(self) -> Point:
-        """The operating point now, which also goes into the extremes."""
-        causes = (self.drive, self.cell.condition, self.contact_lost, self.wiring)
-        if causes == self._solved[0]:
-            return self._solved[1]
-        point = self._terminals(self.drive) if self.drive else Point(0.0, 0.0)
-        self._solved = (causes, point)
-        for span, value in zip(self.extremes.values(), self._at_cell(point), strict=True):
-            span[:] = min(span[0], value), max(span[1], value)
-        return point
-
-    def relax(self, seconds: float) -> None:
-        """Let a cell with hysteresis creep. Its junction moves as it does so, hence the steps."""
-        parameters = self.cell.parameters
-        if parameters.hysteresis:
-            steps = math.ceil(4 * min(seconds / parameters.hysteresis_time, 20))
-            for _ in range(steps):
-                self.cell.relax(*self._at_cell(self.solve()), seconds / steps)
+        self.voltage = self.current = 0.0
+        self.extremes = {"voltage": [0.0, 0.0], "current": [0.0, 0.0], "temperature": [temperature] * 2}
 
     @property
-    def _is_open(self) -> bool:
-        return self.wiring == "open" or self.contact_lost
+    def conducts(self) -> bool:
+        """Whether the leads reach it."""
+        return self.wiring != "open" and not self.contact_lost
 
     @property
-    def _polarity(self) -> int:
+    def polarity(self) -> int:
+        """−1 if its plus pole is on the SMU's LO."""
         return -1 if self.wiring == "reversed" else 1
 
-    def _series(self, drive: Drive) -> float:
-        return 0.0 if drive.four_wire else self._leads
-
-    def _at_cell(self, point: Point) -> tuple[float, float]:
+    def current_at(self, voltage: float, leads: float) -> float:
+        """The current that the SMU gives at `voltage`, through `leads` ohms."""
         if self.wiring == "short":
-            return 0.0, self.cell.current_at(0.0)
-        if self.drive is None or self._is_open:
-            return self.cell.voltage_at(0.0), 0.0
-        voltage = point.voltage - point.current * self._series(self.drive)
-        return self._polarity * voltage, -self._polarity * point.current
+            return voltage / (_SHORT + leads)
+        return -self.polarity * self.cell.current_at(self.polarity * voltage, leads)
 
-    def _terminals(self, drive: Drive) -> Point:
+    def voltage_at(self, current: float, leads: float) -> float:
+        """The voltage at which the SMU gives `current`, through `leads` ohms."""
+        if self.wiring == "short":
+            return current * (_SHORT + leads)
+        return self.polarity * self.cell.voltage_at(-self.polarity * current) + current * leads
+
+    def operate(self, point: tuple[float, float] | None) -> None:
+        """Record the voltage across the contacts and the current into them, or None if nothing is there."""
+        if self.wiring == "short":
+            self.voltage, self.current = 0.0, self.cell.current_at(0.0)
+        elif point is None:
+            self.voltage, self.current = self.cell.voltage_at(0.0), 0.0
+        else:
+            self.voltage, self.current = self.polarity * point[0], -self.polarity * point[1]
+        self.note("voltage", self.voltage)
+        self.note("current", self.current)
+
+    def note(self, name: str, value: float) -> None:
+        """Widen one of the extremes to hold this value."""
+        span = self.extremes[name]
+        if not span[0] <= value <= span[1]:
+            span[value > span[1]] = value
+
+
+class Circuit:
+    """One channel of an SMU, and the pixels joined to it: more than one only if a relay is welded."""
+
+    def __init__(self, pixels: list[Pixel], leads: float) -> None:
+        self.pixels = pixels
+        self.drive: Drive | None = None
+        """None while the SMU's relay is open."""
+        self.output_on = False
+        self.sense_lost = False
+        self._leads = leads
+        self._live: list[Pixel] = []
+        self._solved: tuple[object, Point] = (None, Point(0.0, 0.0))
+        self._charge = _Charge(0.0, 0.0, 0.0, 0.0, 0.0)
+
+    def solve(self) -> Point:
+        """The operating point now, which each joined pixel also records."""
+        drive = self.drive
+        states = [(pixel, pixel.cell.condition, pixel.contact_lost, pixel.wiring) for pixel in self.pixels]
+        causes = (drive, self.sense_lost, states)
+        if causes == self._solved[0]:
+            return self._solved[1]
+        self._live = [pixel for pixel in self.pixels if pixel.conducts and drive]
+        blind = drive is not None and drive.four_wire and self.sense_lost
+        leads = 0.0 if drive is None or (drive.four_wire and not blind) else self._leads
+        point = self._regulate(_unsensed(drive) if blind else drive, leads) if drive else Point(0.0, 0.0)
+        for pixel in self.pixels:
+            current = point.current
+            if len(self._live) > 1:
+                current = pixel.current_at(point.voltage, leads)
+            pixel.operate((point.voltage - current * leads, current) if pixel in self._live else None)
+        if drive and blind:
+            point = Point(0.0, point.current, drive.sources_voltage or point.limited)
+        self._solved = (causes, point)
+        return point
+
+    def apply(self, drive: Drive | None, time: float) -> None:
+        """Change what the SMU applies. A capacitive cell then starts to charge."""
+        self.drive = drive
+        point = self.solve()
+        pixel = self.pixels[0] if self.pixels else None
+        if pixel and (pixel.cell.parameters.capacitance or pixel.cell.parameters.carrier_lifetime):
+            leads = 0.0 if drive and drive.four_wire else self._leads
+            charge, time_constant, share = pixel.cell.charge(pixel.voltage, pixel.current, leads)
+            holds_voltage = drive and drive.sources_voltage and not point.limited and pixel in self._live
+            lacking = charge - self._charge.final + self._charge.lacking_at(time) if holds_voltage else 0.0
+            self._charge = _Charge(time, charge, lacking, time_constant, share * pixel.polarity)
+
+    def charging_current(self, start: float, end: float) -> float:
+        """The mean current that goes to charge the cell between two times since the last `apply`."""
+        charge = self._charge
+        return charge.share * (charge.lacking_at(start) - charge.lacking_at(end)) / (end - start)
+
+    def _regulate(self, drive: Drive, leads: float) -> Point:
         if drive.sources_voltage:
-            current = self._current(drive, drive.level)
+            level = math.copysign(min(abs(drive.level), drive.ceiling), drive.level)
+            current = self._current(level, leads)
             if abs(current) <= drive.limit:
-                return Point(drive.level, current)
+                return Point(level, current, level != drive.level)
             current = math.copysign(drive.limit, current)
-            return Point(self._voltage(drive, current), current, True)
-        for side in (1, -1):
-            # This is also the open-circuit hazard: a limit below Voc holds the cell there, at any current.
-            current = self._current(drive, side * drive.limit)
-            if side * current < side * drive.level:
-                return Point(side * drive.limit, current, True)
-        return Point(self._voltage(drive, drive.level), drive.level)
+            return Point(self._voltage(current, leads), current, True)
+        limit = min(drive.limit, drive.ceiling)
+        voltage = self._voltage(drive.level, leads)
+        if abs(voltage) <= limit:
+            return Point(voltage, drive.level if self._live else 0.0)
+        # This is also the open-circuit hazard: a limit below Voc holds the cell there, at any current.
+        voltage = math.copysign(limit, voltage)
+        return Point(voltage, self._current(voltage, leads), True)
 
-    def _current(self, drive: Drive, voltage: float) -> float:
-        if self._is_open:
-            return 0.0
-        if self.wiring == "short":
-            return voltage / (_SHORT + self._series(drive))
-        return -self._polarity * self.cell.current_at(self._polarity * voltage, self._series(drive))
+    def _current(self, voltage: float, leads: float) -> float:
+        return sum([pixel.current_at(voltage, leads) for pixel in self._live])
 
-    def _voltage(self, drive: Drive, current: float) -> float:
-        if self._is_open:
-            return 0.0
-        if self.wiring == "short":
-            return current * (_SHORT + self._series(drive))
-        return self._polarity * self.cell.voltage_at(-self._polarity * current) + current * self._series(
-            drive
+    def _voltage(self, current: float, leads: float) -> float:
+        if not self._live:
+            return math.copysign(math.inf, current) if current else 0.0
+        # With equal shares, the pixels in parallel bracket their common voltage.
+        alone = [pixel.voltage_at(current / len(self._live), leads) for pixel in self._live]
+        if len(alone) == 1:
+            return alone[0]
+        return find_root(lambda v: (self._current(v, leads) - current, 0.0), min(alone), max(alone), alone[0])
+
+
+def _unsensed(drive: Drive) -> Drive:
+    """A unit that senses 0 V whatever it does raises its output as far as it can."""
+    if drive.sources_voltage:
+        return drive._replace(level=drive.ceiling if drive.level >= 0 else -drive.ceiling)
+    return drive._replace(limit=drive.ceiling)
+
+
+class _Charge(NamedTuple):
+    """The charge of a cell, which approaches `final` exponentially from the last step in voltage."""
+
+    since: float
+    final: float
+    lacking: float
+    time_constant: float
+    share: float
+
+    def lacking_at(self, time: float) -> float:
+        if time <= self.since + 1e-9:  # The same moment, but for rounding.
+            return self.lacking
+        return (
+            self.lacking * math.exp((self.since - time) / self.time_constant) if self.time_constant else 0.0
         )

@@ -23,6 +23,7 @@ class TwinServer:
         self._acceptor.start()
 
     def close(self) -> None:
+        """Stop listening, and hang up on every client."""
         self._closing = True
         with contextlib.suppress(OSError):  # Closing a socket doesn't wake its accept() on every system.
             socket.create_connection((_HOST, self._port), timeout=1).close()
@@ -35,6 +36,9 @@ class TwinServer:
         while not self._closing:
             with contextlib.suppress(OSError):
                 client, _ = self._listener.accept()
+                if self._closing or not self._twin.admits():
+                    client.close()
+                    continue
                 self._clients.add(client)
                 threading.Thread(target=self._serve, args=(client,), daemon=True).start()
 

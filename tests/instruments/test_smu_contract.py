@@ -124,9 +124,9 @@ def test_refuses_what_is_past_the_limits_and_sends_nothing(start):
 def test_changing_the_source_never_shows_the_cell_a_stale_level(start):
     rig, smu = start(wiring="open")
     smu.source_voltage(replace(SETTINGS, voltage_limit=15.0), -12.0)
-    circuit = rig.bench.twins["smu"].world.circuits["smu"]
+    pixel = rig.bench.world.pixel(None)
     smu.off()
-    circuit.wiring = "good"
+    pixel.wiring = "good"
     for settings in (SETTINGS, replace(SETTINGS, voltage_limit=0.15), replace(SETTINGS, nplc=0.1)):
         smu.source_open_circuit(settings)
         assert smu.read().voltage == pytest.approx(VOC, abs=2e-4)

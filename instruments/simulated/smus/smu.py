@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
+from ivbench.instruments.options import ONE_SUN
 from ivbench.instruments.simulated.circuit import Drive
 from ivbench.instruments.simulated.scpi import Call, ScpiTwin
 from ivbench.instruments.simulated.scpi_syntax import SWITCH, Kind, ScpiError, choice, number, parse_number
@@ -82,6 +83,7 @@ class SmuTwin(ScpiTwin):
         self.wired: dict[int, Role] = {spec.options.get("channel", 1): spec.role}
         self.sweeps: dict[int, Sweep] = {}
         self.log: deque[tuple[Role, Sample]] = deque(maxlen=0)
+        self._shutter: Mapping[str, Any] | None = None
         super().__init__(world, spec)
 
     @abstractmethod
@@ -103,6 +105,24 @@ class SmuTwin(ScpiTwin):
 
     def stored(self, channel: int, sample: Sample, sweep: Sweep) -> None:
         """Called with each new reading."""
+
+    def line_is_high(self, line: int) -> bool:
+        """The level of a digital line. One that nothing drives floats high."""
+        return True
+
+    def also_serve(self, spec: DeviceSpec) -> None:
+        """The other channel reads the reference cell, or a digital line works the shutter."""
+        if spec.role == "light":
+            self._shutter = spec.options
+        else:
+            self.wired[spec.options.get("channel", 1)] = spec.role
+        self.apply()
+
+    def panel_off(self) -> None:
+        for channel, settings in self.state.items():
+            self.abort(channel)
+            settings["output"] = False
+        self.apply()
 
     def declare(self) -> None:
         self.defaults.update({"VOLT.list": (), "CURR.list": (), "stepped": None})
@@ -202,9 +222,13 @@ class SmuTwin(ScpiTwin):
     def apply(self) -> None:
         for channel, role in self.wired.items():
             circuit, drive = self.world.circuits[role], self._drive(self.state[channel])
+            circuit.output_on = self.state[channel]["output"]
             if drive != circuit.drive:
-                circuit.drive = drive
-                circuit.solve()
+                circuit.apply(drive, self.world.time)
+                self.world.notify()
+        if shutter := self._shutter:
+            is_open = self.line_is_high(shutter["line"]) == (shutter["open"] == "high")
+            self.world.shine(is_open * shutter.get("intensity", ONE_SUN) / ONE_SUN)
 
     def _drive(self, settings: Settings) -> Drive | None:
         if not settings["output"]:
