@@ -28,6 +28,7 @@ Kind = Literal[
     "time",
     "scan_rate",
     "energy",
+    "capacitance",
 ]
 
 _CURRENTS = {"A": 1.0, "mA": 1e-3, "uA": 1e-6, "nA": 1e-9, "pA": 1e-12, "fA": 1e-15}
@@ -60,6 +61,7 @@ _UNITS: dict[Kind, dict[str, float]] = {
     "time": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0, "d": 86400.0},
     "scan_rate": {"V/s": 1.0, "mV/s": 1e-3},
     "energy": {"eV": 1.0, "meV": 1e-3},
+    "capacitance": {"nF": 1e-9, "pF": 1e-12, "uF": 1e-6, "mF": 1e-3, "F": 1.0},
 }
 
 _SPELLINGS = [
