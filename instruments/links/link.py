@@ -1,7 +1,6 @@
 """Messages to and from one instrument, such that a late or damaged reply is never taken for an answer."""
 
 import contextlib
-import functools
 import math
 import re
 import time
@@ -20,7 +19,10 @@ Opener = Callable[[str, Wire], Transport]
 
 _QUIET = 0.05  # Real seconds of silence after which a newly opened port is taken to hold nothing.
 _PADDING = " \r\n\0\x11\x13"  # With XON and XOFF, which a port without flow control passes on.
-_USUAL_REPLY = 100
+_PATTERN_FLAGS = re.DOTALL | re.ASCII
+_USUAL_REPLY = 100  # Bytes.
+_SLOWER_THAN_PLANNED = 1.25  # A measurement may take this much longer than its data sheet says.
+_CLEAR_TIME = 0.05  # Seconds in which a Keithley acts on its serial clear.
 
 
 def open_visa(name: str, wire: Wire) -> Transport:
@@ -53,8 +55,7 @@ class Link:
         """Set by the first of those channels to reset the instrument, so that the other doesn't."""
         self._opener = opener
         self._transport: Transport | None = None
-        self._byte_time = self.wire.byte_time
-        self._marker = _compiled(self.wire.marker[1]) if self.wire.marker else None
+        self._marker = re.compile(self.wire.marker[1], _PATTERN_FLAGS) if self.wire.marker else None
         self._framed = False
         self._markers_owed = 0
         self._reply_owed = False
@@ -76,13 +77,16 @@ class Link:
                 self._transport = self._opener(self.name, self.wire)
             except LinkError as error:
                 raise self.failure(str(error)) from error
+            self.hold(self.wire.start_up)
 
     def close(self) -> None:
+        """Disconnect, if connected."""
         transport, self._transport = self._transport, None
         if transport is not None:
             transport.close()
 
     def reopen(self) -> None:
+        """Disconnect, connect, and send a device clear where the bus has one."""
         self.close()
         self.open()
         self._connection().clear()
@@ -95,7 +99,7 @@ class Link:
             self._connection().clear()
         elif serial_clear:
             self.write(serial_clear)
-            self.hold(0.05)
+            self.hold(_CLEAR_TIME)
 
     def hold(self, seconds: float) -> None:
         """Keep silent for this long before the next message."""
@@ -103,8 +107,7 @@ class Link:
 
     def write(self, command: str) -> None:
         """Send a message that has no reply. Never waits for the instrument to answer anything."""
-        if (wait := self._free_at - self.clock.now()) > 0:
-            self.clock.sleep(wait)
+        self._await_turn()
         transport = self._connection()
         try:
             transport.write((command + self.wire.write_termination).encode("latin-1"))
@@ -131,8 +134,19 @@ class Link:
     ) -> str:
         """Send `command` and return its reply.
 
-        `duration` is how long the instrument works on it, `size` the reply's length in bytes, and
-        `stale` recognises replies to skip because they answer something else.
+        Parameters
+        ----------
+        duration : float
+            How long the instrument works on it. It is added to the timeout. [s]
+        size : int
+            The reply's length in bytes, whose time on a serial line is added too.
+        stale : callable, optional
+            Recognises replies to skip because they answer something else.
+
+        Raises
+        ------
+        LinkError
+            If no reply comes in time, or the connection fails.
         """
         if self.wire.marker and command == self.wire.marker[0]:
             return self.synchronize()
@@ -163,7 +177,7 @@ class Link:
 
     def parse(self, command: str, reply: str, pattern: str) -> tuple[str, ...]:
         """The groups of `pattern` in the reply to `command`, or LinkError."""
-        match = _compiled(pattern).fullmatch(reply)
+        match = re.fullmatch(pattern, reply, _PATTERN_FLAGS)
         if match is None:
             raise self._unreadable(command, reply)
         self._has_answered = True
@@ -188,6 +202,8 @@ class Link:
 
     def _await_marker(self, command: str, timeout: float, unread: int) -> str:
         assert self._marker is not None
+        if self.wire.ends_stray_input and self.wire.is_stream:
+            self.write("")
         self._markers_owed += 1
         self.write(command)
         found = other = None
@@ -195,9 +211,8 @@ class Link:
         for reply in self._replies(timeout, time.monotonic() + 2 * timeout):
             if self._marker.fullmatch(reply):
                 found = reply
-                self._markers_owed -= (
-                    unread <= 0
-                )  # One that comes before those replies is a killed program's.
+                if unread <= 0:  # One that comes before the unread replies is a killed program's.
+                    self._markers_owed -= 1
             else:
                 other, unread = reply, unread - 1
             if not self._markers_owed:
@@ -213,6 +228,7 @@ class Link:
             self._reply(self.wire.nudge, timeout)
         # Reading with nothing to read is an error on a message bus, where a device clear does the job.
         if self.wire.is_stream:
+            self._await_turn()
             deadline = time.monotonic() + 3 * timeout
             list(islice(self._replies(timeout, deadline), unread + self._reply_owed))
             list(self._replies(_QUIET, deadline))
@@ -231,7 +247,12 @@ class Link:
         return self._transport
 
     def _timeout(self, duration: float, size: int) -> float:
-        return self.wire.timeout + 1.25 * duration / self.clock.speed + size * self._byte_time
+        work = _SLOWER_THAN_PLANNED * duration / self.clock.speed
+        return self.wire.timeout + work + size * self.wire.byte_time
+
+    def _await_turn(self) -> None:
+        if (wait := self._free_at - self.clock.now()) > 0:
+            self.clock.sleep(wait)
 
     def _pace(self) -> None:
         if self.wire.pause:
@@ -239,6 +260,8 @@ class Link:
 
     def _read(self, timeout: float) -> str:
         transport = self._connection()
+        if not self.wire.is_stream:  # On a message bus, a read is a request of its own.
+            self._await_turn()
         try:
             data = transport.read(timeout)
         except SilenceError:
@@ -264,11 +287,6 @@ class Link:
 
     def _advice(self) -> str:
         return "" if self._has_answered else f"; {self.wire.advice()}"
-
-
-@functools.lru_cache(maxsize=512)
-def _compiled(pattern: str) -> re.Pattern[str]:
-    return re.compile(pattern, re.DOTALL | re.ASCII)
 
 
 def _short(text: str) -> str:

@@ -5,18 +5,20 @@ import errno
 import importlib
 import os
 import socket
+import sys
 import threading
 from concurrent.futures import Future
 from typing import Any
 
 import pyvisa
+import serial
 from pyvisa import constants
 
 from ivbench.instruments.errors import InstrumentError, LinkError
-from ivbench.instruments.links.socket_stream import SocketStream
+from ivbench.instruments.links.socket_stream import SerialStream, SocketStream, Stream
 from ivbench.instruments.links.wire import SilenceError, Wire
 
-_OPEN_TIMEOUT = 1.8
+_LONGEST_COMMAND = 4096  # Bytes.
 _STOP_BITS = {1: constants.StopBits.one, 2: constants.StopBits.two}
 _BACK_ENDS = {"USB": "usb", "GPIB": "gpib"}
 
@@ -27,11 +29,11 @@ class VisaTransport:
     def __init__(self, wire: Wire) -> None:
         self._wire = wire
         self._timeout = 0.0
-        self._byte_time = wire.byte_time
-        self._stream: SocketStream | None = None
-        manager = _manager(wire)
+        self._stream: Stream | None = None
+        self._usb: Any = None
+        manager = None if wire.listens else _manager(wire)
         try:
-            self._resource = _open(manager, wire)
+            self._resource = _accept(wire) if manager is None else _open(manager, wire)
         except Exception as error:
             raise LinkError(_cause(error, wire)) from error
         try:
@@ -41,7 +43,10 @@ class VisaTransport:
             raise LinkError(_cause(error, wire)) from error
 
     def _set_up(self) -> None:
-        wire, resource = self._wire, self._resource
+        wire, resource, terminator = self._wire, self._resource, self._wire.terminator
+        if wire.listens:
+            self._stream = SocketStream(resource, terminator)
+            return
         if wire.read_termination:
             resource.read_termination = wire.read_termination[-1]
         if wire.is_serial:
@@ -51,11 +56,17 @@ class VisaTransport:
             if not _is_pseudo_terminal(wire.resource):
                 resource.data_bits = wire.data_bits
                 resource.parity = constants.Parity[wire.parity]
-        if wire.is_socket and wire.read_termination:
-            session = getattr(resource.visalib, "sessions", {}).get(resource.session)
-            if isinstance(connection := getattr(session, "interface", None), socket.socket):
-                self._stream = SocketStream(connection, wire.read_termination[-1].encode("latin-1"))
         self._set_timeout(wire.timeout)
+        # What pyvisa-py talks through. A vendor's VISA has no such thing, and is used as it is.
+        session = getattr(resource.visalib, "sessions", {}).get(resource.session)
+        interface = getattr(session, "interface", None)
+        if wire.is_socket and isinstance(interface, socket.socket):
+            self._stream = SocketStream(interface, terminator)
+        elif isinstance(interface, serial.SerialBase):
+            longest = wire.timeout + _LONGEST_COMMAND * wire.byte_time
+            self._stream = SerialStream(interface, terminator, longest)
+        elif wire.is_usb and not terminator:
+            self._usb = interface
 
     def _set_timeout(self, seconds: float) -> None:
         if seconds != self._timeout:
@@ -63,7 +74,7 @@ class VisaTransport:
             self._timeout = seconds
 
     def write(self, data: bytes) -> None:
-        needed = self._wire.timeout + len(data) * self._byte_time
+        needed = self._wire.timeout + len(data) * self._wire.byte_time
         try:
             if self._stream is not None:
                 self._stream.write(data, needed)
@@ -79,6 +90,8 @@ class VisaTransport:
             if self._stream is not None:
                 return self._stream.read(timeout)
             self._set_timeout(timeout)
+            if self._usb is not None:  # pyvisa-py's session skips an empty message, and waits for another.
+                return bytes(self._usb.read(self._resource.chunk_size))
             return bytes(self._resource.read_raw())
         except Exception as error:
             if _is_timeout(error):
@@ -96,8 +109,16 @@ class VisaTransport:
             self._resource.close()
 
 
+def _accept(wire: Wire) -> socket.socket:
+    """Wait at the resource's address for the instrument's program to call."""
+    _, host, port, _ = wire.resource.split("::")
+    with socket.create_server((host, int(port))) as listener:
+        listener.settimeout(wire.timeout)
+        return listener.accept()[0]
+
+
 def _manager(wire: Wire) -> pyvisa.ResourceManager:
-    if wire.visa_library == "@py" and wire.resource.upper().startswith("USB"):
+    if wire.visa_library == "@py" and wire.is_usb:
         with contextlib.suppress(ImportError):  # Shows PyUSB the libusb that the `usb` extra brings.
             importlib.import_module("libusb_package").get_libusb1_backend()
     try:
@@ -111,7 +132,7 @@ def _manager(wire: Wire) -> pyvisa.ResourceManager:
 
 def _open(manager: pyvisa.ResourceManager, wire: Wire) -> Any:
     def open_resource() -> Any:
-        return manager.open_resource(wire.resource, open_timeout=int(1000 * _OPEN_TIMEOUT))
+        return manager.open_resource(wire.resource, open_timeout=int(1000 * wire.timeout))
 
     if not wire.resource.upper().startswith("TCPIP"):
         return open_resource()
@@ -126,7 +147,7 @@ def _open(manager: pyvisa.ResourceManager, wire: Wire) -> Any:
 
     threading.Thread(target=attempt, daemon=True).start()
     try:
-        return opened.result(_OPEN_TIMEOUT)
+        return opened.result(wire.timeout)
     except TimeoutError:
         opened.add_done_callback(lambda late: late.exception() or late.result().close())
         raise
@@ -138,8 +159,11 @@ def _is_pseudo_terminal(resource: str) -> bool:
 
 
 def _is_timeout(error: Exception) -> bool:
-    code = getattr(error, "error_code", None)
-    return isinstance(error, TimeoutError) or code == constants.StatusCode.error_timeout
+    return (
+        isinstance(error, TimeoutError)
+        or getattr(error, "errno", None) in (errno.ETIMEDOUT, -errno.ETIMEDOUT)  # PyUSB's.
+        or getattr(error, "error_code", None) == constants.StatusCode.error_timeout
+    )
 
 
 def _first_line(error: Exception) -> str:
@@ -159,11 +183,28 @@ def _cause(error: Exception, wire: Wire) -> str:
                 f"the {prefix} back end is missing: pip install 'ivbench[{extra}]', "
                 "or name a vendor's VISA with visa_library"
             )
+    on_windows = sys.platform == "win32"
     causes = [
+        (
+            wire.listens and _is_timeout(error),
+            f"its program did not call within {wire.timeout:g} s; start that, and give it this address",
+        ),
+        (
+            wire.listens and code in (errno.EADDRINUSE, errno.EADDRNOTAVAIL),
+            "ivbench can't listen there; the address must be this computer's, and the port free",
+        ),
         (
             mentions("rsrc_name", "invalidresourcename", "could not parse", "no class registered"),
             "this is not a VISA resource name; they look like GPIB0::24::INSTR, ASRL3::INSTR "
             "or TCPIP0::host::5025::SOCKET",
+        ),
+        (
+            on_windows
+            and wire.is_usb
+            and wire.visa_library == "@py"
+            and mentions("no device found", "not supported", "entity not found", "langid"),
+            "on Windows, pyvisa-py finds only a device that has the WinUSB driver; install the maker's VISA "
+            'and set visa_library: "@ivi", then check the cable and the resource name',
         ),
         (
             code == errno.EACCES or mentions("permission", "access denied", "access is denied"),

@@ -42,7 +42,13 @@ class LinkDefaults:
     flow_control: Literal["none", "xon_xoff", "rts_cts"] = "none"
     timeout: float = 2.0
     pause: float = 0.0
-    """Seconds of silence that the instrument needs between messages."""
+    """Seconds of silence that the instrument needs between messages, and before it is asked for a reply."""
+    start_up: float = 0.0
+    """Seconds for which it hears nothing after its port is opened."""
+    ends_stray_input: bool = False
+    """True to send an empty line before the marker, since stray bytes would spoil that."""
+    listens: bool = False
+    """True when the instrument calls us, and the resource is the address at which we wait."""
     marker: tuple[str, str] | None = None
     """A harmless query, and a regular expression that fits its reply and no other. It regains framing."""
     nudge: str | None = None
@@ -76,9 +82,18 @@ class Wire(LinkDefaults):
         return self.resource.upper().endswith("::SOCKET")
 
     @property
+    def is_usb(self) -> bool:
+        return self.resource.upper().startswith("USB")
+
+    @property
     def is_stream(self) -> bool:
         """True where there are only bytes: no end-of-message signal and no device clear."""
         return self.is_serial or self.is_socket
+
+    @property
+    def terminator(self) -> bytes:
+        """What ends a reply. Of CR and LF the last is enough, since some units send just that one."""
+        return (self.read_termination.strip() or self.read_termination[-1:]).encode("latin-1")
 
     @property
     def byte_time(self) -> float:

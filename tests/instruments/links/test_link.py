@@ -5,6 +5,7 @@ import threading
 import time
 from contextlib import contextmanager
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 import pyvisa
@@ -12,9 +13,10 @@ import serial
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ivbench.instruments import Clock, InstrumentError, Link, LinkError, create_instruments
+from ivbench.instruments import Clock, InstrumentError, Link, LinkDefaults, LinkError, create_instruments
 from ivbench.instruments.lights.verasol import VeraSol
 from ivbench.instruments.links.socket_stream import SocketStream
+from ivbench.instruments.links.transport import _cause
 from ivbench.instruments.scpi import SCPI_LINK
 from ivbench.instruments.smus.keithley2400 import Keithley2400
 from ivbench.instruments.spec import LinkOptions
@@ -80,7 +82,7 @@ def test_the_timeout_grows_with_the_work_and_the_baud_rate():
 
 
 def test_messages_are_paced_on_the_clock():
-    link = Script(IDENTITY, "1", "2").link(defaults=replace(SCPI_LINK, pause=0.05))
+    link = Script(IDENTITY, "1", "2").link("ASRL1::INSTR", replace(SCPI_LINK, pause=0.05))
     link.query("A?")
     link.write("B")
     link.query("C?")
@@ -156,10 +158,9 @@ def test_a_closed_socket_is_reported_as_such_and_can_be_reopened():
 
 def test_opening_gives_up_on_a_back_end_that_hangs(monkeypatch):
     release = threading.Event()
-    monkeypatch.setattr("ivbench.instruments.links.transport._OPEN_TIMEOUT", 0.05)
     monkeypatch.setattr(pyvisa.ResourceManager, "open_resource", lambda *_, **__: release.wait() / 0)
     with pytest.raises(LinkError, match="nothing answers"):
-        Link("TCPIP0::127.0.0.1::inst0::INSTR").open()
+        Link("TCPIP0::127.0.0.1::inst0::INSTR", options=LinkOptions(timeout=0.05)).open()
     release.set()
 
 
@@ -230,3 +231,42 @@ def test_a_twin_never_answers_before_its_integration_has_ended(make_rig):
         began = time.perf_counter()
         smu.read_at(0.1)
         assert time.perf_counter() - began >= 0.25 / 50
+
+
+def test_the_timeout_also_bounds_the_opening(monkeypatch):
+    asked = []
+    monkeypatch.setattr(
+        pyvisa.ResourceManager, "open_resource", lambda *_, **keys: asked.append(keys) or 1 / 0
+    )
+    with pytest.raises(LinkError):
+        Link("TCPIP0::127.0.0.1::inst0::INSTR", options=LinkOptions(timeout=30)).open()
+    assert asked == [{"open_timeout": 30_000}]
+
+
+def test_on_windows_a_usb_device_that_is_not_found_is_blamed_on_its_driver(monkeypatch):
+    wire = Link("USB0::1::2::3::INSTR").wire
+    monkeypatch.setattr("ivbench.instruments.links.transport.sys", SimpleNamespace(platform="win32"))
+    assert "WinUSB" in _cause(ValueError("No device found."), wire)
+    assert "WinUSB" not in _cause(ValueError("No device found."), replace(wire, visa_library="@ivi"))
+
+
+def test_on_a_message_bus_the_pause_also_comes_before_a_read():
+    """A Siglent SPD3303X needs 10 ms there (pyvisa issue 362)."""
+    script, read_at = Script("1"), []
+    link = script.link("USB0::1::2::3::INSTR", LinkDefaults(pause=0.01))
+    script.read = lambda timeout: read_at.append(link.clock.now()) or b"1\n"
+    link.query("A?")
+    assert read_at == [0.01]
+
+
+@needs_pty
+def test_a_serial_port_is_never_set_up_again_once_it_has_sent(make_rig, monkeypatch):
+    """That corrupts the bytes in flight (pyserial issues 394 and 504)."""
+    (smu,) = make_rig(device("smu", "keithley2400"), transport="pty").connect()
+    set_ups = []
+    monkeypatch.setattr(serial.Serial, "_reconfigure_port", lambda *_, **__: set_ups.append(1))
+    smu.configure()
+    smu.source_voltage(SETTINGS, 0.0)
+    assert len(list(smu.timed_sweep([0.1] * 5))) == 5
+    smu.off()
+    assert set_ups == []
