@@ -5,7 +5,8 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar
 
-from ivbench.instruments.errors import RefusedValueError
+from ivbench.instruments.errors import LinkError, RefusedValueError
+from ivbench.instruments.held_output import HeldOutput, has_restarted
 from ivbench.instruments.links.link import Link
 from ivbench.instruments.options import ONE_SUN
 from ivbench.instruments.roles import Light, require_within
@@ -15,7 +16,7 @@ _LEAST_CURRENT = 1e-3
 _CALIBRATION_SHARES = (0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.55, 0.7, 0.85, 1.0)
 
 
-class CurrentLamp(ScpiInstrument, Light):
+class CurrentLamp(ScpiInstrument, HeldOutput, Light):
     """`max_current` is the most that the lamp bears. Uncalibrated, light is taken to follow current."""
 
     setting_unit = "A"
@@ -42,6 +43,7 @@ class CurrentLamp(ScpiInstrument, Light):
         """The current that the instrument says it is set to."""
 
     def configure(self) -> None:
+        self._heed_others()
         self.off()
 
     def nominal_setting(self, irradiance: float) -> float:
@@ -65,17 +67,36 @@ class CurrentLamp(ScpiInstrument, Light):
 
     def on(self, setting: float) -> None:
         self.validate(setting)
+        self._heed_others()
         self._current = None
         self._drive(setting)
-        self._current = setting
+        self._require_current(setting)
+        self._on, self._current = True, setting
         self.check()
 
+    def _has_current(self, current: float) -> bool:
+        return abs(self._set_current() - current) <= self._RESOLUTION
+
+    def _require_current(self, current: float) -> None:
+        """For the moments in which our own `*CLS` would hide a power cycle."""
+        if not self._has_current(current):
+            self._on = False
+            raise self._went_off(f"it has not kept the current of {current:g} A", restarted=True)
+
     def check(self) -> None:
-        current = self._current
-        if current is not None and (self.is_off() or abs(self._set_current() - current) > self._RESOLUTION):
-            raise self.link.failure(f"it is no longer on at {current:g} A, as after a power cycle")
+        if self._on and self.is_off():
+            raise self._lost("its output is off", restarted=self._has_restarted())
+        if self._current is not None and not self._has_current(self._current):
+            finding = f"it is no longer set to {self._current:g} A"
+            raise self._lost(finding, restarted=self._has_restarted(), off=False)
+
+    def _has_restarted(self) -> bool | None:
+        try:
+            return has_restarted(self.link)
+        except LinkError:  # Not every supply has the query.
+            return None
 
     def off(self) -> None:
-        self._current = None
+        self._on, self._current = False, None
         self._send_off()
         self._confirm_off()

@@ -10,7 +10,8 @@ from ivbench.instruments.options import Amps, Volts
 from ivbench.instruments.roles import Identity, require_choice, require_within
 from ivbench.instruments.scpi import UNKNOWN_MODEL, read_identity
 
-_RISE_TIME = 0.5
+_RISE_TIME = 0.5  # Seconds.
+_METER_GAIN, _METER_OFFSET = 0.03, 0.005  # Well above the error of a cheap supply's ammeter; the second in A.
 
 
 class _Dialect(NamedTuple):
@@ -62,7 +63,7 @@ class ScpiSupply(CurrentLamp):
         if self._current is None:
             return
         drawn = self._ask(":MEAS:CURR?")
-        if abs(drawn - self._current) > 0.03 * self._current + 0.005:
+        if abs(drawn - self._current) > _METER_GAIN * self._current + _METER_OFFSET:
             super().check()  # It may have lost its settings just now.
             raise FaultError(
                 f"{self.link}: the lamp draws {drawn:g} A, not {self._current:g} A; "
@@ -89,9 +90,8 @@ class ScpiSupply(CurrentLamp):
         # The current first: a supply starts up set to its highest.
         self.command(*self._preamble, f":SOUR:CURR {current:.4f}{suffix}")
         self.command(f":SOUR:VOLT {self._max_voltage:.3f}{suffix}")
-        if abs(self._set_current() - current) > self._RESOLUTION:
-            raise self.link.failure(f"it has not kept the current of {current:g} A")
-        self.command(self._switch("ON"))
+        self._require_current(current)
+        self.command(*self._preamble, self._switch("ON"))
         self.link.clock.sleep(_RISE_TIME)
 
     def _send_off(self) -> None:
@@ -99,4 +99,5 @@ class ScpiSupply(CurrentLamp):
         self.link.write(self._switch("OFF"))
 
     def _set_current(self) -> float:
+        self._address()
         return self._ask(":SOUR:CURR?")

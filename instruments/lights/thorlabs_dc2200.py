@@ -40,8 +40,8 @@ class ThorlabsDC2200(CurrentLamp):
     def check(self) -> None:
         self._require_no_trip()
         super().check()
-        if self._current is not None:
-            self._require_constant_current()
+        if self._current is not None and not self._in_current_mode():
+            raise self._lost("it has left constant-current mode", restarted=self._has_restarted(), off=False)
 
     def is_off(self) -> bool:
         return not self._ask_switch("OUTPUT1:STATE?")
@@ -51,9 +51,8 @@ class ThorlabsDC2200(CurrentLamp):
             if self._ask_switch(query):
                 raise FaultError(f"{self.link}: {fault}")
 
-    def _require_constant_current(self) -> None:
-        if self.link.ask("SOURCE1:MODE?", r"(\w+)")[0] not in ("CC", "1"):
-            raise self.link.failure("it has left constant-current mode, as after a power cycle")
+    def _in_current_mode(self) -> bool:
+        return self.link.ask("SOURCE1:MODE?", r"(\w+)")[0] in ("CC", "1")
 
     def _drive(self, current: float) -> None:
         self._require_no_trip()
@@ -64,7 +63,8 @@ class ThorlabsDC2200(CurrentLamp):
         limit = self.link.ask_number("SOURCE1:CURRENT:LIMIT?")
         require_within(current, 0.0, limit, "A", f"{self.link}: with the limit set on its panel, the DC2200")
         self.command(f"{_CURRENT} {current:.6f}")
-        self._require_constant_current()
+        if not self._in_current_mode():
+            raise self._went_off("it has not kept constant-current mode", restarted=True)
         self.command("OUTPUT1:STATE ON")
 
     def _send_off(self) -> None:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Literal
 
 from ivbench.instruments.errors import FaultError, InstrumentError, RefusedValueError
+from ivbench.instruments.held_output import HeldOutput
 from ivbench.instruments.links.link import Link
 from ivbench.instruments.links.wire import LinkDefaults
 from ivbench.instruments.options import ONE_SUN, Irradiance
@@ -61,7 +62,7 @@ class _Shutter:
             self.link.hold(_SHUTTER_TIME)
 
 
-class ThorlabsFilterWheel(Light):
+class ThorlabsFilterWheel(HeldOutput, Light):
     """`slots` is the light at the sample through each slot, from the first; 0 marks a blocked slot.
 
     Darkness needs the shutter or a blocked slot.
@@ -94,7 +95,7 @@ class ThorlabsFilterWheel(Light):
         self._shutter = None
         if shutter is not None:
             self._shutter = _Shutter(link.sibling("shutter", shutter, _defaults("id?", shutter_baud_rate)))
-        self._slot: int | None = None  # While on.
+        self._slot = 0
 
     def connect(self) -> None:
         """With a shutter, the wheel is opened when first needed: a dead wheel must not keep the light on."""
@@ -118,6 +119,7 @@ class ThorlabsFilterWheel(Light):
         return replace(identity, text=f"{wheel[0]}; {shutter[0]}")
 
     def configure(self) -> None:
+        self._heed_others()
         self.off()
         count = int(_ask(self._wheel(), "pcount?", "6|12"))
         if len(self._slots) > count:
@@ -146,7 +148,8 @@ class ThorlabsFilterWheel(Light):
 
     def on(self, setting: float) -> None:
         self.validate(setting)
-        self._slot, slot = None, int(setting)
+        self._heed_others()
+        self._on, slot = False, int(setting)
         if self._position() != slot:
             if self._shutter:
                 self._shutter.move(opened=False)  # Brighter slots may cross the beam on the way.
@@ -154,17 +157,18 @@ class ThorlabsFilterWheel(Light):
             _ask(self.link, f"pos={slot}", duration=_LONGEST_MOVE)
         if self._shutter:
             self._shutter.move(opened=True)
-        self._slot = slot
+        self._on, self._slot = True, slot
         self.check()
 
     def check(self) -> None:
         if self._shutter:
             self._shutter.require_no_interlock()
-        if self._slot is not None and (self._position() != self._slot or self.is_off()):
-            raise self.link.failure(f"it no longer shines through slot {self._slot}, as after a power cycle")
+        if self._on and (self._position() != self._slot or self.is_off()):
+            finding = f"it no longer shines through slot {self._slot}"
+            raise self._lost(finding, restarted=None, off=self.is_off())
 
     def off(self) -> None:
-        self._slot = None
+        self._on = False
         if self._shutter:
             self._shutter.link.send("")
             self._shutter.move(opened=False)

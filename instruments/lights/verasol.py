@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ivbench.instruments.errors import FaultError, InstrumentError
+from ivbench.instruments.held_output import HeldOutput
 from ivbench.instruments.options import ONE_SUN
 from ivbench.instruments.roles import Identity, Light, require_within
 from ivbench.instruments.scpi import SCPI_LINK, SWITCH, is_on, read_identity
@@ -13,9 +14,10 @@ _ON = 1
 _WARMING_UP = 8
 _FAULTS = {4: "its head is unplugged", 16: "it is too hot"}
 _QUEUE_DEPTH = 32
+_ROUNDING = 0.006  # Suns: it may report only two decimals.
 
 
-class VeraSol(Light):
+class VeraSol(HeldOutput, Light):
     """Set in suns, with the spectrum left as it is."""
 
     link_defaults = replace(SCPI_LINK, ends_by_bus=True)
@@ -26,6 +28,7 @@ class VeraSol(Light):
         return read_identity(self.link, "(LSS-7120)", "an Oriel VeraSol LSS-7120")
 
     def configure(self) -> None:
+        self._heed_others()
         self.off()
         self._errors()
 
@@ -41,10 +44,11 @@ class VeraSol(Light):
 
     def on(self, setting: float) -> None:
         self.validate(setting)
+        self._heed_others()
         self._amplitude = None
         self._command(f"AMPLITUDE {setting:.3f}")
         self._command("OUTPUT ON")
-        self._amplitude = setting
+        self._on, self._amplitude = True, setting
         self.check()
 
     def check(self) -> None:
@@ -52,16 +56,18 @@ class VeraSol(Light):
         for bit, fault in _FAULTS.items():
             if status & bit:
                 raise FaultError(f"{self.link}: {fault}")
-        if self._amplitude is None:
+        if not self._on:
             return
-        if not status & _ON or abs(self.link.ask_number("AMPLITUDE?") - self._amplitude) > 0.006:
-            raise self.link.failure(f"it is no longer on at {self._amplitude:g} sun, as after a power cycle")
+        if not status & _ON:
+            raise self._lost("its output is off", restarted=None)
+        if self._amplitude and abs(self.link.ask_number("AMPLITUDE?") - self._amplitude) > _ROUNDING:
+            raise self._lost(f"it is no longer set to {self._amplitude:g} sun", restarted=None, off=False)
         if status & _WARMING_UP and not self._warned:
             self._warned = True
             logging.getLogger(__name__).warning("The VeraSol is still warming up, so its light may drift.")
 
     def off(self) -> None:
-        self._amplitude = None
+        self._on, self._amplitude = False, None
         self.link.send("OUTPUT OFF")
         self._confirm_off()
 

@@ -1,11 +1,10 @@
 """Keithley 2510 TEC SourceMeter."""
 
-import math
-
 from ivbench.instruments.errors import FaultError, InstrumentError, LinkError
+from ivbench.instruments.held_output import has_restarted
 from ivbench.instruments.links.link import NUMBER, Link
-from ivbench.instruments.options import ZERO_CELSIUS, Amps, Volts
-from ivbench.instruments.roles import Identity, Stage, require_within
+from ivbench.instruments.options import ZERO_CELSIUS, Amps, Volts, option
+from ivbench.instruments.roles import Identity, require_within
 from ivbench.instruments.scpi import (
     EXPONENTIAL,
     KEITHLEY_SERIAL_CLEAR,
@@ -13,40 +12,48 @@ from ivbench.instruments.scpi import (
     ScpiInstrument,
     read_identity,
 )
+from ivbench.instruments.stages.controller import LOWER, UPPER, Controller
 
-_LOWEST, _HIGHEST = -50.0, 225.0
-_CLEARANCE = 10.0
 _CELSIUS = ":UNIT:TEMP CEL"
 _PROTECTION = ":SOUR:TEMP:PROT"
+_SETTINGS = {
+    UPPER: f"{_PROTECTION}:HIGH",
+    LOWER: f"{_PROTECTION}:LOW",
+    "current": ":SENS:CURR:PROT",
+    "voltage": ":SOUR:VOLT:PROT",
+}
+_LAST_DIGIT = 0.002  # Of a temperature as it is sent.
 
 
-class Keithley2510(ScpiInstrument, Stage):
+class Keithley2510(ScpiInstrument, Controller):
     """The sensor and the PID values stay as they are set on the unit. The options protect the Peltier."""
 
     link_defaults = KEITHLEY_SERIAL_LINK
-    temperature_range = (ZERO_CELSIUS + _LOWEST, ZERO_CELSIUS + _HIGHEST)
+    temperature_range = (ZERO_CELSIUS - 50, ZERO_CELSIUS + 225)
+    _HAS_FACTORY_LIMITS = True  # 0 and 50 °C.
 
     def __init__(
         self, link: Link, *, max_current: Amps | None = None, max_voltage: Volts | None = None
     ) -> None:
         super().__init__(link)
         self._peltier_limits = []
-        if max_current is not None:
-            require_within(max_current, 0.0, 5.25, "A", "max_current of the 2510")
-            self._peltier_limits.append(f":SENS:CURR:PROT {max_current:.6g}")
-        if max_voltage is not None:
-            require_within(max_voltage, 0.0, 10.5, "V", "max_voltage of the 2510")
-            self._peltier_limits.append(f":SOUR:VOLT:PROT {max_voltage:.6g}")
+        # The ranges are those of table 3-8 in the user's manual.
+        for name, limit, span, unit in (
+            ("current", max_current, (1.0, 5.25), "A"),
+            ("voltage", max_voltage, (0.5, 10.5), "V"),
+        ):
+            if limit is not None:
+                with option(f"max_{name}"):
+                    require_within(limit, *span, unit, f"the 2510's {name} limit")
+                self._peltier_limits.append((name, limit, unit))
         self._sensor: str | None = None
-        self._limits: tuple[float, float] | None = None  # In °C.
-        self._given = (False, False)
         self._setpoint: float | None = None  # In °C, while regulating.
 
     def identify(self) -> Identity:
         return read_identity(self.link, r"MODEL (2510)(?:-AT)?", "a Keithley 2510")
 
     def configure(self) -> None:
-        self.command(_CELSIUS, ":FORM:ELEM TEMP", *self._peltier_limits)
+        self._heed_others()
         (sensor,) = self.link.ask(":TEMP:TRAN?", "([A-Z]+)")
         if self._sensor not in (None, sensor):
             raise FaultError(
@@ -54,58 +61,40 @@ class Keithley2510(ScpiInstrument, Stage):
                 "save the right one in the unit's power-on setup"
             )
         self._sensor = sensor
-        if self._limits is not None:
-            self._send_limits(*self._limits)
+        for name, limit, unit in self._peltier_limits:
+            held = self._read_setting(name)
+            labs = self._found.get(name, held)
+            change = f"its {name} limit was raised from {labs:g} {unit} to {limit:g} {unit}"
+            self._change(name, held, limit, change if limit > labs else None)
 
-    def set_limits(self, low: float, high: float) -> None:
-        """These replace the unit's own 0 and 50 °C. Where none is given, its own moves only for a target."""
-        bottom, top = self.temperature_range
-        self._given = (low > bottom, high < top)
-        own_low, own_high = self._held_limits()
-        self._limits = (
-            low - ZERO_CELSIUS if low > bottom else own_low,
-            high - ZERO_CELSIUS if high < top else own_high,
-        )
-        self.configure()
+    def _read_setting(self, name: str) -> float:
+        return self.link.ask_number(f"{_CELSIUS};{_SETTINGS[name]}?") + ZERO_CELSIUS * (name in self._SIDES)
 
-    def _held_limits(self) -> tuple[float, float]:
-        query = f"{_CELSIUS};{_PROTECTION}:LOW?;{_PROTECTION}:HIGH?"
-        low, high = self.link.ask(query, f"({NUMBER});({NUMBER})")
-        return float(low), float(high)
-
-    def _make_room(self, setpoint: float) -> None:
-        if self._limits is not None:
-            (low, high), (low_given, high_given) = self._limits, self._given
-            self._limits = (
-                low if low_given else min(low, max(setpoint - _CLEARANCE, _LOWEST)),
-                high if high_given else max(high, min(setpoint + _CLEARANCE, _HIGHEST)),
-            )
-
-    def _send_limits(self, low: float, high: float) -> None:
-        commands = [f"{_PROTECTION}:HIGH {high:.3f}", f"{_PROTECTION}:LOW {low:.3f}"]
-        if high <= self._held_limits()[0]:
-            commands.reverse()  # The two must never cross.
-        self.command(*commands, f"{_PROTECTION}:STAT ON")
+    def _write_setting(self, name: str, value: float) -> None:
+        self.command(_CELSIUS, f"{_SETTINGS[name]} {value - ZERO_CELSIUS * (name in self._SIDES):.3f}")
 
     def _require_limits(self) -> None:
-        if self._limits is not None and math.dist(self._held_limits(), self._limits) > 0.01:
-            raise self.link.failure("its temperature limits are lost, as after a power cycle")
+        """For the moments in which our own `*CLS` would hide a power cycle."""
+        wanted = {**self._limits, **{name: limit for name, limit, _ in self._peltier_limits}}
+        if any(abs(self._read_setting(name) - limit) > 0.01 for name, limit in wanted.items()):
+            self._on = False
+            raise self._went_off("its limits are lost", restarted=True)
 
-    def set_temperature(self, temperature: float) -> None:
-        require_within(temperature, *self.temperature_range, "K", "the 2510")
+    def _regulate(self, temperature: float) -> None:
         self._setpoint, setpoint = None, temperature - ZERO_CELSIUS
-        self._make_room(setpoint)
         self.configure()
-        self.check()  # Never drive the Peltier on a faulty sensor.
         try:
-            self.command(":SOUR:FUNC:MODE TEMP", f":SOUR:TEMP {setpoint:.3f}", ":OUTP ON")
+            self.command(
+                f"{_PROTECTION}:STAT ON", ":SOUR:FUNC:MODE TEMP", f":SOUR:TEMP {setpoint:.3f}", ":OUTP ON"
+            )
         except LinkError:
             raise
         except InstrumentError as refusal:
             self._require_limits()
             hint = "the stage and its target must lie within its temperature limits"
             raise InstrumentError(f"{refusal}; {hint}") from None
-        self._setpoint = setpoint
+        self._on, self._setpoint = True, setpoint
+        self._require_limits()
         self.check()
 
     def read_temperature(self) -> float:
@@ -123,17 +112,18 @@ class Keithley2510(ScpiInstrument, Stage):
 
     def check(self) -> None:
         self.read_temperature()
-        self._require_limits()
         query = f"{_PROTECTION}:HIGH:TRIP?;{_PROTECTION}:LOW:TRIP?;:SOUR:TEMP?;:OUTP?"
         hot, cold, setpoint, on = self.link.ask(query, f"([01]);([01]);({NUMBER});([01])")
         if "1" in (hot, cold):
             side = "upper" if hot == "1" else "lower"
             raise FaultError(f"{self.link}: it cut its output at its {side} temperature limit")
-        if self._setpoint is not None and (on == "0" or abs(float(setpoint) - self._setpoint) > 0.002):
-            raise self.link.failure(f"it no longer holds {self._setpoint:g} C, as after a power cycle")
+        if self._on and on == "0":
+            raise self._lost("its output is off", restarted=has_restarted(self.link))
+        if self._on and self._setpoint is not None and abs(float(setpoint) - self._setpoint) > _LAST_DIGIT:
+            finding = f"it no longer holds {self._setpoint:g} C"
+            raise self._lost(finding, restarted=has_restarted(self.link), off=False)
 
-    def off(self) -> None:
-        self._setpoint = None
+    def _switch_off(self) -> None:
         self.link.interrupt(KEITHLEY_SERIAL_CLEAR)
         self.link.write(":OUTP OFF")
         self._confirm_off()

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from ivbench.instruments.errors import FaultError
+from ivbench.instruments.held_output import HeldOutput
 from ivbench.instruments.links.link import Link
 from ivbench.instruments.links.wire import LinkDefaults
 from ivbench.instruments.options import ZERO_CELSIUS, KelvinPerSecond
@@ -26,7 +27,7 @@ class _Status(NamedTuple):
     temperature: float
 
 
-class LinkamT95(Stage):
+class LinkamT95(HeldOutput, Stage):
     """Targets have steps of 0.1 K. It can't report its identity or its target, nor hold limits."""
 
     link_defaults = LinkDefaults(
@@ -38,7 +39,6 @@ class LinkamT95(Stage):
         super().__init__(link)
         require_within(60 * ramp, 0.01, 150.0, "K/min", "the ramp")
         self._ramp, self._cooling_pump = ramp, cooling_pump
-        self._regulating = False
 
     def identify(self) -> Identity:
         # The protocol has no serial number, so the twin marks itself in the status reply's unused bytes.
@@ -47,23 +47,22 @@ class LinkamT95(Stage):
 
     def set_temperature(self, temperature: float) -> None:
         require_within(temperature, *self.temperature_range, "K", "the Linkam")
-        self._regulating = False
         self.check()
         pump = ["Pa0"] if self._cooling_pump else []
         rate, target = round(6000 * self._ramp), round(10 * (temperature - ZERO_CELSIUS))
         for command in (*pump, f"R1{rate}", f"L1{target}", "S"):
             self.link.ask(command, "")
-        self._regulating = True
+        self._on = True
 
     def read_temperature(self) -> float:
         return self._sound_status().temperature
 
     def check(self) -> None:
-        if self._sound_status().state == _STOPPED and self._regulating:
-            raise self.link.failure("it has stopped regulating, as after a power cycle")
+        if self._sound_status().state == _STOPPED and self._on:
+            raise self._lost("it has stopped regulating", restarted=None)
 
     def off(self) -> None:
-        self._regulating = False
+        self._on = False
         self.link.send("T")  # The first command of a session must be this one.
         self.link.send("E")
         self._confirm_off()

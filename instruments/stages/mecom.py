@@ -10,9 +10,11 @@ class Parameter(IntEnum):
     SERIAL = 102
     STATUS = 104
     ERROR = 105
+    START = 115  # A number that is new after each start.
     TEMPERATURE = 1000
     INPUT = 2000
     OUTPUT = 2010
+    STATIC_CURRENT = 2020
     TARGET = 3000
     RAMP = 3003
     LOW_LIMIT = 4010
@@ -20,10 +22,12 @@ class Parameter(IntEnum):
     TARGET_SOURCE = 50011
 
 
-TEMPERATURE_CONTROL = 2
-"""The value of INPUT that selects it."""
-FAILED = 3
-"""The value of STATUS after an error."""
+STATIC, TEMPERATURE_CONTROL = 0, 2
+"""Values of INPUT: what sets the output's current."""
+OFF, ON, INTERLOCKED = 0, 1, 3
+"""Values of OUTPUT. The last leaves it to a hardware input."""
+RUNNING, FAILED = 2, 3
+"""Values of STATUS."""
 
 
 def checksum(text: str) -> str:

@@ -1,22 +1,29 @@
 """Meerstetter TEC controllers."""
 
 import re
+from contextlib import suppress
+from itertools import starmap
 from typing import Literal
 
 from ivbench.instruments.errors import FaultError, InstrumentError
 from ivbench.instruments.links.link import Link
 from ivbench.instruments.links.wire import LinkDefaults
 from ivbench.instruments.options import ZERO_CELSIUS, KelvinPerSecond
-from ivbench.instruments.roles import Identity, Stage, require_choice, require_within
+from ivbench.instruments.roles import Identity, require_choice, require_within
 from ivbench.instruments.stages import mecom
+from ivbench.instruments.stages.controller import LOWER, UPPER, Controller
 from ivbench.instruments.stages.mecom import Parameter
 
 _FRAME = r"(![0-9A-F]{2}([0-9A-F]{4})([ -~]*))([0-9A-F]{4})"
+_LIMITS = {UPPER: Parameter.HIGH_LIMIT, LOWER: Parameter.LOW_LIMIT}
+_IDLE = {Parameter.STATIC_CURRENT: 0.0, Parameter.INPUT: mecom.STATIC, Parameter.OUTPUT: mecom.INTERLOCKED}
+_START_TIME = 0.5  # Seconds allowed for its status to follow the output.
+_NO_SUCH_PARAMETER = "+05"
 _PASSING_REFUSALS = {"+02": "it is busy", "+03": "it reports a communication error"}
 _REFUSALS = {
     "+01": "unknown command",
     "+04": "wrong format",
-    "+05": "no such parameter",
+    _NO_SUCH_PARAMETER: "no such parameter",
     "+06": "read-only parameter",
     "+07": "value out of range",
     "+08": "no such channel",
@@ -33,8 +40,8 @@ _FAULTS = {
 }
 
 
-class Meerstetter(Stage):
-    """One channel. Its settings live in flash memory, so each is written only when it changes."""
+class Meerstetter(Controller):
+    """One channel. Before firmware 6 each write wears its flash memory, so only changes are written."""
 
     link_defaults = LinkDefaults(write_termination="\r", read_termination="\r", baud_rate=57600)
     temperature_range = (ZERO_CELSIUS - 100, ZERO_CELSIUS + 300)
@@ -49,6 +56,8 @@ class Meerstetter(Stage):
             require_within(ramp, 1e-6, 50.0, "K/s", "the ramp")
         self._address, self._channel, self._ramp = address, channel, ramp
         self._sequence = 0
+        self._start: str | None = None
+        self._interlocked: bool | None = None
         self._target: float | None = None  # In °C, while regulating.
 
     def identify(self) -> Identity:
@@ -60,25 +69,33 @@ class Meerstetter(Stage):
         model, serial = (mecom.decode_int(self._get(name)) for name in (Parameter.MODEL, Parameter.SERIAL))
         return Identity(f"TEC-{model}", str(serial), f"{text}, TEC-{model}, {serial}")
 
-    def set_limits(self, low: float, high: float) -> None:
-        """Where none is given, the controller keeps the limit that the lab set."""
-        bottom, top = self.temperature_range
-        for parameter, limit in ((Parameter.HIGH_LIMIT, high), (Parameter.LOW_LIMIT, low)):
-            if bottom < limit < top:
-                self._ensure(parameter, limit - ZERO_CELSIUS)
+    def _read_setting(self, name: str) -> float:
+        return mecom.decode_float(self._get(_LIMITS[name])) + ZERO_CELSIUS
+
+    def _write_setting(self, name: str, value: float) -> None:
+        self._ensure(_LIMITS[name], value - ZERO_CELSIUS)
 
     def set_temperature(self, temperature: float) -> None:
-        require_within(temperature, *self.temperature_range, "K", "the Meerstetter")
-        self._target = None
-        self._require_no_fault()
+        self._heed_others()
+        self._start = self._get_if_any(Parameter.START)  # Before any setting that a restart would undo.
+        super().set_temperature(temperature)
+
+    def _regulate(self, temperature: float) -> None:
+        self._target, target = None, temperature - ZERO_CELSIUS
         if self._ramp is not None:
             self._ensure(Parameter.RAMP, float(self._ramp))
-        target = temperature - ZERO_CELSIUS
         self._ensure(Parameter.TARGET, target)
-        self._ensure(Parameter.TARGET_SOURCE, 0)  # Another program may have left its live target in charge.
+        if self._get_if_any(
+            Parameter.TARGET_SOURCE
+        ):  # Another program may have left a live target in charge.
+            self._ensure(Parameter.TARGET_SOURCE, 0)
         self._ensure(Parameter.INPUT, mecom.TEMPERATURE_CONTROL)
-        self._ensure(Parameter.OUTPUT, 1)
-        self._target = target
+        if not self._on:
+            self._interlocked = self._interlocked or self._holds(Parameter.OUTPUT, mecom.INTERLOCKED)
+            self._ensure(Parameter.OUTPUT, mecom.INTERLOCKED if self._interlocked else mecom.ON)
+            self.link.hold(_START_TIME)
+        self._on, self._target = True, target
+        self.check()
 
     def read_temperature(self) -> float:
         kelvin = mecom.decode_float(self._get(Parameter.TEMPERATURE)) + ZERO_CELSIUS
@@ -89,17 +106,33 @@ class Meerstetter(Stage):
 
     def check(self) -> None:
         self._require_no_fault()
-        if self._target is not None and (self.is_off() or not self._holds(Parameter.TARGET, self._target)):
-            raise self.link.failure(f"it no longer holds {self._target:g} C, as after a power cycle")
+        if not self._on:
+            return
+        off = self.is_off()
+        changed = self._target is not None and not self._holds(Parameter.TARGET, self._target)
+        barred = self._interlocked and not self._holds(Parameter.STATUS, mecom.RUNNING)
+        restarted = None if self._start is None else self._get_if_any(Parameter.START) != self._start
+        if off or changed or restarted:
+            finding = "its output is off" if off else "it no longer holds what was set"
+            raise self._lost(finding, restarted=restarted, off=off)
+        if barred:
+            raise self._lost("its interlock keeps the output off", restarted=False)
 
-    def off(self) -> None:
-        self._target = None
+    def _switch_off(self) -> None:
+        if self._interlocked is None:
+            with suppress(
+                InstrumentError
+            ):  # Off overwrites the lab's interlock, so this must be asked first.
+                self._interlocked = self._holds(Parameter.OUTPUT, mecom.INTERLOCKED)
         # The first terminator ends any half-sent frame.
-        self.link.send("\r" + self._frame(f"VS{self._name(Parameter.OUTPUT)}{mecom.encode(0)}"))
+        self.link.send("\r" + self._frame(f"VS{self._name(Parameter.OUTPUT)}{mecom.encode(mecom.OFF)}"))
         self._confirm_off()
+        if self._interlocked:  # With it back in charge, only a fixed current of zero is off.
+            for parameter, value in _IDLE.items():
+                self._ensure(parameter, value)
 
     def is_off(self) -> bool:
-        return self._holds(Parameter.OUTPUT, 0)
+        return self._holds(Parameter.OUTPUT, mecom.OFF) or all(starmap(self._holds, _IDLE.items()))
 
     def _require_no_fault(self) -> None:
         if self._holds(Parameter.STATUS, mecom.FAILED):
@@ -116,6 +149,11 @@ class Meerstetter(Stage):
     def _get(self, parameter: Parameter) -> str:
         return self._exchange(f"?VR{self._name(parameter)}", "[0-9A-F]{8}")
 
+    def _get_if_any(self, parameter: Parameter) -> str | None:
+        """None where this firmware lacks the parameter."""
+        answer = self._exchange(f"?VR{self._name(parameter)}", "[0-9A-F]{8}", tolerated=_NO_SUCH_PARAMETER)
+        return None if answer == _NO_SUCH_PARAMETER else answer
+
     def _holds(self, parameter: Parameter, value: float) -> bool:
         return self._get(parameter) == mecom.encode(value)
 
@@ -127,7 +165,7 @@ class Meerstetter(Stage):
         self._sequence = (self._sequence + 1) % 0x10000
         return mecom.frame("#", self._address, self._sequence, payload)
 
-    def _exchange(self, payload: str, expected: str) -> str:
+    def _exchange(self, payload: str, expected: str, tolerated: str | None = None) -> str:
         request = self._frame(payload)
 
         def answers_another(reply: str) -> bool:
@@ -139,6 +177,8 @@ class Meerstetter(Stage):
         # An acknowledgement carries the request's checksum, not its own.
         if checksum != (mecom.checksum(body) if answer else request[-4:]):
             raise self.link.failure(f"the reply {reply!r} has a wrong checksum")
+        if answer == tolerated:
+            return answer
         if answer in _PASSING_REFUSALS:
             raise self.link.failure(_PASSING_REFUSALS[answer])
         if re.fullmatch(r"\+[0-9A-F]{2}", answer):

@@ -80,6 +80,14 @@ class ThorlabsFilterWheelTwin(_EchoTwin):
         if self._shutter:
             self._shutter.power_on()
 
+    def panel_off(self) -> None:
+        """A person shuts the shutter, or else turns the wheel to its darkest slot."""
+        if self._shutter:
+            self._shutter.opened = False
+        else:
+            self._index = self._slots.index(min(self._slots))
+        self._shine()
+
     def values(self) -> dict[str, object]:
         return {
             "*idn?": f"THORLABS FW102C/FW212C Filter Wheel version 1.07 {SERIAL_NUMBER}",

@@ -39,8 +39,8 @@ class Keithley2510Twin(ScpiTwin):
             "[:SENSe]:TEMPerature:TRANsducer", "sensor", choice("THERmistor", "RTD", "VSS", "ISS"), "THER"
         )
         self.setting("[:SENSe]:TEMPerature:RTD:TYPE", "rtd", choice("PT100", "D100", "F100", "USER"), "PT100")
-        self.setting("[:SENSe]:CURRent[:DC]:PROTection[:LEVel]", "current_limit", number(0, 5.25), 2.0)
-        self.setting(":SOURce:VOLTage:PROTection[:LEVel]", "voltage_limit", number(0, 10.5), 10.5)
+        self.setting("[:SENSe]:CURRent[:DC]:PROTection[:LEVel]", "current_limit", number(1, 5.25), 2.0)
+        self.setting(":SOURce:VOLTage:PROTection[:LEVel]", "voltage_limit", number(0.5, 10.5), 10.5)
         self.setting(":SOURce:STOLerance[:PERCent]", "tolerance", number(0, 100), 0.5)
         self.setting(":SYSTem:RSENse", "remote_sense", SWITCH, False)
         for query in (":MEASure[:TEMPerature]?", ":READ?", ":FETCh?"):
@@ -55,6 +55,10 @@ class Keithley2510Twin(ScpiTwin):
         if settings["output"] and (side := self._outside()):
             settings["output"], self._trip = False, side
         self.world.target = settings["setpoint"] + ZERO_CELSIUS if settings["output"] else None
+
+    def panel_off(self) -> None:
+        self.state[1]["output"] = False
+        self.apply()
 
     def reset(self) -> None:
         super().reset()
@@ -79,11 +83,8 @@ class Keithley2510Twin(ScpiTwin):
         return self.world.sensor_temperature() - ZERO_CELSIUS
 
     def _peltier_current(self) -> float:
-        return (
-            0.05 * (self.world.stage_temperature - self.world.simulation.ambient)
-            if self.world.target
-            else 0.0
-        )
+        lift = self.world.stage_temperature - self.world.simulation.ambient
+        return 0.05 * lift if self.world.target else 0.0
 
     def _parse_temperature(self, text: str) -> float:
         scale, offset = _UNITS[self.state[1]["unit"]]

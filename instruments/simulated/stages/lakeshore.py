@@ -51,12 +51,15 @@ class LakeShore336Twin(Twin):
             "HTRST?": ("output", lambda name: "0"),
             "RAMPST?": ("output", lambda name: str(int(self._ramping(name)))),
         }
-        self._ramp_start = (world.time, world.stage_temperature)
+        self._ramp_start = dict.fromkeys(self.names["output"], (world.time, 0.0))
         self.power_on()
         world.watchers.append(self._protect)
 
     def power_on(self) -> None:
         self._events = _POWER_ON
+        self._cut_heaters()
+
+    def panel_off(self) -> None:
         self._cut_heaters()
 
     def respond(self, message: str) -> str | None:
@@ -117,7 +120,8 @@ class LakeShore336Twin(Twin):
             values = [values[0] + self._offset(name)]
             if values[0] < 0:
                 raise ScpiError(-222)
-            self._ramp_start = (self.world.time, self.world.stage_temperature)
+        if header in ("SETP", "RAMP"):  # A ramp runs from the old setpoint (335 manual, p. 122).
+            self._ramp_start[name] = (self.world.time, self._moving_setpoint(name))
         self._stored[header, name] = values
         self._apply()
 
@@ -131,7 +135,7 @@ class LakeShore336Twin(Twin):
         return rate / 60 if on and rate else math.inf
 
     def _moving_setpoint(self, output: str) -> float:
-        (target,), (since, start) = self._stored["SETP", output], self._ramp_start
+        (target,), (since, start) = self._stored["SETP", output], self._ramp_start[output]
         reach = self._rate(output) * max(self.world.time - since, 1e-9)
         return target if abs(target - start) <= reach else start + math.copysign(reach, target - start)
 
@@ -144,9 +148,8 @@ class LakeShore336Twin(Twin):
 
     def _apply(self) -> None:
         # A cryostat's cold head pulls down to about 4 K, and the heater does the rest.
-        target = max(self._stored["SETP", self._output][0], 4.0)
+        target = max(self._moving_setpoint(self._output), 4.0)
         self.world.target = target if self._heats(self._output) else None
-        self.world.ramp = self._rate(self._output)
 
     def _sensor_open(self) -> bool:
         return self.world.suffers("open_sensor", "stage")
@@ -158,6 +161,7 @@ class LakeShore336Twin(Twin):
         (limit,) = self._stored["TLIMIT", self._input]
         if self._sensor_open() or 0 < limit < self.world.stage_temperature:
             self._cut_heaters()
+        self._apply()
 
     def _cut_heaters(self) -> None:
         for output in self.names["output"]:

@@ -26,6 +26,10 @@ class LinkamT95Twin(Twin):
         self._rate, self._target = 10 / 60, ZERO_CELSIUS + 25
         self._apply()
 
+    def panel_off(self) -> None:
+        self._running = False
+        self._apply()
+
     def respond(self, message: str) -> str | None:
         if message == "T":
             self._awake = True

@@ -13,13 +13,15 @@ from ivbench.instruments.stages.mecom import Parameter
 _REQUEST = re.compile(r"(#([0-9A-F]{2})([0-9A-F]{4})([^#]*))([0-9A-F]{4})$")
 _ACCESS = re.compile(r"(?:\?VR|VS)([0-9A-F]{4})([0-9A-F]{2})([0-9A-F]{8})?")
 _SILENT_ADDRESS = 255
+_LIVE = 50000  # Parameters from here on are never saved, and firmware 6 has none of ours.
 _LIVE_TARGET, _STABILITY, _SINK = 50012, 1200, 1001
 
 # Each writable parameter's default, and the span that it accepts. The default's type is the parameter's.
 _WRITABLE: dict[int, tuple[float, float, float]] = {
     108: (0, 0, 1),
     Parameter.INPUT: (0, 0, 2),
-    Parameter.OUTPUT: (0, 0, 1),
+    Parameter.OUTPUT: (0, 0, 3),
+    Parameter.STATIC_CURRENT: (0.0, -16, 16),
     2060: (0.0, 0, 600),
     Parameter.TARGET: (25.0, -273, 1000),
     Parameter.RAMP: (1.0, 1e-7, 50),
@@ -34,20 +36,27 @@ _WRITABLE: dict[int, tuple[float, float, float]] = {
 
 
 class MeerstetterTwin(Twin):
-    """Parameters under 50000 are in flash, so it goes on regulating after a power cycle."""
+    """From firmware 6 it saves to flash only on request. Before, it saved all but the live parameters."""
 
     ending = "\r"
+    firmware = 6
+    interlock_closed = True
+    """The state of the input that enables the output, where the lab has set that up."""
 
     def __init__(self, world: World, spec: DeviceSpec) -> None:
         super().__init__(world, spec)
-        self._values = {number: default for number, (default, _, _) in _WRITABLE.items()}
-        self.flash_writes = 0
+        self._flash = {number: default for number, (default, _, _) in _WRITABLE.items()}
+        self.flash_writes = self._starts = 0
         self.power_on()
         world.watchers.append(self._apply)
 
     def power_on(self) -> None:
-        self._error = 0
-        self._values.update({Parameter.TARGET_SOURCE: 0, _LIVE_TARGET: 0.0})
+        self._error, self._values = 0, dict(self._flash)
+        self._starts += 1
+        self._apply()
+
+    def panel_off(self) -> None:
+        self._write(Parameter.OUTPUT, mecom.encode(mecom.OFF))
         self._apply()
 
     def respond(self, message: str) -> str | None:
@@ -71,11 +80,15 @@ class MeerstetterTwin(Twin):
             self.power_on()
             self._error = 11 * (payload == "ES")
             return ""
+        if payload == "SP" and self.firmware >= 6:
+            self._flash = dict(self._values)
+            self.flash_writes += 1
+            return ""
         match = _ACCESS.fullmatch(payload)
         if match is None or payload.startswith("VS") != bool(match[3]):
             return "+04" if payload.startswith(("?VR", "VS")) else "+01"
         number, readable = int(match[1], 16), {**self._values, **self._measured()}
-        if number not in readable:
+        if number not in readable or (number >= _LIVE if self.firmware >= 6 else number == Parameter.START):
             return "+05"
         if int(match[2], 16) != (1 if number < Parameter.TEMPERATURE else self.options.get("channel", 1)):
             return "+08"
@@ -89,7 +102,9 @@ class MeerstetterTwin(Twin):
         if not low <= value <= high:
             return "+07"
         self._values[number] = value
-        self.flash_writes += number < 50000 and not self._values[108]
+        if self.firmware < 6 and number < _LIVE and not self._values[108]:
+            self._flash[number] = value
+            self.flash_writes += 1
         return ""
 
     def _measured(self) -> dict[int, float]:
@@ -99,6 +114,7 @@ class MeerstetterTwin(Twin):
             Parameter.MODEL: 1089,
             Parameter.SERIAL: SIMULATED_NUMBER,
             Parameter.STATUS: mecom.FAILED if self._error else 1 + (world.target is not None),
+            Parameter.START: self._starts,
             Parameter.ERROR: self._error,
             Parameter.TEMPERATURE: world.sensor_temperature() - ZERO_CELSIUS,
             _SINK: world.simulation.ambient - ZERO_CELSIUS,
@@ -111,7 +127,9 @@ class MeerstetterTwin(Twin):
             self._error = 134
         elif not values[Parameter.LOW_LIMIT] - 1e-4 <= celsius <= values[Parameter.HIGH_LIMIT] + 1e-4:
             self._error = 137 if celsius < values[Parameter.LOW_LIMIT] else 138
-        running = values[Parameter.OUTPUT] and values[Parameter.INPUT] == mecom.TEMPERATURE_CONTROL
+        enable = values[Parameter.OUTPUT]
+        enabled = enable == mecom.ON or (enable == mecom.INTERLOCKED and self.interlock_closed)
+        running = enabled and values[Parameter.INPUT] == mecom.TEMPERATURE_CONTROL
         target = values[_LIVE_TARGET if values[Parameter.TARGET_SOURCE] else Parameter.TARGET]
         self.world.target = target + ZERO_CELSIUS if running and not self._error else None
         self.world.ramp = values[Parameter.RAMP]

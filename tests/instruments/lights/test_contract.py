@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from ivbench.instruments.errors import LinkError, RefusedValueError
+from ivbench.instruments.errors import LinkError, RefusedValueError, SwitchedOffError
 from ivbench.instruments.roles import is_simulated
 from tests.instruments.rig import LAMP, SLOTS, SUPPLY, cases, impatient, restore
 
@@ -69,12 +69,28 @@ def test_off_works_from_a_new_connection_any_number_of_times(start):
         assert not rig.state()["light"]["on"]
 
 
-def test_a_power_cycle_is_noticed_or_harmless(start):
+def test_what_a_person_switched_off_stays_off(start):
+    rig, light = start()
+    setting = light.nominal_setting(500.0)
+    light.on(setting)
+    rig.bench.twins["light"].panel_off()
+    light.recover()
+    for action in (light.check, light.configure, lambda: light.on(setting)):
+        with pytest.raises(SwitchedOffError):
+            action()
+    assert not rig.state()["light"]["on"]
+
+
+def test_a_power_cycle_is_mended_where_it_can_be_proved(start, case):
     rig, light = start()
     setting = light.nominal_setting(500.0)
     light.on(setting)
     rig.inject("power_cycle", "light")
     if not rig.state()["light"]["on"]:
+        if case[0].driver not in ("thorlabs_dc2200", "scpi_supply"):  # These two have a power-on bit.
+            with pytest.raises(SwitchedOffError, match="or it lost power"):
+                light.check()
+            return
         with pytest.raises(LinkError, match="power cycle"):
             light.check()
         restore(light)
