@@ -1,6 +1,7 @@
 """One measured curve and the conditions it was measured at."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -102,6 +103,8 @@ class Curve(ShortRepr):
         How far the light kept the cell above `temperature` during the sweep, in K, where that was measured.
     light_monitor
         A reference cell's reading beside each of the curve's, in any unit. NaN where there is none.
+    stated
+        The results that the curve's file states, under the keys of `Measured`.
     """
 
     voltage: Array
@@ -133,6 +136,7 @@ class Curve(ShortRepr):
     accuracy: Accuracy | None = None
     heating: float | None = None
     light_monitor: Array | None = None
+    stated: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name in ("voltage", "current", "clipped", "light_monitor"):
