@@ -1,4 +1,4 @@
-"""A stage or a light that a person works, when asked."""
+"""A stage, a light or a switch that a person works, when asked."""
 
 import logging
 import re
@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 from ivbench.instruments.errors import InstrumentError
 from ivbench.instruments.options import ONE_SUN, ZERO_CELSIUS
-from ivbench.instruments.roles import Identity, Instrument, Light, Stage, require_within
+from ivbench.instruments.roles import Identity, Instrument, Light, Stage, Switch, require_within
 
 _TEMPERATURE = re.compile(r"([+-]?\d+(?:[.,]\d*)?)\s*[°º]?\s*([CK])", re.IGNORECASE)
 _ATTEMPTS = 5
@@ -117,3 +117,16 @@ class ManualLight(ManualDevice, Light):
     def dark(self) -> None:
         self._ask("Put the sample in the dark, then press Enter.")
         self._in_use = False
+
+
+class ManualSwitch(ManualDevice, Switch):
+    """A person moves the leads. The last pixel stays connected, to an SMU that is off."""
+
+    reads_back = False
+    _channel: int | None = None
+
+    def select(self, channel: int) -> None:
+        if channel != self._channel:
+            self._channel = None
+            self._ask(f"Connect channel {channel}, and no other, then press Enter.")
+            self._channel = channel

@@ -8,21 +8,33 @@ import re
 import sys
 import zlib
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
 
 from ivbench.instruments.clock import Clock
 from ivbench.instruments.errors import InstrumentError
+from ivbench.instruments.lights.shutter import Shutter
+from ivbench.instruments.links.board import BOARD_LINK
 from ivbench.instruments.links.link import Link, Opener, open_visa
 from ivbench.instruments.links.trace import Replay, Trace
 from ivbench.instruments.manual import ManualDevice
-from ivbench.instruments.roles import Instrument, Light, Smu, Stage
+from ivbench.instruments.options import OptionError
+from ivbench.instruments.roles import Instrument, Light, Smu, Stage, Switch
 from ivbench.instruments.spec import DeviceSpec, Role
 
-_FAMILIES = {r"24[0-4]\d": "keithley2400", r"24[56]\d": "keithley2450", r"29\d\d": "keysight_b2900"}
+_FAMILIES = {
+    r"24[0-4]\d": "keithley2400",
+    r"24[56]\d": "keithley2450",
+    r"26\d\d": "keithley2600",
+    r"27\d\d": "keithley2700",
+    r"29\d\d": "keysight_b2900",
+    r"3497\d": "keysight_34970a",
+    r"(?i)arduino|k8090": "serial_board",
+}
 _ENTRY_POINTS = "ivbench.drivers"
-_BASES: dict[Role, type] = {"smu": Smu, "reference": Smu, "stage": Stage, "light": Light}
+_BASES: dict[Role, type] = {"smu": Smu, "reference": Smu, "stage": Stage, "light": Light, "switch": Switch}
 _SHIPPED: dict[type, dict[str, str]] = {
     Smu: {
         "keithley2400": "smus.keithley2400:Keithley2400",
@@ -42,7 +54,16 @@ _SHIPPED: dict[type, dict[str, str]] = {
         "thorlabs_dc2200": "lights.thorlabs_dc2200:ThorlabsDC2200",
         "scpi_supply": "lights.scpi_supply:ScpiSupply",
         "thorlabs_filter_wheel": "lights.thorlabs_filter_wheel:ThorlabsFilterWheel",
+        "shutter": "lights.shutter:Shutter",
+        "wavelabs": "lights.wavelabs:Wavelabs",
         "manual": "manual:ManualLight",
+    },
+    Switch: {
+        "numato": "switches.numato:Numato",
+        "serial_board": "switches.serial_board:SerialBoard",
+        "keithley2700": "switches.scanners:Keithley2700",
+        "keysight_34970a": "switches.scanners:Keysight34970A",
+        "manual": "manual:ManualSwitch",
     },
 }
 
@@ -72,8 +93,13 @@ def driver_class(role: Role, name: str) -> type[Instrument]:
 
 def needs_resource(spec: DeviceSpec) -> bool:
     """False for what a person works, and for a shutter on one of the SMU's digital lines."""
-    on_smu_line = spec.driver == "shutter" and "line" in spec.options
-    return not (on_smu_line or driver_class(spec.role, spec.driver).manual)
+    driver = driver_class(spec.role, spec.driver)
+    return not (driver.manual or (issubclass(driver, Shutter) and _is_on_line(spec)))
+
+
+def _is_on_line(spec: DeviceSpec) -> bool:
+    """Or it names neither a line nor a board, which the driver explains."""
+    return "line" in spec.options or "close" not in spec.options
 
 
 def create_instruments(
@@ -107,8 +133,11 @@ def create_instruments(
         driver = driver_class(spec.role, spec.driver)
         if needs_resource(spec) and not spec.resource:
             raise InstrumentError(f"the {spec.role} ({spec.driver}) needs a resource")
+        link = _link(spec, driver, clock, trace.open if trace else opener)
         other = None if driver.manual else _user_of(spec, instruments.values())
-        link = other.link if other else _link(spec, driver, clock, trace.open if trace else opener)
+        if other and isinstance(other, Shutter) and replace(other.link.wire, start_up=0.0) != link.wire:
+            raise OptionError("one board serves the light too: give both the same link settings", "resource")
+        link = other.link if other else link
         try:
             inspect.signature(driver).bind(link, **spec.options)
         except TypeError as error:
@@ -123,6 +152,8 @@ def create_instruments(
             _share(other, instrument, spec.role)
         if isinstance(instrument, ManualDevice):
             instrument.prompt = prompt
+        if isinstance(instrument, Shutter) and isinstance(smu := instruments.get("smu"), Smu):
+            instrument.join(smu)
     return instruments
 
 
@@ -136,6 +167,8 @@ def _user_of(spec: DeviceSpec, instruments: Iterable[Instrument]) -> Instrument 
 
 
 def _share(first: Instrument, second: Instrument, role: Role) -> None:
+    if first.link_defaults is second.link_defaults is BOARD_LINK:
+        return  # One board works both the shutter and the relays.
     if type(first) is not type(second) or getattr(first, "channel", 1) == getattr(second, "channel", 1):
         raise InstrumentError(
             f"the {first.link.name} and the {role} have the same resource, {first.link.resource}; "

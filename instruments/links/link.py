@@ -69,6 +69,11 @@ class Link:
         name = f"{self.name}.{name}"
         return Link(resource, defaults, options, clock=self.clock, name=name, opener=self._opener)
 
+    @property
+    def in_step(self) -> bool:
+        """Whether it is open, and its last exchange ended well."""
+        return self._transport is not None and self._framed
+
     def open(self) -> None:
         """Connect, unless connected. Sends nothing."""
         if self._transport is None:

@@ -77,7 +77,7 @@ class SocketStream(Stream):
 class SerialStream(Stream):
     """The port's timeouts are set once, before anything is sent."""
 
-    def __init__(self, port: serial.SerialBase, terminator: bytes, write_timeout: float) -> None:
+    def __init__(self, port: serial.Serial, terminator: bytes, write_timeout: float) -> None:
         super().__init__(terminator)
         port.timeout, port.write_timeout = _SERIAL_POLL, write_timeout
         self._port = port

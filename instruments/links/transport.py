@@ -33,7 +33,7 @@ class VisaTransport:
         self._usb: Any = None
         manager = None if wire.listens else _manager(wire)
         try:
-            self._resource = _accept(wire) if manager is None else _open(manager, wire)
+            self._resource: Any = _accept(wire) if manager is None else _open(manager, wire)
         except Exception as error:
             raise LinkError(_cause(error, wire)) from error
         try:
@@ -62,7 +62,7 @@ class VisaTransport:
         interface = getattr(session, "interface", None)
         if wire.is_socket and isinstance(interface, socket.socket):
             self._stream = SocketStream(interface, terminator)
-        elif isinstance(interface, serial.SerialBase):
+        elif isinstance(interface, serial.Serial):
             longest = wire.timeout + _LONGEST_COMMAND * wire.byte_time
             self._stream = SerialStream(interface, terminator, longest)
         elif wire.is_usb and not terminator:

@@ -1,0 +1,1 @@
+"""Drivers of the relays that connect one pixel at a time."""
