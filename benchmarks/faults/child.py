@@ -1,0 +1,21 @@
+"""What a campaign's process runs: `run` or `resume` as a user's script calls them, less the analysis."""
+
+import sys
+
+from ivbench.cli import api
+from ivbench.procedures.run import observer
+
+
+def measure(folder, *, resume):
+    """Returns the exit status."""
+    api._conclude = lambda _folder, ending, *_, **__: ending
+    observer.Relay.finished = lambda *_: None
+    try:
+        if resume:
+            return api.resume(f"{folder}/run").exit_status
+        return api.run(f"{folder}/procedure.yaml", f"{folder}/live.yaml", out=f"{folder}/run").exit_status
+    except (api.InstrumentError, api.InputError) as error:
+        print(error, file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130

@@ -1,0 +1,149 @@
+"""The stored run against the truth: what is complete and unwarned is right, and no reading is lost."""
+
+import json
+
+import numpy as np
+
+from ivbench.instruments.simulated.cell import Cell
+from ivbench.storage import open_run
+
+WITHIN = 0.01  # Of the true Pmp, Voc or Isc.
+SPOILT = 0.015  # Of the largest current: a single reading this far off was taken in another state.
+LONGEST_PAUSE = 5.0  # Seconds between two readings, beyond the step's own pace.
+BAND = 0.5  # Kelvin from the target: twice the settling band, and what passes between two readings.
+
+
+def served_times(campaign, points, since):
+    """When each stored reading was truly taken. None if the SMU gave no such reading."""
+    served = iter(each for each in campaign.served if each["time"] > since)
+    times = []
+    for voltage, current in zip(np.abs(points["voltage"]), np.abs(points["current"]), strict=True):
+        for each in served:
+            if not (
+                abs(abs(each["voltage"]) - voltage) > 1e-6 * voltage
+                or abs(abs(each["current"]) - current) > 1e-6 * current
+            ):
+                times.append(each["time"])
+                break
+        else:
+            return None
+    return np.array(times)
+
+
+def light_was_unknowable(campaign, measurement, times, earlier):
+    """Without a reference cell, a lamp that is wrong before its first reading at a level can't be known."""
+    if measurement.irradiance_measured:
+        return False
+    suns = campaign.history.at(times[0]).suns
+    same_level = [
+        campaign.history.at(time).suns
+        for each, time in earlier
+        if each.nominal_irradiance == measurement.nominal_irradiance
+    ]
+    return abs(suns - measurement.irradiance / 1000) > 1e-6 and all(
+        abs(each - suns) < 1e-6 for each in same_level
+    )
+
+
+def errors(campaign, measurement, points, times, irradiance):
+    """Yields what is wrong with one measurement, and notes its error in Pmp."""
+    world, bench = campaign.history.world, campaign.scenario.bench
+    cell = Cell(world.pixels[measurement.pixel].cell.parameters)
+    temperature = measurement.temperature or world.simulation.ambient
+    cell.expose(temperature, irradiance / 1000)
+    leads = world.simulation.lead_resistance * (bench["smu"].get("wires") == 2)
+    good = (points["compliance"] == 0) & (points["overflow"] == 0)
+    voltage, current = points["voltage"][good], points["current"][good]
+    if not good.any():
+        return
+    true = np.array([cell.current_at(each, leads) for each in voltage])
+    # Near Voc the curve is steep, so a reading is judged by its distance from it, in both directions.
+    nearby = np.array(
+        [[cell.current_at(each * factor, leads) for factor in (0.995, 1.005)] for each in voltage]
+    )
+    scale = max(cell.current_at(0.0), np.abs(true).max(), 0.01 * cell.parameters.photocurrent)
+    off = np.maximum(current - nearby.max(axis=1), nearby.min(axis=1) - current) > SPOILT * scale
+    if off.any():
+        yield f"{off.sum()} of {off.size} readings are not the cell's, from {times[good][off][0]:.2f} s"
+    if irradiance and measurement.kind in ("sweep", "mpp") and campaign.scenario.sound:
+        grid = np.linspace(0.5, 1, 200) * cell.voltage_at(0.0)
+        p_mp = max(each * cell.current_at(each, leads) for each in grid)
+        # A sweep is compared at its own voltages, which leaves out the error of interpolating.
+        error = (
+            np.max(voltage * current) / np.max(voltage * true) - 1
+            if measurement.kind == "sweep"
+            else measurement.result["p_mp"] / p_mp - 1
+        )
+        campaign.power_errors.append(abs(error))
+        if not abs(error) < WITHIN or np.max(voltage * true) < 0.95 * p_mp:
+            reach = np.max(voltage * true) / p_mp
+            yield f"its Pmp is {error:+.1%} off, and its points reach {reach:.0%} of the true one"
+    pauses = (
+        np.diff(times) > np.median(np.diff(times)) + LONGEST_PAUSE + campaign.host.slack
+        if times.size > 2
+        else np.zeros(0)
+    )
+    if pauses.sum() > len(measurement.gaps):
+        yield f"it hides a pause of {np.diff(times).max():.0f} s"
+    if measurement.nominal_temperature:
+        drift = max(
+            abs(campaign.history.at(time).temperature - measurement.nominal_temperature) for time in times
+        )
+        if drift > BAND:
+            yield f"the cell was {drift:.1f} K from its temperature"
+
+
+def complete_means_sound(campaign):
+    """5. A complete measurement with no warning held its light, contact, temperature and timing."""
+    if not campaign.sittings[0].manifest:
+        return
+    run, earlier, since = open_run(campaign.run_folder), [], 0.0
+    for measurement in run.measurements:
+        points = run.points(measurement) if (run.folder / measurement.file).exists() else {"voltage": []}
+        if not len(points["voltage"]):
+            continue
+        times = served_times(campaign, points, since)
+        if times is None:
+            yield f"{measurement.file} holds a reading that the SMU never gave"
+            continue
+        since = times[0]
+        # The leads of a two-wire run are in the truth, so that warning excuses nothing.
+        if measurement.complete and not {notice.code for notice in measurement.notices} - {"two_wires"}:
+            irradiance = measurement.irradiance
+            if irradiance and light_was_unknowable(campaign, measurement, times, earlier):
+                irradiance = 1000 * campaign.history.at(times[0]).suns
+                campaign.counts["judged in the true light"] += 1
+            campaign.counts["measurements judged"] += 1
+            for error in errors(campaign, measurement, points, times, irradiance):
+                yield f"{measurement.file} is complete and unwarned, but {error}"
+        if measurement.complete:
+            earlier.append((measurement, times[0]))
+
+
+def nothing_lost(campaign):
+    """Each reading is stored, but for those in flight at a fault, and a resume changes no stored file."""
+    if not campaign.sittings[0].manifest:
+        return
+    run = open_run(campaign.run_folder)
+    for path, content in campaign.files_before_resume.items():
+        if path.read_bytes() != content:
+            yield f"the resume changed {path.name}"
+    events = [
+        json.loads(line)
+        for line in (run.folder / "events.jsonl").read_text().splitlines()
+        if line.endswith("}")
+    ]
+    stored = sum(event["event"] == "reading" for event in events)
+    stored += sum(len(path.read_text().splitlines()[1:]) for path in run.folder.glob("data/*"))
+    timed = campaign.scenario.has_timed_sweep
+    in_flight = sum(each.time is not None for each in campaign.scenario.strikes) * (62 if timed else 1)
+    if len(campaign.served) - stored > in_flight:
+        yield f"{len(campaign.served) - stored} of {len(campaign.served)} readings were lost"
+    if campaign.sittings[-1].status == 0:
+        left = [
+            row["step"]
+            for row in run.plan
+            if row["step"] not in run.steps_done and row.get("pixel") not in run.passed_over
+        ]
+        if left:
+            yield f"the run finished without steps {left}"
