@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 
 _Interval = tuple[float, float]
 
-_PLAIN_EXPONENTS = range(-3, 6)  # Beyond these, an exponent is shorter than the zeros.
+_PLAIN_EXPONENTS = range(-4, 6)  # Beyond these, an exponent is shorter than the zeros.
+_MOST_DIGITS = 6
 _EVEN_ENOUGH = 0.7  # "±" gives the longer side, so it overstates the other by less than half.
 
 
@@ -34,13 +35,17 @@ def number(value: float | None, digits: int = 4) -> str:
     return f"{float(scientific):.{max(digits - 1 - exponent, 0)}f}"
 
 
+def _exponent(value: float) -> int:
+    return math.floor(math.log10(abs(value)))
+
+
 def supported_digits(value: float | None, interval: _Interval | None) -> int:
     """Count the digits of `value` down to the second digit of the interval's half-width: from 2 to 6."""
     if interval is None or not known(value) or value == 0 or not interval[1] > interval[0]:
         return 4
     if not math.isfinite(width := interval[1] - interval[0]):
         return 2
-    return min(max(math.floor(math.log10(abs(value))) - math.floor(math.log10(width / 2)) + 2, 2), 6)
+    return min(max(_exponent(value) - _exponent(width / 2) + 2, 2), _MOST_DIGITS)
 
 
 @dataclass(frozen=True)
@@ -94,6 +99,10 @@ class Unit:
         """Such as "102.3 mA"."""
         return self.after(self.number(value, digits))
 
+    def _rounded(self, value: float, interval: _Interval) -> str:
+        shown, low, high = (each * self.factor + self.offset for each in (value, *interval))
+        return number(shown, supported_digits(shown, (low, high)))
+
     def span(self, interval: _Interval | None) -> str:
         """Such as "66.1 to 70.4". An interval that is open, or starts at zero, is a bound: "< 3.2"."""
         if interval is None:
@@ -103,7 +112,7 @@ class Unit:
             return f"> {self.number(low, 2)}" if known(low) and low > 0 else "unbounded"
         if not known(low) or low == 0 < high:
             return f"< {self.number(high, 2)}"
-        return " to ".join(self.number(end, supported_digits(end, interval)) for end in interval)
+        return " to ".join(self._rounded(end, interval) for end in interval)
 
     def with_interval(self, value: float | None, interval: _Interval | None) -> str:
         """Such as "68.3 ± 2.2", or "68 (60 to 95)" where the interval is lopsided, or only a bound."""
@@ -111,11 +120,18 @@ class Unit:
             return self.number(value)
         if not known(value) or not known(interval[1] - interval[0]) or interval[0] == 0 < interval[1]:
             return self.span(interval)
-        figures = self.number(value, supported_digits(value, interval))
         shorter, longer = sorted((value - interval[0], interval[1] - value))
         if shorter < _EVEN_ENOUGH * longer:
-            return f"{figures} ({self.span(interval)})"
-        return f"{figures} ± {number(longer * self.factor, 2)}" if longer > 0 else figures
+            return f"{self._rounded(value, interval)} ({self.span(interval)})"
+        if not longer > 0:
+            return self.number(value)
+        shown, margin = value * self.factor + self.offset, longer * abs(self.factor)
+        size = _exponent(max(abs(shown), margin))
+        if size not in _PLAIN_EXPONENTS:
+            return f"{self._rounded(value, interval)} ± {number(margin, 2)}"
+        decimals = min(1 - _exponent(margin), _MOST_DIGITS - 1 - size)
+        pair = (round(each, decimals) for each in (shown, max(margin, 10.0**-decimals)))
+        return " ± ".join(f"{each:z.{max(decimals, 0)}f}" for each in pair)
 
     def estimate(self, value: float | None, interval: _Interval | None) -> str:
         """As `with_interval`, and then the symbol."""

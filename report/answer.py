@@ -1,128 +1,137 @@
-"""The opening of a report: the numbers that people came for, and how far to trust them."""
+"""The opening of a report: the numbers that people came for, set large, and how far to trust them."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from statistics import median
+from collections.abc import Sequence
 
-from ivbench.analysis.curve import Curve
-from ivbench.analysis.notices import Notice
-from ivbench.analysis.results import CurveResult, Prediction
-from ivbench.report.cards import result_cards
-from ivbench.report.figures.curve import FORMULAS
-from ivbench.report.markup import Html, join, note, sentence, subsection, table, tag
-from ivbench.report.quantities import IRRADIANCE, VOLT, Unit, count_text, signed_percent, temperature_text
-from ivbench.report.sample import Sample, Units, light_source, name_of, set_light, set_temperature
+from ivbench.display.quantities import QUANTITIES
+from ivbench.display.units import PERCENT
+from ivbench.display.words import count_text
+from ivbench.report.markup import Html, card, cards, folded, join, subsection, tag, text_table
+from ivbench.report.sample import SampleResults, area_for, light_source
+from ivbench.report.tables import answer
+from ivbench.report.tables.one_curve import conditions_text, value_text
+from ivbench.report.tables.run import searches
+from ivbench.report.tables.warnings import Raised, gather_warnings
+from ivbench.storage.runs.reader import Run
 
-_NO_POWER = {
-    "dark": "No curve shows a response to light, so there is no efficiency or maximum power point.",
-    "dead": "The cell gives no power.",
-    "isc_voc": "These are pairs of Isc and Voc, not a sweep.",
-    "unusable": "No curve could be analysed.",
-}
-_OVERALL_HEADER = (
-    "Over all curves under light",
-    "Within its range",
-    "Vmp: median error",
-    "Vmp: worst",
-    "Pmp: median error",
-    "Pmp: worst",
-)
+_CARD_NAMES = {"resistance_series": "Series resistance Rs", "n": "Ideality factor n"}
 
 
-def _conditions(curve: Curve, temperature: Unit) -> str:
-    parts = [temperature_text(curve.temperature, temperature)]
-    if curve.irradiance:
-        source = light_source(curve).replace("nominal", "nominal, not measured")
-        parts.append(f"{IRRADIANCE.text(curve.irradiance)} ({source})")
-    else:
-        parts.append("unknown irradiance" if curve.irradiance is None else "dark")
-    if curve.area:
-        parts.append(f"{curve.area * 1e4:.5g}\xa0cm²")
-    if (curve.cells or 1) > 1:
-        parts.append(f"{curve.cells} cells in series")
-    return "At " + " · ".join(parts)
+def _caveats(sample: SampleResults, key: str) -> list[Html]:
+    return [tag("span", text, class_="doubt") for text in answer.caveats(sample, key)]
 
 
-def _choice(sample: Sample) -> str:
-    """Which curve the numbers are from, and why that one."""
-    if len(sample.results) < 2:
-        return ""
-    source = f"From “{name_of(sample.reference)}”"
-    peers = [each.curve for each in sample.results if each.state == sample.reference.state]
-    if len({(set_temperature(curve), set_light(curve)) for curve in peers}) > 1:
-        return f"{source}, the curve nearest 25\xa0°C{' and 1 sun' if sample.lit else ''}. "
-    return f"{source}, one of {len(peers):,} such curves. " if len(peers) > 1 else f"{source}. "
+def _power_card(sample: SampleResults) -> Html:
+    curve, measured = sample.reference.curve, sample.reference.measured
+    power = value_text("p_mp", curve, measured.p_mp)
+    if measured.efficiency is None:
+        given = {"area": curve.area or curve.basis == "density", "irradiance": curve.irradiance}
+        needed = " and ".join(name for name, value in given.items() if not value)
+        return card("Maximum power", power, needed and f"Efficiency needs the {needed}")
+    light = f"Pmp {power}, at the {light_source(curve)} irradiance"
+    remarks = [light, answer.efficiency_remark(sample), *_caveats(sample, "efficiency")]
+    return card("Efficiency", PERCENT.text(measured.efficiency), *remarks)
 
 
-def _prediction_row(name: str, prediction: Prediction, units: Units) -> list[str | None]:
-    def cell(key: str, unit: Unit) -> str | None:
-        value = unit.text(getattr(prediction, key))
-        if value and not prediction.valid:
-            return tag("span", f"({value})", class_="doubt")
-        error = signed_percent(prediction.error.get(key))
-        return value and join([value, " ", error and tag("b", error, class_="error")])
-
-    verdict = (
-        "Within its range." if prediction.valid else "Out of range." if prediction.v_mp else "No prediction."
-    )
-    remark = tag(
-        "span", verdict, " ", sentence(prediction.reason), class_=None if prediction.valid else "doubt"
-    )
-    values = [cell("v_mp", VOLT), cell("p_mp", units.power), cell("r_load", units.load)]
-    return [name, *values, join([remark, tag("small", f"From {prediction.inputs}")])]
-
-
-def _predictions(result: CurveResult, units: Units) -> Html:
-    if result.state != "light":
+def _parameter_card(sample: SampleResults, key: str) -> Html:
+    curve, estimate = sample.reference.curve, answer.best_estimate(sample, key)
+    if sample.best is None and estimate.value is None:
         return Html()
-    rows = [_prediction_row(FORMULAS[key].name, each, units) for key, each in result.predictions.items()]
-    header = ["Formula", "Vmp and its error", "Pmp and its error", "Load and its error", ""]
-    return table(header, rows, text=(0, 4))
+    area = area_for(key, curve)
+    whole = (
+        QUANTITIES[key].text(estimate.value, estimate.interval) if area and curve.basis == "current" else ""
+    )
+    text = value_text(key, curve, estimate.value, estimate.interval)
+    return card(
+        f"{_CARD_NAMES[key]}, {sample.best.grade if sample.best else 'fitted'}",
+        "not determined" if text in ("", "unbounded") else text,
+        f"{whole} for the whole cell" if whole not in ("", text) else None,
+        *_caveats(sample, key),
+    )
 
 
-def _overall(results: Sequence[CurveResult]) -> Html:
-    """How each formula held over all the curves on which it was within its range."""
-    if len(results) < 2:
-        return Html()
-    rows = []
-    for key, formula in FORMULAS.items():
-        valid = [each.predictions[key] for each in results if each.predictions.get(key, Prediction()).valid]
-        row: list[str | None] = [formula.name, f"{len(valid):,} of {len(results):,}"]
-        for quantity in ("v_mp", "p_mp"):
-            errors = [error for each in valid if (error := each.error.get(quantity)) is not None]
-            row += map(signed_percent, (median(errors), max(errors, key=abs)) if errors else (None, None))
-        rows.append(row)
-    return table(_OVERALL_HEADER, rows)
+def _measured_cards(sample: SampleResults) -> Html:
+    curve, measured, tracked = (
+        sample.reference.curve,
+        sample.reference.measured,
+        sample.reference.curve.tracked,
+    )
+    i_sc, i_mp = (value_text(key, curve, getattr(measured, key)) for key in ("i_sc", "i_mp"))
+    whole = QUANTITIES["i_sc"].text(measured.i_sc, basis=curve.basis)
+    return cards(
+        card("Voc", value_text("v_oc", curve, measured.v_oc)),
+        card(
+            QUANTITIES["i_sc"].label_in(curve.basis, area_for("i_sc", curve)),
+            i_sc,
+            f"Isc {whole}" * (whole != i_sc),
+        ),
+        card("Fill factor", PERCENT.text(measured.ff)),
+        card("Vmp", value_text("v_mp", curve, measured.v_mp), i_mp and f"at {i_mp}"),
+        card("Optimum load", value_text("r_load", curve, measured.r_load)),
+        card(
+            "Tracked Pmp",
+            value_text("p_mp", curve, tracked.p_mp),
+            f"at {value_text('v_mp', curve, tracked.v_mp)}",
+        )
+        if tracked
+        else Html(),
+    )
 
 
-def warning_list(
-    results: Sequence[CurveResult], others: Iterable[Notice] = (), first: CurveResult | None = None
-) -> Html:
-    """Each kind of warning once, in the words it has for `first` or else for the first curve to raise it."""
-    raised: dict[str, dict[CurveResult, list[str]]] = defaultdict(lambda: defaultdict(list))
-    for result in sorted(results, key=lambda each: each is not first):
-        for warning in result.warnings:
-            raised[warning.code][result].append(sentence(warning.message))
-    items = []
-    for code, messages in raised.items():
-        (result, words), more = next(iter(messages.items())), len(messages) - 1
-        where = name_of(result) + (f", and likewise {count_text(more, 'other curve')}" if more else "")
-        if len(messages) == len(results) and all(each == words for each in messages.values()):
-            where = "every curve" if more else ""
-        items.append((" ".join(words), where, code))
-    items += [(sentence(notice.message), "the curves taken together", notice.code) for notice in others]
-    lines = [tag("li", text, " ", tag("small", where, " ", tag("code", code))) for text, where, code in items]
-    return tag("ul", *lines, class_="warnings") if lines else note("None.")
-
-
-def answer(sample: Sample) -> list[Html]:
-    result = sample.reference
-    units = Units.fitting([result])
-    notices = sample.series.warnings if sample.series else ()
-    return [
-        tag("p", tag("strong", _conditions(result.curve, sample.units.temperature))),
-        note(_choice(sample), _NO_POWER.get(result.state)),
-        result_cards(result, units),
-        subsection("How the predictions held", _predictions(result, units), _overall(sample.lit)),
-        subsection("Warnings", warning_list(sample.results, notices, result)),
+def _listed(raised: Sequence[Raised]) -> Html:
+    items = [
+        tag(
+            "li",
+            notice.message,
+            " ",
+            tag("small", where, " ", tag("code", notice.code)),
+            data_level=notice.level,
+        )
+        for notice, where in raised
     ]
+    return tag("ul", *items, class_="warnings") if items else Html()
+
+
+def warning_list(samples: Sequence[SampleResults], run: Run | None) -> Html:
+    """Each kind of warning once, the worst first. Notes are folded away."""
+    raised = gather_warnings(samples, run.notices if run else ())
+    notes = [each for each in raised if each.notice.level == "note"]
+    warnings = subsection("Warnings", _listed([each for each in raised if each.notice.level != "note"]))
+    return join([warnings, folded(count_text(len(notes), "note"), _listed(notes)) if notes else None])
+
+
+def result_blocks(sample: SampleResults, run: Run | None) -> list[Html]:
+    result, best = sample.reference, sample.best
+    at = tag("strong", f"At {conditions_text(result)}.")
+    advice = best and tag(
+        "p", answer.grade_text(best), " ", answer.dominant_error(sample), " ", tag("b", best.advice)
+    )
+    budget = text_table(answer.budget_table(sample))
+    return [
+        tag("p", at, " ", tag("small", answer.choice_text(sample), " ", answer.NO_POWER.get(result.state))),
+        cards(_power_card(sample), *(_parameter_card(sample, key) for key in answer.QUOTED), look="main"),
+        advice or Html(),
+        _measured_cards(sample),
+        warning_list([sample], run),
+        _side_by_side(text_table(answer.best_table(sample)), text_table(answer.isotherm_table(sample))),
+        _side_by_side(text_table(answer.prediction_table(sample)), budget),
+    ]
+
+
+def search_blocks(run: Run) -> list[Html]:
+    """What each `series_resistance` step did and why. Of several, the reasons are folded away."""
+    found, blocks = searches(run), []
+    for each in found:
+        choices = tag("ol", *(tag("li", text) for text in each.choices))
+        outcome = tag(
+            "p",
+            tag("b", each.place),
+            ": ",
+            tag("span", each.outcome, class_=None if each.reached else "doubt"),
+        )
+        steps = f"Why each of the {count_text(len(each.choices), 'measurement')} was taken"
+        blocks.append(join([outcome, choices if len(found) == 1 else folded(steps, choices)]))
+    return blocks
+
+
+def _side_by_side(*parts: Html) -> Html:
+    return tag("div", *(tag("div", each) for each in parts if each), class_="pair") if any(parts) else Html()

@@ -4,24 +4,38 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from ivbench.analysis.results import CurveResult
-from ivbench.analysis.series.results import Series
-from ivbench.report.answer import answer, warning_list
+from ivbench.display.table import BLANK, TextTable, row_names
+from ivbench.display.words import count_text, sentence
+from ivbench.report.answer import result_blocks, search_blocks, warning_list
 from ivbench.report.figures.curve import curve_figures
 from ivbench.report.figures.family import each_curve, family, family_panels
 from ivbench.report.figures.matrix import matrix_figures
 from ivbench.report.figures.papers import comparison_figures, reference_figures
 from ivbench.report.figures.run import run_panels
 from ivbench.report.figures.series import coefficient_figures, method_panel
-from ivbench.report.markup import Html, banner, note, subsection, tag
+from ivbench.report.markup import Html, banner, facts, folded, join, note, tag, text_table
 from ivbench.report.provenance import time_text
-from ivbench.report.quantities import count_text
-from ivbench.report.sample import Sample, Units, distinct_names, name_of, samples_of, spread
+from ivbench.report.sample import (
+    SampleResults,
+    Units,
+    distinct_names,
+    name_of,
+    samples_of,
+    short_names,
+    spread,
+)
 from ivbench.report.section import Blocks, Panel, Section, View, gallery
-from ivbench.report.tables import coefficient_table, curve_facts, curve_table, translation_table
+from ivbench.report.tables import curves, one_curve, series
+from ivbench.report.tables.samples import common_advice, passed_over, pixel_table, sample_table
+from ivbench.storage import Analysis
 from ivbench.storage.runs.reader import Run
 
-_MOST_SAMPLES = 8
+_MOST_CHAPTERS = 8
 _MOST_IN_DETAIL = 100
+_MOST_ROWS = 2000
+_ROWS_IN_VIEW = 40
+_MOST_UNFOLDED = 200  # A browser lays out nothing that is folded away, which saves a second in opening.
+_CONDITIONS = ("temperature", "irradiance", "area", "cells")
 
 
 def heading(results: Sequence[CurveResult], run: Run | None, *badges: Html) -> tuple[str, Html]:
@@ -30,9 +44,9 @@ def heading(results: Sequence[CurveResult], run: Run | None, *badges: Html) -> t
     facts = [count_text(len(results), "curve")] if results else []
     simulated = [each.curve.simulated for each in results]
     if run is not None:
-        names = [str(run.manifest["sample"].get("name") or run.folder.resolve().name)]
-        facts = [str(run.manifest.get("name") or ""), time_text(run.manifest.get("started")) or "", *facts]
-        simulated = [bool(run.manifest.get("simulated"))]
+        names = [run.manifest.sample.name or run.folder.resolve().name]
+        facts = [run.manifest.name, time_text(run.manifest.started) or "", *facts]
+        simulated = [run.manifest.simulated]
     if len(names) > 1:
         title = count_text(len(names), "sample")
     else:
@@ -53,6 +67,46 @@ def _section(title: str, build: Callable[[], Blocks], simulated: bool) -> Sectio
         return Section(title, [fault])
 
 
+def _curve_facts(result: CurveResult) -> Html:
+    """The fitted parameters of one curve, where its conditions came from, and its own warnings."""
+    curve = result.curve
+    origins = [
+        f"{each.name} {each.value} ({each.origin})" for each in curve.origins if each.name in _CONDITIONS
+    ]
+    listed = {
+        "File": curve.source,
+        "Conditions": "; ".join(origins),
+        "Also measured": " ".join(one_curve.curve_remarks(result)),
+        "Formulas": "\n".join(one_curve.formula_details(curve, result.predictions)),
+        "Warnings": "\n".join(sentence(each.message) for each in result.warnings),
+    }
+    return join([text_table(one_curve.fit_table(result)), facts(listed.items())])
+
+
+def _long(table: TextTable, rows: int, *, fold: bool = False) -> Html:
+    """A table that may have thousands of rows, of which it holds the first `_MOST_ROWS`."""
+    if table.is_empty:
+        return Html()
+    cut = f"The first {_MOST_ROWS:,} of {rows:,}. 'ivbench analyze --out' saves them all." * (
+        rows > _MOST_ROWS
+    )
+    look = "long scrolls" if rows > _ROWS_IN_VIEW else "long"
+    whole = tag("div", text_table(table, titled=False), cut and note(cut), class_=look)
+    return (
+        folded(f"{table.title}: {count_text(rows, 'row')}", whole) if fold or rows > _MOST_UNFOLDED else whole
+    )
+
+
+def _all_curves(results: Sequence[CurveResult]) -> Blocks:
+    shown = results[:_MOST_ROWS]
+    names = row_names(short_names(shown), "Curve")
+    table = curves.result_table(shown, [names])
+    codes = [", ".join(dict.fromkeys(w.code for w in each.warnings if w.level != "note")) for each in shown]
+    table = table._replace(columns=[*table.columns, row_names([each or BLANK for each in codes], "Warnings")])
+    further = (build(shown, [names, *curves.condition_columns(shown)]) for build in curves.FURTHER_TABLES)
+    return [_long(table, len(results)), *(_long(each, len(results), fold=True) for each in further)]
+
+
 def _detail(results: Sequence[CurveResult], names: Sequence[str], first: Sequence[CurveResult]) -> Blocks:
     """A view for each curve. Of a large batch: those in `first`, then one for each warning, then a spread."""
     by_code = {warning.code: each for each in reversed(results) for warning in each.warnings}
@@ -64,48 +118,60 @@ def _detail(results: Sequence[CurveResult], names: Sequence[str], first: Sequenc
     for name, each in shown:
         suffix = f": {name}" if len(results) > 1 else ""
         figures = [replace(figure, title=figure.title + suffix) for figure in curve_figures(each) if figure]
-        views.append(View(name, figures, curve_facts(each)))
+        views.append(View(name, figures, _curve_facts(each)))
     chosen = next(place for place, (_, each) in enumerate(shown) if each is first[0])
     partial = f"The menu holds {len(shown)} of {len(results):,} curves. To see another, report on its file."
     return [note(partial) if len(shown) < len(results) else None, Panel(views, "Curve", chosen)]
 
 
-def _predictions(sample: Sample) -> Blocks:
+def _predictions(sample: SampleResults) -> Blocks:
     figures = reference_figures(sample)
     subject = (
-        note(f"The figures of one curve are those of “{name_of(sample.reference)}”.")
+        note(f"The values and figures of one curve are those of “{name_of(sample.reference)}”.")
         if any(figures) and len(sample.results) > 1
         else None
     )
-    return [subject, gallery(figures), gallery(comparison_figures(sample))]
+    result = sample.reference
+    table = one_curve.formula_table(result.curve, result.predictions, "measured", vars(result.measured))
+    formulas = text_table(table, titled=False) if len(sample.lit) > 1 else None
+    return [
+        note(curves.SAME_CURVE) if sample.lit else None,
+        subject,
+        formulas,
+        gallery(figures),
+        gallery(comparison_figures(sample)),
+    ]
 
 
-def _sample_sections(sample: Sample, batch: Sequence[CurveResult]) -> list[Section]:
+def _sample_sections(sample: SampleResults, run: Run | None = None) -> list[Section]:
     results, names = sample.results, distinct_names(sample.results)
     builders: dict[str, Callable[[], Blocks]] = {
-        "Result": lambda: answer(sample),
+        "Result": lambda: result_blocks(sample, run),
         "Curves": lambda: family_panels(sample),
         "One curve in detail" if len(results) > 1 else "The curve": lambda: _detail(
             results, names, [sample.reference]
         ),
         "Predictions": lambda: _predictions(sample),
-        "Rs and n by method": lambda: [method_panel(sample, batch)],
+        "Rs and n by method": lambda: [method_panel(sample), *map(text_table, series.method_tables(sample))],
         "Across the conditions": lambda: [gallery(matrix_figures(sample))],
         "Temperature coefficients": lambda: [
-            coefficient_table(sample),
+            text_table(series.coefficient_table(sample)),
             gallery(coefficient_figures(sample)),
-            translation_table(sample),
+            text_table(series.translation_table(sample)),
         ],
-        "All curves": lambda: [curve_table(results, names)] if len(results) > 1 else [],
+        "All curves": lambda: _all_curves(results) if len(results) > 1 else [],
     }
     return [_section(title, build, sample.simulated) for title, build in builders.items()]
 
 
-def _overview(samples: Sequence[Sample]) -> Iterator[Html | Panel]:
-    references, names = [each.reference for each in samples], [each.name for each in samples]
-    if any(len(each.results) > 1 for each in samples):
-        yield note("Each sample is shown by its curve nearest 25 °C and 1 sun.")
-    yield curve_table(references, names, "Sample")
+def _overview(samples: Sequence[SampleResults], run: Run | None) -> Iterator[Html | Panel]:
+    if run and run.manifest.pixels:
+        yield from (banner("caution", "", line) for line in passed_over(run))
+        yield text_table(pixel_table(samples, run), titled=False)
+    else:
+        yield _long(sample_table(samples[:_MOST_ROWS]), len(samples))
+    yield tag("p", common_advice(samples))
+    yield warning_list(samples, run)
     for basis in ("current", "density"):
         lit = [
             each
@@ -113,56 +179,48 @@ def _overview(samples: Sequence[Sample]) -> Iterator[Html | Panel]:
             if each.reference.curve.basis == basis and each.reference.state in ("light", "dead")
         ]
         if len(lit) > 1:
-            curves = [each.reference for each in lit]
+            shown = [each.reference for each in lit]
             yield gallery(
-                family(*each_curve(curves, [each.name for each in lit]), Units.fitting(curves), "by sample")
+                family(*each_curve(shown, [each.name for each in lit]), Units.fitting(shown), "by sample")
             )
 
 
-def _batch_sections(samples: Sequence[Sample], results: Sequence[CurveResult]) -> list[Section]:
+def _batch_sections(samples: Sequence[SampleResults], results: Sequence[CurveResult]) -> list[Section]:
     """Too many samples for a chapter each."""
-    names = distinct_names(results)
     names = [
         name if each.curve.sample in name else f"{each.curve.sample}: {name}"
-        for name, each in zip(names, results, strict=True)
+        for name, each in zip(distinct_names(results), results, strict=True)
     ]
-    notices = dict.fromkeys(
-        replace(notice, message=f"{each.name}: {notice.message}")
-        for each in samples
-        if each.series
-        for notice in each.series.warnings
-    )
-    advice = note(f"Report on at most {_MOST_SAMPLES} samples at a time to get every figure for each.")
+    advice = note(f"Report on at most {_MOST_CHAPTERS} samples at a time to get every figure for each.")
     builders: dict[str, Callable[[], Blocks]] = {
-        "Samples": lambda: [
-            *_overview(samples),
-            advice,
-            subsection("Warnings", warning_list(results, notices)),
-        ],
-        "One curve in detail": lambda: _detail(results, names, [samples[0].reference]),
-        "All curves": lambda: [curve_table(results, names)] if len(results) > len(samples) else [],
+        "One curve in detail": lambda: [advice, *_detail(results, names, [samples[0].reference])],
+        "All curves": lambda: _all_curves(results) if len(results) > len(samples) else [],
     }
     simulated = any(each.simulated for each in samples)
     return [_section(title, build, simulated) for title, build in builders.items()]
 
 
-def result_sections(
-    results: Sequence[CurveResult], series: Sequence[Series], run: Run | None
-) -> list[Section]:
-    samples = samples_of(results, series)
-    if len(samples) > _MOST_SAMPLES:
-        sections = _batch_sections(samples, results)
-    elif len(samples) > 1:
+def result_sections(analysis: Analysis, run: Run | None) -> list[Section]:
+    """The answer first: of one sample, or of all side by side. Then the figures and tables behind it."""
+    samples = samples_of(analysis.curves, analysis.series)
+    simulated = any(each.simulated for each in samples)
+    pixels = bool(run and run.manifest.pixels)
+    if len(samples) > 1 or pixels:
         sections = [
-            _section("Samples", lambda: list(_overview(samples)), any(each.simulated for each in samples))
+            _section("Pixels" if pixels else "Samples", lambda: list(_overview(samples, run)), simulated)
         ]
-        sections += [
-            replace(part, sample=each.name) for each in samples for part in _sample_sections(each, results)
-        ]
+        if len(samples) > _MOST_CHAPTERS:
+            sections += _batch_sections(samples, analysis.curves)
+        else:
+            sections += [
+                replace(part, sample=each.name) for each in samples for part in _sample_sections(each)
+            ]
     else:
-        sections = [part for each in samples for part in _sample_sections(each, results)]
+        sections = [part for each in samples for part in _sample_sections(each, run)]
     if run is not None:
-        sections.append(
-            _section("During the run", lambda: run_panels(run), bool(run.manifest.get("simulated")))
-        )
+        sections.insert(1, _section("Measuring until Rs is known", lambda: search_blocks(run), simulated))
     return sections
+
+
+def run_section(run: Run) -> Section:
+    return _section("During the run", lambda: run_panels(run), run.manifest.simulated)

@@ -3,6 +3,10 @@
 import html
 import re
 from collections.abc import Iterable, Sequence
+from itertools import groupby
+
+from ivbench.display.numbers import Unit
+from ivbench.display.table import TextColumn, TextTable
 
 # Lone surrogates come from file names that are not UTF-8, and can't be written to a page.
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ud800-\udfff]")
@@ -16,15 +20,6 @@ class Html(str):
 
 def printable(text: str) -> str:
     return _UNPRINTABLE.sub("\ufffd", text)
-
-
-def sentence(text: str | None) -> str:
-    """With a capital and a full stop. A first word that may be a symbol, such as n, is left alone."""
-    if not text:
-        return ""
-    first = text.split(" ")[0]
-    head = text[0].upper() if first.isalpha() and first.islower() and first != "n" else text[0]
-    return f"{head}{text[1:]}{'' if text.endswith(('.', '?', '!')) else '.'}"
 
 
 def join(parts: Iterable[str | None]) -> Html:
@@ -52,14 +47,18 @@ def banner(kind: str, headline: str, *children: str | None) -> Html:
     return tag("div", tag("strong", headline), " ", *children, class_=f"banner {kind}")
 
 
-def card(name: str, value: str | None, *remarks: str | None) -> Html:
+def card(name: str, value: str | None, *remarks: str | None, look: str = "") -> Html:
     """One number set large. Empty without a value."""
     small = (tag("small", remark) for remark in remarks if remark)
-    return tag("div", tag("span", name), tag("strong", value), *small, class_="card") if value else Html()
+    return (
+        tag("div", tag("span", name), tag("strong", value), *small, class_=f"card {look}".strip())
+        if value
+        else Html()
+    )
 
 
-def cards(*items: Html, main: bool = False) -> Html:
-    return tag("div", *items, class_="cards main" if main else "cards") if any(items) else Html()
+def cards(*items: Html, look: str = "") -> Html:
+    return tag("div", *items, class_=f"cards {look}".strip()) if any(items) else Html()
 
 
 def subsection(title: str, *children: str | None) -> Html:
@@ -86,6 +85,31 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str | None]], *, text: 
 
     body = tag("tbody", *(line("td", row) for row in rows))
     return tag("div", tag("table", tag("thead", line("th", header)), body), class_="table")
+
+
+def text_table(content: TextTable, *, titled: bool = True) -> Html:
+    """A table that the terminal shows too, with its notes. One with no title may be all notes."""
+    notes = note(" ".join(content.notes)) if content.notes else Html()
+    if content.is_empty:
+        return Html() if content.title else notes
+    columns = [each for each in (*content.keys, *content.columns) if not each.is_empty]
+
+    def cell(name: str, column: TextColumn, text: str) -> Html:
+        look = "text" if column.name else "doubt" if text.startswith("(") else None
+        return tag(name, text or ("" if column.name else "–"), class_=look)
+
+    groups = [
+        tag("th", group, colspan=str(len(list(members))), class_="group" if group else "none")
+        for group, members in groupby(columns, key=lambda each: each.group)
+    ]
+    titles = tag("tr", *(cell("th", each, Unit(each.unit).title(each.title) or " ") for each in columns))
+    head = tag("thead", tag("tr", *groups) if any(each.group for each in columns) else None, titles)
+    rows = (
+        tag("tr", *(cell("td", each, each.cells[row]) for each in columns))
+        for row in range(len(columns[0].cells))
+    )
+    body = tag("div", tag("table", head, tag("tbody", *rows)), class_="table")
+    return join([tag("h3", content.title) if titled and content.title else None, body, notes])
 
 
 def facts(pairs: Iterable[tuple[str, str | None]]) -> Html:

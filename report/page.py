@@ -3,7 +3,6 @@
 import base64
 import hashlib
 import json
-import re
 from functools import cache
 from importlib import resources
 from string import Template
@@ -13,23 +12,13 @@ from ivbench.report.markup import Html, join
 
 GENERATOR = '<meta name="generator" content="ivbench">'
 
-_OTHER_TRACES = re.compile(r"\.register\(\[(?:[\w$]+\(\),){30,}[\w$]+\(\)\]\)")
-_OPENING, _CLOSING = "this, () => {", "return Plotly;\n}));"
-
 
 def _asset(name: str) -> str:
     return (resources.files("ivbench.report") / "assets" / name).read_text(encoding="utf-8")
 
 
 def _plotly() -> str:
-    """plotly.js, with two edits that halve its start-up. A bundle that they do not fit is left as it is."""
-    source = (resources.files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
-    # Scatter is in the core. The forty other kinds of trace, maps and WebGL among them, need not start.
-    source = _OTHER_TRACES.sub(".register([])", source, count=1)
-    # In brackets, the function round the whole bundle is parsed once and not twice.
-    if _OPENING in source[:1000] and source.endswith(_CLOSING):
-        source = source.replace(_OPENING, "this, (function () {", 1).removesuffix(";") + ");"
-    return source
+    return (resources.files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
 
 
 @cache

@@ -1,16 +1,16 @@
 """Where the data came from: the run and how it ended, the files, and what was taken to be true of them."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
-from typing import Any
 
 from ivbench.analysis.results import CurveResult
-from ivbench.report.markup import Html, banner, facts, folded, join, note, sentence, table, tag
-from ivbench.report.quantities import count_text, duration_text
+from ivbench.display.words import count_text, duration_text, sentence
+from ivbench.report.markup import Html, banner, facts, folded, join, note, table, tag
 from ivbench.report.section import Section
-from ivbench.storage.errors import InputError
+from ivbench.report.tables.run import CHOICE_EVENTS, plan_of
 from ivbench.storage.runs import format as run_format
+from ivbench.storage.runs.manifest import Manifest
 from ivbench.storage.runs.reader import Run
 from ivbench.storage.version import installed_version
 
@@ -25,7 +25,6 @@ _UNCONFIRMED = (
     "Its process stopped without recording an end, so nothing confirms that the outputs are off. "
     "Check the bench, or run 'ivbench off'."
 )
-_ROLES = {"smu": "Source-measure unit", "stage": "Stage", "light": "Light", "reference": "Reference cell"}
 _COPIES = (run_format.PROCEDURE, run_format.BENCH, run_format.CALIBRATION)
 _MOST_VALUES = 6
 
@@ -43,10 +42,10 @@ def time_text(timestamp: str | None) -> str | None:
 def ending_banners(run: Run) -> Html:
     """What a reader must know of a run that is over and did not end well."""
     status, parts = run.status, []
-    if unsafe := run.manifest.get("unsafe"):
-        parts.append(banner("danger", "Not confirmed safe:", "; ".join(map(str, unsafe))))
+    if unsafe := run.manifest.unsafe:
+        parts.append(banner("danger", "Not confirmed safe:", "; ".join(unsafe)))
     if status not in ("running", "finished"):
-        cause = _UNCONFIRMED if status == "killed" else sentence(run.manifest.get("reason"))
+        cause = _UNCONFIRMED if status == "killed" else sentence(run.manifest.reason)
         done = (
             f" It completed {len(run.steps_done)} of {count_text(len(plan_of(run)), 'step')}."
             if plan_of(run)
@@ -64,40 +63,32 @@ def unread_banner(problems: Sequence[str]) -> Html:
     return banner("caution", f"{count_text(len(problems), 'input')} could not be read:", shown)
 
 
-def plan_of(run: Run) -> list[dict[str, Any]]:
-    try:
-        return run.plan
-    except InputError:
-        return []
-
-
 def _ending(run: Run) -> str:
     return _ENDINGS.get(run.status, f"The run's status is {run.status}.")
 
 
 def _run_facts(run: Run) -> Iterator[tuple[str, str | None]]:
     manifest = run.manifest
-    yield "Procedure", manifest.get("name")
+    yield "Procedure", manifest.name
     yield "Run folder", run.folder.resolve().name
-    yield "Notes", manifest.get("notes")
-    yield "Started", time_text(manifest.get("started"))
-    yield "Ended", time_text(manifest.get("ended"))
+    yield "Notes", manifest.notes
+    yield "Started", time_text(manifest.started)
+    yield "Ended", time_text(manifest.ended)
     yield (
         "Bench time",
-        duration_text(run.elapsed) + (" on a simulated clock" if manifest.get("simulated") else ""),
+        duration_text(run.elapsed) + (" on a simulated clock" if manifest.simulated else ""),
     )
-    yield "Outcome", f"{_ending(run)} {sentence(manifest.get('reason'))}"
-    yield "Measured with", f"ivbench {manifest.get('ivbench_version', '')}"
+    yield "Outcome", f"{_ending(run)} {sentence(manifest.reason)}"
+    yield "Measured with", f"ivbench {manifest.ivbench_version}"
 
 
-def _instruments(manifest: Mapping[str, Any]) -> Html:
+def _instruments(manifest: Manifest) -> Html:
     keys = ("driver", "text", "resource")
     rows = [
-        [_ROLES.get(role, role), *(str(each.get(key) or "") for key in keys)]
-        for role, each in manifest.get("instruments", {}).items()
+        [role, *(str(each.get(key) or "") for key in keys)] for role, each in manifest.instruments.items()
     ]
-    resource = "Resource (not opened: a twin stood in)" if manifest.get("own_twins") else "Resource"
-    return table(["Instrument", "Driver", "Identity", resource], rows, text=range(4))
+    resource = "Resource (not opened: a twin stood in)" if manifest.own_twins else "Resource"
+    return table(["Role", "Driver", "Identity", resource], rows, text=range(4))
 
 
 def events_table(run: Run, latest: int = 500) -> Html:
@@ -109,7 +100,8 @@ def events_table(run: Run, latest: int = 500) -> Html:
             str(event.get("message") or event.get("reason") or ""),
         ]
         for event in run.events
-        if event["event"] not in ("started", "ended") or event.get("status", "finished") != "finished"
+        if event["event"] not in ("started", "ended", *CHOICE_EVENTS)
+        or event.get("status", "finished") != "finished"
     ]
     earlier = note(f"{run_format.EVENTS} has {count_text(len(rows) - latest, 'earlier event')}.")
     shown = table(["Bench time", "Event", "Detail"], rows[-latest:], text=range(3))

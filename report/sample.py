@@ -4,31 +4,49 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import count
 from pathlib import PurePath
 from statistics import median
 from typing import NamedTuple, Self
 
-from ivbench.analysis.curve import Basis, Curve
-from ivbench.analysis.results import CurveResult
-from ivbench.analysis.series.results import Series
+from ivbench.analysis.curve import Curve
+from ivbench.analysis.formulas.from_parameters import PredictedCell
+from ivbench.analysis.results import Best, CurveResult
+from ivbench.analysis.series import conditions
+from ivbench.analysis.series.results import Isotherm, Series
 from ivbench.analysis.units import ONE_SUN, STC_TEMPERATURE
-from ivbench.report import quantities
-from ivbench.report.quantities import CELSIUS, KELVIN, Unit, known, light_text, temperature_text
+from ivbench.display.numbers import Unit, known
+from ivbench.display.quantities import QUANTITIES
+from ivbench.display.table import BLANK
+from ivbench.display.units import CELSIUS, KELVIN, Basis, current_unit, power_unit, resistance_unit
+from ivbench.display.words import light_text, temperature_text
 
-_CRYOGENIC = 220.0
-_SAME_TEMPERATURE, _SAME_LOG_LIGHT = 1.5, 0.05
-_MOST_LEVELS = 16
+_CRYOGENIC = 220.0  # K. People who go below this work in kelvin.
+_MOST_LEVELS = 16  # What a legend holds.
+_KELVINS_AS_FAR_AS_E = 50  # In choosing the curve nearest STC, so many K count as a factor e in light.
+_UNKNOWN_DISTANCE = 0.1
+_OF_THE_WHOLE_CELL = ("p_mp", "r_load")
+
+Cell = Curve | Series | PredictedCell
+"""Whatever has a basis, an area and a count of cells, which together decide the units."""
 
 
-def _typical(values: Iterable[float | None]) -> float | None:
+def typical(values: Iterable[float | None]) -> float | None:
+    """The median size of the values that are known and not zero."""
     usable = [abs(value) for value in values if known(value) and value]
     return median(usable) if usable else None
 
 
+def area_for(key: str, cell: Cell) -> float | None:
+    """The area by which a quantity is shown per cm². Power and load never are, nor are a module's values."""
+    return cell.area if key not in _OF_THE_WHOLE_CELL and (cell.cells or 1) == 1 else None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Units:
-    """The units in which a set of curves of one basis is shown."""
+    """The units of a figure of curves of one basis: per cm², if they all have one `area`."""
 
+    area: float | None
     current: Unit
     power: Unit
     series: Unit
@@ -41,28 +59,36 @@ class Units:
     @classmethod
     def fitting(cls, results: Sequence[CurveResult]) -> Self:
         basis = results[0].curve.basis
+        areas = {area_for("i_sc", each.curve) for each in results}
+        area = areas.pop() if len(areas) == 1 else None
         measured, fits = [each.measured for each in results], [each.fit for each in results]
-        current = max(each.i_sc or 0.0 for each in measured)
-        current = (
-            current
-            or _typical(abs(each.curve.current[each.used]).max(initial=0.0) for each in results)
-            or 0.0
+        current = max(each.i_sc or 0.0 for each in measured) or typical(
+            abs(each.curve.current[each.used]).max(initial=0.0) for each in results
         )
         coldest = min(each.curve.temperature or math.inf for each in results)
         return cls(
-            current=quantities.current_unit(basis, current),
-            power=quantities.power_unit(basis, max(each.p_mp or 0.0 for each in measured) or current),
-            series=quantities.resistance_unit(basis, _typical(each.resistance_series for each in fits)),
-            shunt=quantities.resistance_unit(basis, _typical(each.resistance_shunt for each in fits)),
-            load=quantities.resistance_unit(basis, _typical(each.r_load for each in measured)),
+            area=area,
+            current=current_unit(basis, current, area),
+            power=power_unit(basis, max(each.p_mp or 0.0 for each in measured) or current),
+            series=resistance_unit(basis, typical(each.resistance_series for each in fits), area),
+            shunt=resistance_unit(basis, typical(each.resistance_shunt for each in fits), area),
+            load=resistance_unit(basis, typical(each.r_load for each in measured)),
             temperature=KELVIN if coldest < _CRYOGENIC else CELSIUS,
-            current_name="Current density" if basis == "density" else "Current",
-            isc_name="Jsc" if basis == "density" else "Isc",
+            current_name="Current density" if basis == "density" or area else "Current",
+            isc_name=QUANTITIES["i_sc"].label_in(basis, area),
         )
+
+    def __getitem__(self, key: str) -> Unit:
+        fitted = {"i_sc": self.current, "i_mp": self.current, "p_mp": self.power, "r_load": self.load}
+        fitted |= {"resistance_series": self.series, "resistance_shunt": self.shunt}
+        return fitted.get(key) or QUANTITIES[key].shown
+
+    def label(self, key: str) -> str:
+        return self.isc_name if key == "i_sc" else QUANTITIES[key].label
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sample:
+class SampleResults:
     """The curves that share a sample's name and a basis. `reference` is the one that stands for them."""
 
     name: str
@@ -70,6 +96,7 @@ class Sample:
     reference: CurveResult
     units: Units
     series: Series | None
+    batch: Sequence[CurveResult]  # What the series' curve numbers point into.
 
     @property
     def lit(self) -> list[CurveResult]:
@@ -78,6 +105,26 @@ class Sample:
     @property
     def simulated(self) -> bool:
         return any(each.curve.simulated for each in self.results)
+
+    @property
+    def isotherm(self) -> Isotherm | None:
+        """The series' results at the reference's temperature."""
+        wanted = set_temperature(self.reference.curve) or 0.0
+        isotherms = self.series.isotherms if self.series else ()
+        return min(isotherms, key=lambda each: abs((each.temperature or 0.0) - wanted), default=None)
+
+    def reference_of(self, isotherm: Isotherm) -> CurveResult | None:
+        """The curve that an isotherm's one-curve values are from, if it is in this sample's basis."""
+        result = None if isotherm.reference is None else self.batch[isotherm.reference]
+        return result if result and result.curve.basis == self.reference.curve.basis else None
+
+    @property
+    def best(self) -> Best | None:
+        """The Rs and n to quote: from all curves at the reference's temperature, or else from it alone."""
+        return getattr(self.isotherm, "best", None) or self.reference.best
+
+
+Sample = SampleResults
 
 
 def name_of(result: CurveResult) -> str:
@@ -101,6 +148,29 @@ def distinct_names(results: Sequence[CurveResult]) -> list[str]:
     ]
     repeated = Counter(names)
     return [name if repeated[name] == 1 else f"{name} #{place}" for place, name in enumerate(names, 1)]
+
+
+def is_from_run(curve: Curve) -> bool:
+    return curve.variant is not None
+
+
+def short_names(results: Sequence[CurveResult]) -> list[str]:
+    """For rows that also show the conditions: the least of sample, file and label that tells them apart."""
+    paths = [PurePath(each.curve.source).parts for each in results]
+    files = len(set(paths))
+    depth = next(depth for depth in count(1) if len({path[-depth:] for path in paths}) == files)
+    several_samples = len({each.curve.sample for each in results}) > 1
+    names = []
+    for path, result in zip(paths, results, strict=True):
+        file, curve = "/".join(path[-depth:]), result.curve
+        if is_from_run(curve):
+            parts = [curve.sample * several_samples, curve.variant or ""]
+        elif files == len(results) or curve.label in file:
+            parts = [file or curve.label]
+        else:
+            parts = [file * (files > 1), curve.label]
+        names.append(" ".join(filter(None, parts)) or BLANK)
+    return names
 
 
 def light_source(curve: Curve) -> str:
@@ -135,9 +205,9 @@ def set_light(curve: Curve) -> float | None:
 
 
 def distance_from_standard(temperature: float | None, light: float | None) -> float:
-    """From 25 °C and 1 sun, where 50 K counts as much as a factor e in light. Unknown counts as near."""
-    warmth = 0.1 if temperature is None else abs(temperature - STC_TEMPERATURE) / 50
-    return warmth + (abs(math.log(light / ONE_SUN)) if light and light > 0 else 0.1)
+    """How far a condition is from 25 °C and 1 sun. Unknown counts as near."""
+    warmth = abs(temperature - STC_TEMPERATURE) / _KELVINS_AS_FAR_AS_E if temperature else _UNKNOWN_DISTANCE
+    return warmth + (abs(math.log(light / ONE_SUN)) if light and light > 0 else _UNKNOWN_DISTANCE)
 
 
 def _rank(result: CurveResult) -> tuple[float, ...]:
@@ -151,7 +221,7 @@ def _rank(result: CurveResult) -> tuple[float, ...]:
     )
 
 
-def samples_of(results: Sequence[CurveResult], series: Sequence[Series]) -> list[Sample]:
+def samples_of(results: Sequence[CurveResult], series: Sequence[Series]) -> list[SampleResults]:
     groups: dict[tuple[str, Basis], list[CurveResult]] = defaultdict(list)
     for result in results:
         groups[result.curve.sample, result.curve.basis].append(result)
@@ -162,68 +232,44 @@ def samples_of(results: Sequence[CurveResult], series: Sequence[Series]) -> list
         if basis == "density" and (name, "current") in groups:
             shown += " (current density)"
         samples.append(
-            Sample(
+            SampleResults(
                 name=shown,
                 results=members,
                 reference=min(members, key=_rank),
                 units=Units.fitting(members),
                 series=series_of.get((name, basis)),
+                batch=results,
             )
         )
     return samples
 
 
-class Level(NamedTuple):
-    """Curves at one temperature, or under one light."""
+class CurveSet(NamedTuple):
+    """Curves that a figure draws in one colour, such as those at one temperature."""
 
     name: str
     results: list[CurveResult]
 
 
-def _levels(
-    results: Sequence[CurveResult],
-    place: Callable[[Curve], float | None],
-    width: float,
-    text: Callable[[float | None], str],
-) -> list[Level]:
-    """Bins of `width` along `place`. For many curves, as outdoors, a width grows to fit a legend."""
-    places = [(place(each.curve), each) for each in results]
-    ordered = sorted(((at, each) for at, each in places if at is not None), key=lambda pair: pair[0])
-    reach = (
-        max(width, (ordered[-1][0] - ordered[0][0]) / _MOST_LEVELS) if width and len(ordered) > 40 else width
-    )
-    bins: list[list[tuple[float, CurveResult]]] = []
-    for at, each in ordered:
-        if not bins or at - bins[-1][0][0] > reach:
-            bins.append([])
-        bins[-1].append((at, each))
-    levels = [
-        Level(
-            ("≈\xa0" if pairs[-1][0] - pairs[0][0] > width else "") + text(median(at for at, _ in pairs)),
-            [each for _, each in pairs],
-        )
-        for pairs in bins
+def _named(
+    results: Sequence[CurveResult], found: Iterable[conditions.Condition], text: Callable[[float | None], str]
+) -> list[CurveSet]:
+    return [
+        CurveSet("≈ " * each.is_band + text(each.value), [results[row] for row in sorted(each.rows)])
+        for each in found
     ]
-    unknown = [each for at, each in places if at is None]
-    return [*levels, Level(text(None), unknown)] if unknown else levels
 
 
-def by_temperature(results: Sequence[CurveResult], unit: Unit) -> list[Level]:
-    width = 0.0 if all(each.curve.nominal_temperature for each in results) else _SAME_TEMPERATURE
-    return _levels(results, set_temperature, width, lambda value: temperature_text(value, unit))
+def by_temperature(results: Sequence[CurveResult], unit: Unit) -> list[CurveSet]:
+    found = conditions.by_temperature([each.curve for each in results], most=_MOST_LEVELS)
+    return _named(results, found, lambda value: temperature_text(value, unit))
 
 
-def by_light(results: Sequence[CurveResult]) -> list[Level]:
-    def place(curve: Curve) -> float | None:
-        light = set_light(curve)
-        return math.log(light) if light and light > 0 else None
-
-    width = 0.0 if all(each.curve.nominal_irradiance for each in results) else _SAME_LOG_LIGHT
-    return _levels(
-        results, place, width, lambda value: light_text(None if value is None else math.exp(value))
-    )
+def by_light(results: Sequence[CurveResult]) -> list[CurveSet]:
+    found = conditions.by_light([each.curve for each in results], most=_MOST_LEVELS)
+    return _named(results, found, light_text)
 
 
-def place_of(result: CurveResult, levels: Sequence[Level]) -> int:
+def place_of(result: CurveResult, levels: Sequence[CurveSet]) -> int:
     """The level that holds `result`, or else the first."""
     return next((place for place, level in enumerate(levels) if result in level.results), 0)

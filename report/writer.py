@@ -3,13 +3,12 @@
 from os import PathLike
 from pathlib import Path
 
-from ivbench.report.content import heading, result_sections
-from ivbench.report.markup import banner, facts, join, note, tag
+from ivbench.report.content import heading, result_sections, run_section
+from ivbench.report.markup import banner, join, tag, text_table
 from ivbench.report.page import GENERATOR, document
 from ivbench.report.provenance import ending_banners, provenance_section, unread_banner
-from ivbench.report.sample import Units
 from ivbench.report.section import Section, render
-from ivbench.report.tables import fit_facts
+from ivbench.report.tables.one_curve import pooled_table
 from ivbench.storage import Analysis
 from ivbench.storage.errors import InputError
 from ivbench.storage.files import replace_file
@@ -38,10 +37,29 @@ def _problems(analysis: Analysis, run: Run | None) -> list[str]:
 def _pooled(analysis: Analysis) -> Section:
     if analysis.pooled is None:
         return Section("Pooled fit", [])
-    parameters = fit_facts(analysis.pooled, analysis.curves[0].curve.basis, Units.fitting(analysis.curves))
-    return Section(
-        "Pooled fit", [note("One fit to all the repeats, with 95 % intervals."), facts(parameters)]
-    )
+    return Section("Pooled fit", [text_table(pooled_table(analysis.curves[0].curve, analysis.pooled))])
+
+
+def report_document(analysis: Analysis, run: Run | None = None) -> bytes:
+    """The report's HTML, as `write_report` saves it."""
+    results = analysis.curves
+    sections = [
+        _pooled(analysis),
+        *result_sections(analysis, run),
+        *([run_section(run)] if run else []),
+        provenance_section(results, run),
+    ]
+    body, panels, contents = render(sections)
+    title, header = heading(results, run)
+    notices = [ending_banners(run) if run else None, unread_banner(_problems(analysis, run))]
+    if run is None:
+        notices += [banner("caution", "Note:", line) for line in analysis.notes]
+    if run is not None and run.status == "running":
+        notices.append(banner("caution", "The run was still going", "when this report was written."))
+    if not results:
+        notices.append(banner("calm", "No finished sweep,", "so there is nothing to analyse."))
+    page = join([header, tag("nav", contents), *notices, tag("main", body)])
+    return document(title=f"{title} · ivbench report", body=page, data=panels, script="report.js")
 
 
 def write_report(analysis: Analysis, path: str | PathLike[str], *, run: Run | None = None) -> Path:
@@ -57,23 +75,6 @@ def write_report(analysis: Analysis, path: str | PathLike[str], *, run: Run | No
     """
     target = Path(path)
     require_replaceable(target)
-    results = analysis.curves
-    sections = [
-        _pooled(analysis),
-        *result_sections(results, analysis.series, run),
-        provenance_section(results, run),
-    ]
-    body, panels, contents = render(sections)
-    title, header = heading(results, run)
-    notices = [ending_banners(run) if run else None, unread_banner(_problems(analysis, run))]
-    if run is None:
-        notices += [banner("caution", "Note:", line) for line in analysis.notes]
-    if run is not None and run.status == "running":
-        notices.append(banner("caution", "The run was still going", "when this report was written."))
-    if not results:
-        notices.append(banner("calm", "No finished sweep,", "so there is nothing to analyse."))
-    page = join([header, tag("nav", contents), *notices, tag("main", body)])
+    page = report_document(analysis, run)
     target.parent.mkdir(parents=True, exist_ok=True)
-    return replace_file(
-        target, document(title=f"{title} · ivbench report", body=page, data=panels, script="report.js")
-    )
+    return replace_file(target, page)

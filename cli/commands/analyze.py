@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ivbench.cli.commands.output_options import FullOption
 from ivbench.cli.commands.reading_options import (
     Paths,
-    Reading,
+    ReadingOptions,
     exit_status,
     run_analysis,
     with_reading_options,
@@ -22,8 +23,9 @@ if TYPE_CHECKING:
 @with_reading_options
 def analyze(
     paths: Paths,
-    reading: Reading,
+    reading: ReadingOptions,
     json: Annotated[bool, typer.Option("--json", help="Print JSON in place of the tables.")] = False,
+    full: FullOption = False,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write summary.csv and summary.xlsx here.")
     ] = None,
@@ -45,7 +47,7 @@ def analyze(
             writer.add(() if stream else analysis.curves)
             writer.finish(analysis)
         elif analysis.curves:
-            _print(analysis)
+            _print(analysis, paths, full)
     finally:
         if out is not None and analysis.curves:
             _save(analysis, out)
@@ -53,20 +55,12 @@ def analyze(
         raise SystemExit(status)
 
 
-def _print(analysis: "Analysis") -> None:
-    from ivbench.cli.output.curve_card import print_pooled
-    from ivbench.cli.output.origins import print_origins
-    from ivbench.cli.output.series_tables import print_series
-    from ivbench.cli.output.tables import print_results
+def _print(analysis: "Analysis", paths: list[Path], full: bool) -> None:
+    from ivbench.cli.output.results import print_analysis
+    from ivbench.storage import is_run, open_run
 
-    screen = console()
-    if len(analysis.curves) > 1:  # a lone curve's card says how it was read
-        print_origins(screen, [result.curve for result in analysis.curves])
-    print_results(screen, analysis.curves)
-    if analysis.pooled is not None:
-        print_pooled(screen, analysis.pooled, basis=analysis.curves[0].curve.basis)
-    if analysis.series:
-        print_series(screen, analysis.series)
+    run = open_run(paths[0]) if len(paths) == 1 and is_run(paths[0]) else None
+    print_analysis(console(), analysis, run, full=full)
 
 
 def _save(analysis: "Analysis", folder: Path) -> None:

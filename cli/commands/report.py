@@ -7,7 +7,7 @@ import typer
 
 from ivbench.cli.commands.reading_options import (
     Paths,
-    Reading,
+    ReadingOptions,
     exit_status,
     run_analysis,
     with_reading_options,
@@ -25,7 +25,7 @@ def _target(out: Path) -> Path:
 @with_reading_options
 def report(
     paths: Paths,
-    reading: Reading,
+    reading: ReadingOptions,
     out: Annotated[
         Path | None,
         typer.Option(

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ivbench.cli.commands.bench_options import BenchOption, ProcedureArgument, SimulateOption, TraceOption
+from ivbench.cli.commands.output_options import FullOption
 from ivbench.cli.output import terminal
 
 if TYPE_CHECKING:
@@ -27,12 +28,12 @@ _Speed = Annotated[
 ]
 
 
-def demo(out: _Out = None, watch: _Watch = False, speed: _Speed = None) -> None:
+def demo(out: _Out = None, watch: _Watch = False, speed: _Speed = None, full: FullOption = False) -> None:
     """Measure the shipped campaign on the simulated bench."""
     from ivbench.cli import api
 
     pace = _WATCHABLE_SPEED if watch and speed is None else speed
-    _measure(lambda display: api.demo(out=out, speed=pace, observer=display), watch)
+    _measure(lambda display: api.demo(out=out, speed=pace, observer=display), watch, full)
 
 
 def run(
@@ -43,6 +44,7 @@ def run(
     speed: _Speed = None,
     watch: _Watch = False,
     trace: TraceOption = None,
+    full: FullOption = False,
 ) -> None:
     """Measure a procedure on a bench."""
     from ivbench.cli import api
@@ -60,6 +62,7 @@ def run(
             prompt=display.ask if terminal.interactive() else None,
         ),
         watch,
+        full,
     )
 
 
@@ -71,6 +74,7 @@ def resume(
     ] = None,
     watch: _Watch = False,
     trace: TraceOption = None,
+    full: FullOption = False,
 ) -> None:
     """Go on with a run that ended early."""
     from ivbench.cli import api
@@ -84,14 +88,15 @@ def resume(
             prompt=display.ask if terminal.interactive() else None,
         ),
         watch,
+        full,
     )
 
 
-def _measure(work: Callable[["RunDisplay"], "Outcome"], watch: bool) -> None:
+def _measure(work: Callable[["RunDisplay"], "Outcome"], watch: bool, full: bool) -> None:
     from ivbench.cli.output.progress import RunDisplay
     from ivbench.procedures.safety.signals import exit_status_of
 
-    with RunDisplay(watch=watch) as display:
+    with RunDisplay(watch=watch, full=full) as display:
         # The run handles these itself. After it, more of them must not change the recorded exit status.
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, signal.SIG_IGN)
@@ -103,7 +108,7 @@ def _measure(work: Callable[["RunDisplay"], "Outcome"], watch: bool) -> None:
         display.clear_bar()
         # Nobody may be reading stdout any more, and rich then exits.
         with contextlib.suppress(OSError, SystemExit):
-            _show_results(outcome)
+            _show_results(outcome, full)
         _show_ending(outcome)
         if display.page_url and outcome.status != "interrupted" and terminal.interactive():
             terminal.say(f"The live page stays at {display.page_url} until Ctrl-C.")
@@ -111,15 +116,12 @@ def _measure(work: Callable[["RunDisplay"], "Outcome"], watch: bool) -> None:
     terminal.leave(outcome.exit_status)
 
 
-def _show_results(outcome: "Outcome") -> None:
-    from ivbench.cli.output.series_tables import print_series
-    from ivbench.cli.output.tables import print_results
+def _show_results(outcome: "Outcome", full: bool) -> None:
+    from ivbench.cli.output.results import print_analysis
+    from ivbench.storage import open_run
 
-    if outcome.analysis is not None and outcome.analysis.curves:
-        console = terminal.console()
-        console.print()
-        print_results(console, outcome.analysis.curves)
-        print_series(console, outcome.analysis.series)
+    if outcome.analysis is not None:
+        print_analysis(terminal.console(), outcome.analysis, open_run(outcome.folder), full=full, live=True)
         sys.stdout.flush()
 
 
@@ -135,6 +137,7 @@ def _show_ending(outcome: "Outcome") -> None:
     else:
         terminal.say(f"{'error' if outcome.status == 'failed' else 'Interrupted'}: {outcome.reason}")
         terminal.say(unsafe_alarm(outcome.unsafe) if outcome.unsafe else "The bench is safe.")
-        terminal.say(f'Every reading is kept. To go on: ivbench resume "{outcome.folder}"')
+        kept = "" if outcome.problems else "Every reading is kept. "
+        terminal.say(f'{kept}To go on: ivbench resume "{outcome.folder}"')
     if outcome.report is not None:
         terminal.say(f"Report: {outcome.report}")

@@ -8,7 +8,9 @@ from rich.console import Console
 
 from ivbench.analysis import Curve
 from ivbench.cli.output.layout import print_heading, print_text
+from ivbench.display.words import count_text
 
+_GROUPS_ON_ONE_SCREEN = 2
 _MAX_GROUPS = 30
 _MAX_VALUES = 3
 _CONDITIONS = ("temperature", "irradiance", "area")
@@ -16,8 +18,8 @@ _CONDITIONS = ("temperature", "irradiance", "area")
 _VARYING = (*_CONDITIONS, "sample", "cells")
 
 
-def print_origins(console: Console, curves: Sequence[Curve]) -> None:
-    """One paragraph for each set of files that were read alike."""
+def print_origins(console: Console, curves: Sequence[Curve], *, full: bool) -> None:
+    """A paragraph for each set of files that were read alike. Without `full`, only if there are few sets."""
     files: dict[str, list[Curve]] = defaultdict(list)
     for curve in curves:
         files[curve.source].append(curve)
@@ -25,20 +27,23 @@ def print_origins(console: Console, curves: Sequence[Curve]) -> None:
     for members in files.values():
         origins = (each for curve in members for each in curve.origins if each.name not in _VARYING)
         groups[frozenset((each.name, each.value, each.origin) for each in origins)] += members
+    if not full and len(groups) > _GROUPS_ON_ONE_SCREEN:
+        print_text(console, f"The files have {len(groups)} layouts, and --full says how each was read.")
+        return
     for members in list(groups.values())[:_MAX_GROUPS]:
-        print_heading(console, _heading(members))
-        for line in _lines(members):
-            print_text(console, line, "    ")
+        lines = list(_lines(members))
+        if lines:
+            print_heading(console, _heading(members))
+        for line in lines if full or not lines else ["; ".join(lines)]:
+            print_text(console, line, "  ")
     if len(groups) > _MAX_GROUPS:
         print_heading(console, f"{len(groups) - _MAX_GROUPS} more layouts: --json and --out list them all")
 
 
 def _heading(curves: list[Curve]) -> str:
     sources = list(dict.fromkeys(curve.source for curve in curves))
-    count = f"{len(curves):,} curves" if len(curves) > 1 else "1 curve"
-    if len(sources) == 1:
-        return f"{sources[0]}: {count}"
-    return f"{Path(sources[0]).name} and {len(sources) - 1:,} more read alike: {count}"
+    more = f" and {count_text(len(sources) - 1, 'more file')} were" if len(sources) > 1 else " was"
+    return f"How {Path(sources[0]).name or 'the curve'}{more} read"
 
 
 def _lines(curves: list[Curve]) -> Iterator[str]:

@@ -19,6 +19,7 @@ WIDTH = 100
 
 _ASCII = {"Ω": "ohm", "°": "", "²": "2", "µ": "u", "±": "+-", "×": "x", "·": ".", "−": "-", "–": "-"}
 _ASCII |= {"…": "...", "≤": "<=", "≥": ">=", "∞": "inf", "Δ": "d", "─": "-", "→": "->", "≈": "~"}
+_ASCII |= {"“": '"', "”": '"', "í": "i", "á": "a"}
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -68,15 +69,19 @@ def duration(seconds: float) -> str:
     return f"{minutes} min {rest:02d} s" if minutes else f"{rest} s"
 
 
-def show_page(url: str, *, browser: bool = True) -> None:
-    say(f"Live page: {url}")
+def open_browser(url: str) -> None:
     # With no desktop, `webbrowser` would start a text browser in this very terminal.
-    desktop = sys.platform in ("win32", "darwin") or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()
-    if browser and desktop and interactive():
+    if sys.platform in ("win32", "darwin") or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys():
         import threading
         import webbrowser
 
         threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
+
+
+def show_page(url: str, *, browser: bool = True) -> None:
+    say(f"Live page: {url}")
+    if browser and interactive():
+        open_browser(url)
 
 
 def wait_for_stop() -> int:

@@ -8,6 +8,9 @@ import numpy as np
 from ivbench.analysis import tangent_points
 from ivbench.analysis.curve import Array, Mask
 from ivbench.analysis.results import CurveResult
+from ivbench.display.numbers import Unit
+from ivbench.display.quantities import FORMULA_NAMES
+from ivbench.display.units import PERCENT, VOLT, current_unit, resistance_unit
 from ivbench.report.figures.figure import (
     BLUE,
     GREEN,
@@ -25,8 +28,8 @@ from ivbench.report.figures.figure import (
     log_axis,
     thinned,
 )
-from ivbench.report.quantities import PERCENT, PLAIN, VOLT, Unit, current_unit, resistance_unit
 from ivbench.report.sample import Units
+from ivbench.report.tables.columns import estimate_by
 
 _MOST_POINTS = 300
 _MODEL_POINTS = 120
@@ -39,9 +42,9 @@ class Formula(NamedTuple):
 
 
 FORMULAS = {
-    "warashina": Formula("Warashina", ORANGE, "square-open"),
-    "sanchez": Formula("Sanchez Garcia", GREEN, "diamond-open"),
-    "ding": Formula("Ding", PURPLE, "triangle-up-open"),
+    "warashina": Formula(FORMULA_NAMES["warashina"], ORANGE, "square-open"),
+    "sanchez": Formula(FORMULA_NAMES["sanchez"], GREEN, "diamond-open"),
+    "ding": Formula(FORMULA_NAMES["ding"], PURPLE, "triangle-up-open"),
 }
 
 
@@ -132,14 +135,14 @@ def log_current_axis(units: Units, currents: Array, unit: Unit) -> Spec:
     return log_axis(unit.title(f"|{units.current_name}|"), top - bottom, [bottom, top])
 
 
-def plain_current(result: CurveResult) -> Unit:
+def plain_current(result: CurveResult, units: Units) -> Unit:
     """A or A/cm² with no prefix, for a log axis."""
-    return current_unit(result.curve.basis, None)
+    return current_unit(result.curve.basis, None, units.area)
 
 
 def _current_figure(result: CurveResult, units: Units) -> Figure:
     on_log = result.state in ("dark", "isc_voc")
-    unit = plain_current(result) if on_log else units.current
+    unit = plain_current(result, units) if on_log else units.current
 
     def y(current: Array) -> Array:
         return unit.of(np.abs(current) if on_log else current)
@@ -201,7 +204,7 @@ def peak_figure(result: CurveResult, units: Units) -> Figure | None:
     )
 
 
-def _residual_figure(result: CurveResult) -> Figure | None:
+def _residual_figure(result: CurveResult, units: Units) -> Figure | None:
     diode = result.fit.diode
     if diode is None or not result.used.any():
         return None
@@ -216,10 +219,10 @@ def _residual_figure(result: CurveResult) -> Figure | None:
         unit = PERCENT
     else:
         residual = current - model
-        unit = current_unit(result.curve.basis, float(np.abs(residual).max()))
+        unit = current_unit(result.curve.basis, float(np.abs(residual).max()), units.area)
         y = axis(unit.title("Measured − fit"))
     kept = thinned(residual, _MOST_POINTS)
-    rmse = current_unit(result.curve.basis, result.fit.rmse).text(result.fit.rmse, 3)
+    rmse = current_unit(result.curve.basis, result.fit.rmse, units.area).text(result.fit.rmse, 3)
     return Figure(
         title="Residuals of the fit",
         caption=f"RMSE {rmse}. Noise scatters about zero. A wave means that the model is wrong.",
@@ -234,7 +237,10 @@ def _tangent_figure(result: CurveResult, units: Units) -> Figure | None:
     if tangent.nNsVth is None or not used.any():
         return None
     ends = np.array([0.0, 1.3 * x[used].max()])
-    across, ohms = units.current.inverse(), resistance_unit(result.curve.basis, float(y[used].max()))
+    across, ohms = (
+        units.current.inverse(),
+        resistance_unit(result.curve.basis, float(y[used].max()), units.area),
+    )
     fitted = ohms.of((tangent.resistance_series or 0.0) + tangent.nNsVth * ends)
     traces = [line(across.of(ends), fitted, "tangent line", VERMILION)]
     for rows, name, colour, symbol in (
@@ -243,8 +249,8 @@ def _tangent_figure(result: CurveResult, units: Units) -> Figure | None:
     ):
         if (rows := rows & (x > 0) & (x < ends[1])).any():
             traces.append(dots(across.of(x[rows]), ohms.of(y[rows]), name, colour, symbol, 5))
-    series = units.series.estimate(tangent.resistance_series, tangent.interval.get("resistance_series"))
-    n = PLAIN.estimate(tangent.n, tangent.interval.get("n"))
+    found = {key: estimate_by("tangent", result, key) for key in ("resistance_series", "n")}
+    series, n = (units[key].estimate(each.value, each.interval) or each.reason for key, each in found.items())
     name = f"1/({units.isc_name} − {units.isc_name[0]})"
     return Figure(
         title="Tangent method",
@@ -263,6 +269,6 @@ def curve_figures(result: CurveResult) -> list[Figure | None]:
     return [
         _current_figure(result, units),
         _power_figure(result, units),
-        _residual_figure(result),
+        _residual_figure(result, units),
         _tangent_figure(result, units),
     ]

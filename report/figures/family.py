@@ -8,6 +8,8 @@ import numpy as np
 
 from ivbench.analysis.curve import Array
 from ivbench.analysis.results import CurveResult
+from ivbench.display.units import VOLT
+from ivbench.display.words import count_text
 from ivbench.report.figures.curve import (
     load_lines,
     log_current_axis,
@@ -30,10 +32,9 @@ from ivbench.report.figures.figure import (
     literal,
     shades,
 )
-from ivbench.report.quantities import VOLT, count_text
 from ivbench.report.sample import (
-    Level,
-    Sample,
+    CurveSet,
+    SampleResults,
     Units,
     by_light,
     by_temperature,
@@ -51,7 +52,7 @@ _LEGEND_LETTERS = 320
 _POINT_BUDGET = 30_000
 
 
-def _has_legend(levels: Sequence[Level]) -> bool:
+def _has_legend(levels: Sequence[CurveSet]) -> bool:
     """A legend must leave room for the figure. Each entry's line takes the room of eight letters."""
     return len(levels) > 1 and len(levels) * (8 + max(len(level.name) for level in levels)) <= _LEGEND_LETTERS
 
@@ -68,7 +69,7 @@ def _end_to_end(results: Sequence[CurveResult], limit: int) -> tuple[Array, Arra
 
 
 def _level_traces(
-    levels: Sequence[Level], colours: Sequence[str], y: Callable[[Array, Array], Array], total: int = 0
+    levels: Sequence[CurveSet], colours: Sequence[str], y: Callable[[Array, Array], Array], total: int = 0
 ) -> list[Spec]:
     """A trace for each level and not for each curve, which is what keeps a thousand curves quick.
 
@@ -96,7 +97,7 @@ def _is_forward_half(result: CurveResult) -> bool:
     return result.curve.scan is not None and result.direction == "forward"
 
 
-def _caption(levels: Sequence[Level]) -> str:
+def _caption(levels: Sequence[CurveSet]) -> str:
     results = [each for level in levels for each in level.results]
     parts = [f"{count_text(len(results), 'curve')}."] if len(results) > len(levels) else []
     if len(levels) > 1 and not _has_legend(levels):
@@ -107,7 +108,7 @@ def _caption(levels: Sequence[Level]) -> str:
 
 
 def family(
-    levels: Sequence[Level], colours: Sequence[str], units: Units, subject: str, total: int = 0
+    levels: Sequence[CurveSet], colours: Sequence[str], units: Units, subject: str, total: int = 0
 ) -> list[Figure | None]:
     """The I-V figure and the P-V figure of one family."""
     results = [each for level in levels for each in level.results]
@@ -142,18 +143,18 @@ def _shortened(names: Sequence[str]) -> list[str]:
     return [f"…{name[shared.end() :]}" if shared else name for name in names]
 
 
-def each_curve(results: Sequence[CurveResult], names: Sequence[str]) -> tuple[list[Level], list[str]]:
+def each_curve(results: Sequence[CurveResult], names: Sequence[str]) -> tuple[list[CurveSet], list[str]]:
     """Levels and colours for curves that no known condition tells apart."""
     if len(results) > _MOST_APART:
-        return [Level("curves", list(results))], [BLUE]
-    levels = [Level(name, [each]) for name, each in zip(_shortened(names), results, strict=True)]
+        return [CurveSet("curves", list(results))], [BLUE]
+    levels = [CurveSet(name, [each]) for name, each in zip(_shortened(names), results, strict=True)]
     return levels, categories(len(results))
 
 
 def _panel(
-    sample: Sample,
-    outer: Sequence[Level],
-    inner: Sequence[Level],
+    sample: SampleResults,
+    outer: Sequence[CurveSet],
+    inner: Sequence[CurveSet],
     scale: Sequence[str],
     prompt: str,
     varied: str,
@@ -163,7 +164,7 @@ def _panel(
     for level in outer:
         members = set(level.results)
         parts = [
-            (Level(each.name, shared), colour)
+            (CurveSet(each.name, shared), colour)
             for each, colour in zip(inner, shades(scale, len(inner)), strict=True)
             if (shared := [result for result in each.results if result in members])
         ]
@@ -174,12 +175,12 @@ def _panel(
     return Panel(views, prompt, place_of(sample.reference, outer)) if richest > 1 else None
 
 
-def _dark_figures(sample: Sample) -> list[Figure]:
+def _dark_figures(sample: SampleResults) -> list[Figure]:
     dark = [each for each in sample.results if each.state == "dark"]
     if not dark:
         return []
     units = Units.fitting(dark)
-    levels, unit = by_temperature(dark, sample.units.temperature), plain_current(dark[0])
+    levels, unit = by_temperature(dark, sample.units.temperature), plain_current(dark[0], units)
     colours = shades(HEAT_SCALE, len(levels))
     if len(levels) == 1:
         levels, colours = each_curve(dark, distinct_names(dark))
@@ -202,7 +203,7 @@ def _dark_figures(sample: Sample) -> list[Figure]:
     ]
 
 
-def family_panels(sample: Sample) -> list[Panel | None]:
+def family_panels(sample: SampleResults) -> list[Panel | None]:
     if len(sample.results) < 2:
         return []
     lit = [each for each in sample.results if each.state in ("light", "dead")]

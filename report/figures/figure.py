@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ivbench.analysis.curve import Array
 from ivbench.analysis.results import Interval
+from ivbench.display.numbers import Unit
 from ivbench.report.markup import printable
-from ivbench.report.quantities import Unit
 
 Spec = dict[str, Any]
 

@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ivbench.analysis.curve import Array
-from ivbench.analysis.fit.misfit import is_misshapen
 from ivbench.analysis.numerics.columns import column
 from ivbench.analysis.results import CurveResult
+from ivbench.display.numbers import Unit
+from ivbench.display.units import IRRADIANCE
+from ivbench.display.words import count_text
 from ivbench.report.figures.figure import (
     HEAT_SCALE,
     Figure,
@@ -23,23 +25,21 @@ from ivbench.report.figures.figure import (
     marker_size,
     shades,
 )
-from ivbench.report.figures.series import Quantity, quantities
-from ivbench.report.quantities import IRRADIANCE, Unit
 from ivbench.report.sample import (
-    Level,
-    Sample,
+    CurveSet,
+    SampleResults,
     by_light,
     by_temperature,
-    codes_of,
     light_source,
     name_of,
     some_of,
     spread,
 )
+from ivbench.report.tables.answer import QUOTED
+from ivbench.report.tables.columns import quoted
 
 _MOST_WITH_BARS = 100
 _MOST_DOTS = 1000
-_DOUBTS = {"model_mismatch", "rs_undetermined", "n_undetermined"}
 
 
 class _Layout(NamedTuple):
@@ -47,7 +47,7 @@ class _Layout(NamedTuple):
 
     against: str
     x: Spec
-    levels: Sequence[Level]
+    levels: Sequence[CurveSet]
     places: Sequence[Array]
     joined: bool
 
@@ -70,72 +70,65 @@ def _layout(lit: Sequence[CurveResult], unit: Unit) -> _Layout | None:
         )
     if len(temperatures) > 1:
         places = [unit.of(column(curves, "temperature"))]
-        return _Layout("temperature", axis(unit.title("Temperature")), [Level("", list(lit))], places, joined)
+        return _Layout(
+            "temperature", axis(unit.title("Temperature")), [CurveSet("", list(lit))], places, joined
+        )
     x = axis("Curve under light, in order", dtick=1 if len(lit) < 12 else None)
     return (
-        _Layout("curve number", x, [Level("", list(lit))], [np.arange(1.0, len(lit) + 1)], False)
+        _Layout("curve number", x, [CurveSet("", list(lit))], [np.arange(1.0, len(lit) + 1)], False)
         if len(lit) > 2
         else None
     )
 
 
-def _values(results: Sequence[CurveResult], quantity: Quantity) -> tuple[Array, Array]:
-    """The values and the ends of their intervals. A misshapen curve's fit means nothing, and is left out."""
-    if not quantity.fitted:
-        return quantity.unit.of(column((each.measured for each in results), quantity.key)), np.empty((0, 2))
-    blank = np.where([is_misshapen(each) for each in results], np.nan, 0.0)
-    values = quantity.unit.of(column((each.fit for each in results), quantity.key))
-    ends = interval_ends((each.fit.interval.get(quantity.key) for each in results), quantity.unit)
-    return values + blank, ends + blank[:, None]
+def _values(results: Sequence[CurveResult], key: str, unit: Unit) -> tuple[Array, Array]:
+    """The values and the ends of their intervals. A bound has no value."""
+    if key not in QUOTED:
+        return unit.of(column((each.measured for each in results), key)), np.empty((0, 2))
+    estimates = [quoted(each, key) for each in results]
+    ends = interval_ends((each.interval if each.value is not None else None for each in estimates), unit)
+    return unit.of([each.value for each in estimates]), ends
 
 
-def _trace(level: Level, x: Array, quantity: Quantity, colour: str, count: int) -> Spec:
+def _trace(level: CurveSet, x: Array, key: str, unit: Unit, colour: str, count: int) -> Spec:
     order = np.argsort(x, kind="stable")
     results = [level.results[place] for place in order]
-    y, ends = _values(results, quantity)
+    y, ends = _values(results, key, unit)
     trace = dots(x[order], y, literal(level.name), colour, size=marker_size(count))
     if count <= _MOST_WITH_BARS:
         trace["text"] = [literal(name_of(each)) for each in results]
-        if quantity.fitted:
+        if key in QUOTED:
             trace["error_y"] = error_bars(y, ends, colour)
-            trace["marker"]["symbol"] = [
-                "circle-open" if codes_of(each) & _DOUBTS else "circle" for each in results
-            ]
     return trace
 
 
-def _caption(results: Sequence[CurveResult]) -> str:
-    codes = set().union(*map(codes_of, results))
-    parts = ["From each curve's own fit."]
-    if len(results) <= _MOST_WITH_BARS:
-        parts.append("Bars are 95 % intervals.")
-        parts += ["Open markers have a warning about the fit."] if codes & _DOUBTS else []
-    parts += ["Curves with an S-shape or steps are left out."] if any(map(is_misshapen, results)) else []
-    return " ".join(parts)
+def _caption(values: Array) -> str:
+    bounds = int(np.isnan(values).sum())
+    left_out = f" Not drawn: {count_text(bounds, 'curve')} with only a bound." if bounds else ""
+    return f"The best value of each curve alone.{left_out}"
 
 
-def matrix_figures(sample: Sample) -> list[Figure]:
+def matrix_figures(sample: SampleResults) -> list[Figure]:
     lit = spread(sample.lit, _MOST_DOTS)
     layout = _layout(lit, sample.units.temperature)
     if layout is None:
         return []
-    shown = quantities(sample.units)
-    del shown["p_mp" if any(each.measured.efficiency for each in lit) else "efficiency"]
+    power = "efficiency" if any(each.measured.efficiency for each in lit) else "p_mp"
     colours, figures = shades(HEAT_SCALE, len(layout.levels)), []
     look = {"mode": "lines+markers" if layout.joined else "markers", "showlegend": len(colours) > 1}
-    for quantity in shown.values():
-        values, ends = _values(lit, quantity)
+    for key in (power, "v_oc", "i_sc", "ff", *QUOTED):
+        unit, label = sample.units[key], sample.units.label(key)
+        values, ends = _values(lit, key, unit)
         if not np.isfinite(values).any():
             continue
         series = zip(layout.levels, layout.places, colours, strict=True)
-        title = quantity.unit.title(quantity.name)
         figures.append(
             Figure(
-                title=f"{quantity.name} against {layout.against}",
-                caption=some_of(lit, sample.lit) + (_caption(lit) if quantity.fitted else ""),
-                traces=[_trace(level, x, quantity, colour, len(lit)) | look for level, x, colour in series],
+                title=f"{label} against {layout.against}",
+                caption=some_of(lit, sample.lit) + (_caption(values) if key in QUOTED else ""),
+                traces=[_trace(level, x, key, unit, colour, len(lit)) | look for level, x, colour in series],
                 x=layout.x,
-                y=estimate_axis(title, values, ends if len(lit) <= _MOST_WITH_BARS else ends[:0]),
+                y=estimate_axis(unit.title(label), values, ends if len(lit) <= _MOST_WITH_BARS else ends[:0]),
             )
         )
     return figures

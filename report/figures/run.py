@@ -5,6 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from ivbench.analysis.curve import Array
+from ivbench.display.numbers import Unit
+from ivbench.display.units import CELSIUS, VOLT, current_unit, power_unit, time_unit
 from ivbench.report.figures.figure import (
     BLUE,
     GREY,
@@ -17,11 +19,11 @@ from ivbench.report.figures.figure import (
     numbers,
     thinned,
 )
-from ivbench.report.quantities import CELSIUS, VOLT, Unit, current_unit, power_unit, time_unit
+from ivbench.report.logs import Log, RunLogs
 from ivbench.report.sample import distance_from_standard
 from ivbench.report.section import Panel, View, gallery
 from ivbench.storage.errors import InputError
-from ivbench.storage.runs.format import Measurement
+from ivbench.storage.runs.format import STAGE_LOG, Measurement
 from ivbench.storage.runs.reader import Run
 
 _MOST_POINTS = 600
@@ -35,10 +37,7 @@ def _largest(values: Array) -> float:
 
 def _against_time(title: str, time: Array, values: Array, y: Spec, level: Spec | None = None) -> Figure:
     clock = time_unit(_largest(time))
-    # Irregular picks, since a tracker's cycle would alias with even ones, and hide among the extremes.
-    picks = np.random.default_rng(0).permutation(len(values))[:_MOST_POINTS]
-    kept = np.union1d(picks, thinned(values, _MOST_POINTS // 4))
-    trace = dots(clock.of(time[kept]), values[kept], "measured" if level else None, BLUE, size=3)
+    trace = dots(clock.of(time), values, "measured" if level else None, BLUE, size=3)
     return Figure(
         title=title,
         caption="The tracker keeps probing to either side of the peak." if level else "",
@@ -48,9 +47,9 @@ def _against_time(title: str, time: Array, values: Array, y: Spec, level: Spec |
     )
 
 
-def stage_figure(log: Mapping[str, Array], *, recent: bool = False) -> Figure | None:
+def stage_figure(logs: RunLogs, *, recent: bool = False) -> Figure | None:
     """The whole run, or with `recent` only its last half hour."""
-    if not len(log["time"]):
+    if not (log := logs.read(STAGE_LOG).columns):
         return None
     rows = np.flatnonzero(log["time"] >= (log["time"][-1] - _SETTLING_WINDOW if recent else 0))
     clock = time_unit(_largest(log["time"]))
@@ -71,7 +70,7 @@ def stage_figure(log: Mapping[str, Array], *, recent: bool = False) -> Figure | 
     )
 
 
-def _tracking_figures(measurement: Measurement, points: Mapping[str, Array]) -> list[Figure]:
+def _tracking_figures(measurement: Measurement, label: str, points: Mapping[str, Array]) -> list[Figure]:
     time, power = points["time"] - points["time"][0], points["voltage"] * points["current"]
     watts = power_unit("current", _largest(power))
 
@@ -79,7 +78,7 @@ def _tracking_figures(measurement: Measurement, points: Mapping[str, Array]) -> 
         value = measurement.result.get(key)
         ends = time_unit(_largest(time)).of(time[[0, -1]])
         level = line(ends, unit.of([value, value]), f"{unit.text(value)}", VERMILION, "dash")
-        title = f"Tracked {name.lower()}: {measurement.label}"
+        title = f"Tracked {name.lower()}: {label}"
         return _against_time(
             title, time, unit.of(values), axis(unit.title(name)), level=level if value else None
         )
@@ -87,7 +86,8 @@ def _tracking_figures(measurement: Measurement, points: Mapping[str, Array]) -> 
     return [figure("Power", "p_mp", power, watts), figure("Voltage", "v_mp", points["voltage"], VOLT)]
 
 
-def _sweep_figure(measurement: Measurement, points: Mapping[str, Array]) -> Figure:
+def _sweep_figure(measurement: Measurement, label: str, log: Log) -> Figure:
+    points = log.columns
     amperes = current_unit("current", _largest(points["current"]))
     voltage, current = points["voltage"], amperes.of(points["current"])
     clipped = (points["compliance"] != 0) | (points["overflow"] != 0)
@@ -98,37 +98,53 @@ def _sweep_figure(measurement: Measurement, points: Mapping[str, Array]) -> Figu
             dots(voltage[clipped], current[clipped], "at the instrument's limit", VERMILION, "x-thin")
         )
     return Figure(
-        title=f"Sweep: {measurement.label}",
-        caption=f"{len(voltage)} readings{'' if measurement.complete else ' so far'}.",
+        title=f"Sweep: {label}",
+        caption=f"{log.rows} readings{'' if measurement.complete else ' so far'}.",
         traces=traces,
         x=axis(VOLT.title("Voltage")),
         y=axis(amperes.title("Current"), rangemode="tozero"),
     )
 
 
-def _readings(run: Run, measurement: Measurement) -> Mapping[str, Array] | None:
+def _label(run: Run, measurement: Measurement) -> str:
+    pixel = run.manifest.sample_on(measurement.pixel).name if run.manifest.pixels else ""
+    return ", ".join(filter(None, (pixel, measurement.label)))
+
+
+def _log_of(logs: RunLogs, measurement: Measurement) -> Log:
+    """A file that can't be read, or was changed, is listed among the run's problems."""
+    log, problem = Log(), ""
     try:
-        points = run.points(measurement)
-    except InputError as error:
-        if str(error) not in run.problems:
-            run.problems.append(str(error))
-        return None
-    return points if len(points["time"]) else None
+        log = logs.read(measurement.file)
+    except (InputError, OSError) as error:
+        problem = str(error)
+    if (
+        not problem
+        and measurement.complete
+        and log.rows != measurement.points
+        and measurement.kind != "sweep"
+    ):
+        problem = f"{measurement.file}: {log.rows} readings can be read, but {measurement.points} were taken"
+    if problem and problem not in logs.run.problems:
+        logs.run.problems.append(problem)
+    return log
 
 
-def _figures_of(run: Run, measurement: Measurement) -> list[Figure]:
-    points = _readings(run, measurement)
-    if points is None:
+def _figures_of(logs: RunLogs, measurement: Measurement) -> list[Figure]:
+    log, label = _log_of(logs, measurement), _label(logs.run, measurement)
+    if not log.rows:
         return []
     if measurement.kind == "sweep":
-        return [_sweep_figure(measurement, points)]
+        return [_sweep_figure(measurement, label, log)]
+    rows = log.overview()
+    points = {name: values[rows] for name, values in log.columns.items()}
     if measurement.kind == "mpp":
-        return _tracking_figures(measurement, points)
+        return _tracking_figures(measurement, label, points)
     time = points["time"] - points["time"][0]
     amperes = current_unit("current", _largest(points["current"]))
     return [
         _against_time(
-            f"{name} in the soak: {measurement.label}",
+            f"{name} in the soak: {label}",
             time,
             unit.of(points[name.lower()]),
             axis(unit.title(name)),
@@ -137,15 +153,16 @@ def _figures_of(run: Run, measurement: Measurement) -> list[Figure]:
     ]
 
 
-def latest_figure(run: Run, *kinds: str) -> Figure | None:
+def latest_figure(logs: RunLogs, *kinds: str) -> Figure | None:
     """The measurement of these kinds that is being taken, or else the one before."""
-    plotted = (each for each in reversed(run.measurements) if each.kind in kinds)
-    return next((figures[0] for each in plotted if (figures := _figures_of(run, each))), None)
+    plotted = (each for each in reversed(logs.run.measurements) if each.kind in kinds)
+    return next((figures[0] for each in plotted if (figures := _figures_of(logs, each))), None)
 
 
-def _panel(run: Run, prompt: str, measurements: list[Measurement]) -> Panel:
+def _panel(logs: RunLogs, prompt: str, measurements: list[Measurement]) -> Panel:
     views = [
-        View(f"{each.step}: {each.label}", _figures_of(run, each)) for each in measurements[:_MOST_TRACES]
+        View(f"{each.step}: {_label(logs.run, each)}", _figures_of(logs, each))
+        for each in measurements[:_MOST_TRACES]
     ]
     distances = [
         distance_from_standard(each.nominal_temperature, each.nominal_irradiance)
@@ -157,9 +174,10 @@ def _panel(run: Run, prompt: str, measurements: list[Measurement]) -> Panel:
 def run_panels(run: Run) -> list[Panel]:
     tracking, soaks = ([each for each in run.measurements if each.kind == kind] for kind in ("mpp", "soak"))
     broken = [each for each in run.measurements if each.kind == "sweep" and not each.complete]
+    logs = RunLogs(run)
     panels = [
-        _panel(run, "Tracking", tracking),
-        _panel(run, "Soak", soaks),
-        gallery([stage_figure(run.stage_log())]),
+        _panel(logs, "Tracking", tracking),
+        _panel(logs, "Soak", soaks),
+        gallery([stage_figure(logs)]),
     ]
-    return panels if run.status == "running" else [*panels, _panel(run, "Sweep that was broken off", broken)]
+    return panels if run.status == "running" else [*panels, _panel(logs, "Sweep that was broken off", broken)]

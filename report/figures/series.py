@@ -1,18 +1,17 @@
 """What several curves give: Rs and n by every method, and the lines against temperature."""
 
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
-
-import numpy as np
+from collections.abc import Mapping
 
 from ivbench.analysis.numerics.estimates import Estimate, Trend
 from ivbench.analysis.results import CurveResult
 from ivbench.analysis.series.results import METHOD_NAMES, Isotherm
-from ivbench.analysis.units import STC_TEMPERATURE
+from ivbench.display.numbers import Unit, known
+from ivbench.display.units import PERCENT, PLAIN, VOLT
+from ivbench.display.words import light_text, temperature_text
 from ivbench.report.figures.curve import quadrant_axes, readings
 from ivbench.report.figures.figure import (
     BLUE,
+    INK,
     VERMILION,
     Figure,
     Spec,
@@ -25,34 +24,12 @@ from ivbench.report.figures.figure import (
     line,
     marker_size,
 )
-from ivbench.report.markup import Html, join, note, table
-from ivbench.report.quantities import PERCENT, PLAIN, VOLT, Unit, known, light_text, temperature_text
-from ivbench.report.sample import Sample, Units
+from ivbench.report.sample import SampleResults, Units
 from ivbench.report.section import Panel, View
+from ivbench.report.tables.columns import estimate_in
+from ivbench.report.tables.series import possible_resistances
 
-_ONE_CURVE = ("tangent", "fit")
-
-
-class Quantity(NamedTuple):
-    """An attribute of `CurveResult.measured` or of `CurveResult.fit`, as it is shown."""
-
-    key: str
-    name: str
-    unit: Unit
-    fitted: bool = False
-
-
-def quantities(units: Units) -> dict[str, Quantity]:
-    listed = [
-        Quantity("efficiency", "Efficiency", PERCENT),
-        Quantity("p_mp", "Pmp", units.power),
-        Quantity("v_oc", "Voc", VOLT),
-        Quantity("i_sc", units.isc_name, units.current),
-        Quantity("ff", "Fill factor", PERCENT),
-        Quantity("resistance_series", "Rs", units.series, fitted=True),
-        Quantity("n", "Ideality factor n", PLAIN, fitted=True),
-    ]
-    return {each.key: each for each in listed}
+_LOOKS = {"best": (INK, "diamond"), "tangent": (BLUE, "circle"), "fit": (BLUE, "circle")}
 
 
 def _method_figure(title: str, estimates: Mapping[str, Estimate], name: str, unit: Unit) -> Figure | None:
@@ -63,14 +40,15 @@ def _method_figure(title: str, estimates: Mapping[str, Estimate], name: str, uni
     ends = interval_ends((each.interval for each in found.values()), unit)
     traces = []
     for row, key in enumerate(found):
-        colour, symbol = (BLUE, "circle") if key in _ONE_CURVE else (VERMILION, "square")
+        colour, symbol = _LOOKS.get(key, (VERMILION, "square"))
         bars = error_bars(values[[row]], ends[[row]], colour)
         traces.append(
             dots(values[row], 0, None, colour, symbol, 8, error_x=bars) | {"y": [METHOD_NAMES.get(key, key)]}
         )
     return Figure(
         title=title,
-        caption="Bars are 95 % intervals. Circles come from one curve, and squares from several.",
+        caption="Circles come from one curve, and squares from several. Their bars are 95 % intervals from "
+        "noise alone. Only that of the best value, the diamond, includes the error of the model.",
         traces=traces,
         x=estimate_axis(unit.title(name), values, ends),
         y={"type": "category", "range": [len(traces) - 0.5, -0.5]},
@@ -128,56 +106,39 @@ def _light_figures(
     return figures
 
 
-def _method_table(isotherm: Isotherm, units: Units) -> Html:
-    rows, declined = [], defaultdict(list)
-    for key in dict.fromkeys([*isotherm.resistance_series, *isotherm.n]):
-        series, n = (each.get(key, Estimate()) for each in (isotherm.resistance_series, isotherm.n))
-        reasons = "; ".join(dict.fromkeys(filter(None, [series.reason, n.reason])))
-        values = [units.series.estimate(series.value, series.interval), PLAIN.estimate(n.value, n.interval)]
-        if any(values):
-            rows.append([METHOD_NAMES.get(key, key), *values, reasons])
-        else:
-            declined[reasons].append(METHOD_NAMES.get(key, key))
-    notes = [f"No value by {', '.join(names)}: {reason}." for reason, names in declined.items()]
-    if isotherm.disagreements:
-        pairs = (" and ".join(METHOD_NAMES.get(key, key) for key in pair) for pair in isotherm.disagreements)
-        notes.insert(0, f"These disagree on Rs, beyond their intervals: {'; '.join(pairs)}.")
-    header = ["Method", "Rs, with its 95 % interval", "n, with its 95 % interval", "Remark"]
-    return join([table(header, rows, text=(0, 3)), *map(note, notes)])
-
-
-def method_panel(sample: Sample, batch: Sequence[CurveResult]) -> Panel | None:
-    """A view for each temperature. `batch` is what the series' curve numbers point into."""
+def method_panel(sample: SampleResults) -> Panel | None:
+    """A view for each temperature."""
     if sample.series is None or not sample.series.isotherms:
         return None
     units, views, isotherms = sample.units, [], sample.series.isotherms
     for isotherm in isotherms:
         name = temperature_text(isotherm.temperature, units.temperature)
         where = "" if isotherm.temperature is None else f" at {name}"
-        reference = None if isotherm.reference is None else batch[isotherm.reference]
+        best = getattr(isotherm, "best", None)
+        resistances = {"best": estimate_in(best, "resistance_series")} | possible_resistances(
+            sample, isotherm
+        )
+        ideality = {"best": estimate_in(best, "n"), **isotherm.n}
         figures = [
-            _method_figure(f"Rs by every method{where}", isotherm.resistance_series, "Rs", units.series),
-            _method_figure(f"n by every method{where}", isotherm.n, "Ideality factor n", PLAIN),
-            *_light_figures(isotherm, reference if reference in sample.results else None, units, where),
+            _method_figure(f"Rs by every method{where}", resistances, "Rs", units.series),
+            _method_figure(f"n by every method{where}", ideality, "Ideality factor n", PLAIN),
+            *_light_figures(isotherm, sample.reference_of(isotherm), units, where),
         ]
-        views.append(View(name, figures, _method_table(isotherm, units)))
-    wanted = sample.reference.curve.temperature or STC_TEMPERATURE
-    return Panel(
-        views, "Temperature", int(np.argmin([abs((each.temperature or 0) - wanted) for each in isotherms]))
-    )
+        views.append(View(name, figures))
+    return Panel(views, "Temperature", [each is sample.isotherm for each in isotherms].index(True))
 
 
-def coefficient_figures(sample: Sample) -> list[Figure]:
+def coefficient_figures(sample: SampleResults) -> list[Figure]:
     coefficients = sample.series.temperature_coefficients if sample.series else {}
-    temperature = sample.units.temperature
+    units, temperature = sample.units, sample.units.temperature
     return [
         Figure(
-            title=f"{quantity.name}: temperature coefficient",
+            title=f"{units.label(key)}: temperature coefficient",
             caption=f"Corrected to {light_text(light)}." if (light := coefficients[key].irradiance) else "",
-            traces=_trend_traces(trend, temperature, quantity.unit),
+            traces=_trend_traces(trend, temperature, units[key]),
             x=axis(temperature.title("Temperature")),
-            y=axis(quantity.unit.title(quantity.name)),
+            y=axis(units[key].title(units.label(key))),
         )
-        for key, quantity in quantities(sample.units).items()
-        if not quantity.fitted and key in coefficients and (trend := coefficients[key].trend)
+        for key in ("p_mp", "v_oc", "i_sc", "ff")
+        if key in coefficients and (trend := coefficients[key].trend)
     ]

@@ -6,9 +6,11 @@ from datetime import UTC, datetime
 from typing import Any
 
 from ivbench.analysis.results import CurveResult
+from ivbench.display.units import PERCENT, power_unit
+from ivbench.display.words import duration_text, light_text, temperature_text
 from ivbench.report.markup import Html, card, cards, join, note, tag
-from ivbench.report.provenance import plan_of
-from ivbench.report.quantities import PERCENT, duration_text, light_text, power_unit, temperature_text
+from ivbench.report.tables.run import plan_of
+from ivbench.report.tables.samples import PASSED_OVER, fault_of
 from ivbench.storage.runs.reader import Run
 
 Condition = tuple[float | None, float | None]
@@ -19,7 +21,7 @@ def _time_left(run: Run) -> str | None:
     remaining = run.activity.get("remaining")
     if remaining is None:
         return None
-    speed = run.manifest.get("clock_speed", 1)
+    speed = run.manifest.clock_speed
     if not speed:
         return f"{duration_text(remaining)} of simulated time"
     spent = (datetime.now(UTC) - datetime.fromisoformat(run.activity["time"])).total_seconds() * speed
@@ -44,6 +46,22 @@ def _headline(result: CurveResult) -> str | None:
     return PERCENT.text(measured.efficiency) or watts.text(measured.p_mp)
 
 
+def pixels(run: Run, results: Sequence[CurveResult]) -> Html:
+    """A tile for each pixel, with its latest curve under light, or what is wrong with it."""
+    latest = {
+        each.curve.sample: each for each in results if each.state in ("light", "dead") or fault_of(each)
+    }
+    now = next((step.get("pixel") for step in plan_of(run) if step["step"] == run.activity.get("step")), None)
+    tiles = []
+    for pixel in run.manifest.pixels:
+        result = latest.get(pixel.name)
+        fault = (fault_of(result) if result else "") or PASSED_OVER * (pixel.channel in run.passed_over)
+        current = run.status == "running" and pixel.channel == now and not fault
+        value = fault or (_headline(result) if result else "") or ("now" if current else "·")
+        tiles.append(card(pixel.name, value, pixel.group, look="danger" if fault else "current" * current))
+    return cards(*tiles, look="pixels")
+
+
 def _cell(run: Run, steps: Sequence[int], value: str | None) -> Html:
     if not steps:
         return tag("td", class_="unplanned")
@@ -64,7 +82,9 @@ def matrix(run: Run, results: Sequence[CurveResult]) -> Html:
     if len(steps) < 2:
         return Html()
     values = {
-        (each.curve.nominal_temperature, each.curve.nominal_irradiance): _headline(each) for each in results
+        (each.curve.nominal_temperature, each.curve.nominal_irradiance): _headline(each)
+        for each in results
+        if not run.manifest.pixels
     }
     temperatures, lights = (list(dict.fromkeys(levels)) for levels in zip(*steps, strict=True))
     header = tag(
@@ -78,5 +98,5 @@ def matrix(run: Run, results: Sequence[CurveResult]) -> Html:
         )
         for temperature in temperatures
     ]
-    legend = note("A finished cell shows its efficiency, or else its maximum power.")
+    legend = note("A finished cell shows its efficiency, or else its maximum power.") if values else None
     return tag("div", tag("table", header, *rows), legend, class_="table matrix")

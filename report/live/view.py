@@ -8,18 +8,21 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
-from ivbench.analysis import analyze_curves, analyze_series
+from ivbench.analysis import analyze_curves
 from ivbench.analysis.curve import Curve
 from ivbench.analysis.results import CurveResult
-from ivbench.report.content import heading, result_sections
+from ivbench.report.content import heading, result_sections, run_section
 from ivbench.report.figures.figure import Spec
 from ivbench.report.figures.run import latest_figure, stage_figure
-from ivbench.report.live.progress import activity, matrix
+from ivbench.report.live.progress import activity, matrix, pixels
+from ivbench.report.logs import RunLogs
 from ivbench.report.markup import Html, banner, join, tag
 from ivbench.report.page import document
 from ivbench.report.provenance import ending_banners, events_table, unread_banner
 from ivbench.report.section import Blocks, Section, gallery, render
+from ivbench.storage import Analysis
 from ivbench.storage.errors import InputError
+from ivbench.storage.runs.format import STAGE_LOG
 from ivbench.storage.runs.reader import Run, is_run, open_run
 
 # The page may share a process with the measurement. These keep its share of that process's time small.
@@ -47,7 +50,7 @@ def live_document() -> bytes:
 def _version(run: Run) -> str:
     """Changes whenever the results may have."""
     complete = sum(each.complete for each in run.measurements)
-    return f"{run.manifest.get('started')} {complete} {len(run.events)} {run.status}"
+    return f"{run.manifest.started} {complete} {len(run.events)} {len(run.passed_over)} {run.status}"
 
 
 def _identity(curve: Curve) -> Hashable:
@@ -60,31 +63,32 @@ class _Follower:
     def __init__(self, folder: Path, rest: float, hurry: threading.Event) -> None:
         self._folder, self._rest, self._hurry = folder, rest, hurry
         self._lock = threading.Lock()
-        self._run: Run | None = None
+        self._logs: RunLogs | None = None
         self._rested = 0.0
 
     @contextmanager
-    def look(self) -> Iterator[Run | None]:
+    def look(self) -> Iterator[RunLogs | None]:
         """The run as it stands, or None while there is none."""
         with self._lock:
             self._hurry.wait(max(self._rested - time.monotonic(), 0))
-            began = time.thread_time()
+            # Catching up with a long run happens once, and earns no rest.
+            began, rest = time.thread_time(), self._rest if self._logs else 0.0
             try:
                 yield self._refreshed()
             finally:
-                self._rested = time.monotonic() + self._rest * (time.thread_time() - began)
+                self._rested = time.monotonic() + rest * (time.thread_time() - began)
 
-    def _refreshed(self) -> Run | None:
-        run, self._run = self._run, None
+    def _refreshed(self) -> RunLogs | None:
+        logs, self._logs = self._logs, None
         if not is_run(self._folder):
             return None
-        if run is not None:
-            started = run.manifest.get("started")
-            run.refresh()
-            if run.manifest.get("started") != started:  # Deleted, and another run put in its place.
-                run = None
-        self._run = run or open_run(self._folder)
-        return self._run
+        if logs is not None:
+            started = logs.run.manifest.started
+            logs.run.refresh()
+            if logs.run.manifest.started != started:  # Deleted, and another run put in its place.
+                logs = None
+        self._logs = logs or RunLogs(open_run(self._folder))
+        return self._logs
 
 
 class LiveRun:
@@ -110,9 +114,9 @@ class LiveRun:
         self._asked = time.monotonic()
         closing = self._closing.is_set()
         try:
-            with self._quick.look() as run:
+            with self._quick.look() as logs:
                 waiting = banner("calm", "Waiting", f"for a run to start in {self._folder}.")
-                state = self._no_run("waiting", waiting) if run is None else self._state_of(run)
+                state = self._no_run("waiting", waiting) if logs is None else self._state_of(logs)
         except (InputError, OSError) as error:
             state = self._no_run("unreadable", banner("danger", "The run can't be read.", str(error)))
         return state | {"closing": closing and (state["status"] == "running" or self._is_shown(state))}
@@ -136,33 +140,34 @@ class LiveRun:
             "panels": {},
         }
 
-    def _state_of(self, run: Run) -> Spec:
-        status, version, stage = run.status, _version(run), run.stage_log()
+    def _state_of(self, logs: RunLogs) -> Spec:
+        run, results = logs.run, list(self._analysed.values())
+        status, version, stage = run.status, _version(run), logs.read(STAGE_LOG).columns
         going, word = status == "running", "died" if status == "killed" else status
         figures = [
-            latest_figure(run, "sweep"),
-            stage_figure(stage, recent=going),
-            latest_figure(run, "mpp", "soak"),
+            latest_figure(logs, "sweep"),
+            stage_figure(logs, recent=going),
+            latest_figure(logs, "mpp", "soak"),
         ]
         blocks: Blocks = [gallery(figures), events_table(run, latest=_LATEST_EVENTS)]
         body, panels, _ = render(
-            [Section("Now" if going else "Last readings", blocks, bool(run.manifest.get("simulated")))]
+            [Section("Now" if going else "Last readings", blocks, run.manifest.simulated)]
         )
         name, header = heading([], run, tag("span", word, class_=f"badge {_BADGES.get(status, 'danger')}"))
-        progress = activity(run, max(run.elapsed, stage["time"].max(initial=0.0)))
+        progress = activity(run, max(run.elapsed, stage["time"][-1] if stage else 0.0))
         return {
             "status": status,
             "title": f"{word} · {name}",
             "version": version,
-            "top": join([header, ending_banners(run), progress, matrix(run, list(self._analysed.values()))]),
+            "top": join([header, ending_banners(run), progress, pixels(run, results), matrix(run, results)]),
             "now": body,
             "panels": panels,
         }
 
     def results(self) -> Spec:
-        with suppress(InputError, OSError), self._slow.look() as run:  # `state` says what is wrong.
-            if run is not None and (version := _version(run)) != self._results["version"]:
-                self._results = {"version": version, **self._results_of(run)}
+        with suppress(InputError, OSError), self._slow.look() as logs:  # `state` says what is wrong.
+            if logs is not None and (version := _version(logs.run)) != self._results["version"]:
+                self._results = {"version": version, **self._results_of(logs.run)}
         return self._results
 
     def _results_of(self, run: Run) -> Spec:
@@ -171,10 +176,11 @@ class LiveRun:
         known = self._analysed | dict(zip(new, analyze_curves(list(new.values())), strict=True))
         self._analysed = {key: known[key] for key in curves}
         results = list(self._analysed.values())
-        going = run.status == "running"
+        sections = result_sections(Analysis.from_results(results), run)
         # Until the end, the stage and the tracking are at the top of the page, and fresher there.
-        sections = result_sections(results, analyze_series(results), None if going else run)
-        if going and sections:
-            sections[0] = replace(sections[0], title="Result so far")
+        if run.status != "running":
+            sections.append(run_section(run))
+        elif results:
+            sections[0] = replace(sections[0], title=f"{sections[0].title} so far")
         body, panels, _ = render(sections)
         return {"body": join([unread_banner(run.problems), body]), "panels": panels}

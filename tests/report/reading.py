@@ -35,10 +35,10 @@ class Page(HTMLParser):
     def figures(self):
         """The figures that show before any menu is touched, by title."""
         views = (panel["views"][panel["chosen"]] for panel in self.panels.values())
-        return {figure["title"].replace("\xa0", " "): figure for view in views for figure in view["figures"]}
+        return {figure["title"]: figure for view in views for figure in view["figures"]}
 
     def traces(self, title):
-        return {trace["name"].replace("\xa0", " "): trace for trace in self.figures[title]["data"]}
+        return {trace["name"]: trace for trace in self.figures[title]["data"]}
 
 
 def read(path):

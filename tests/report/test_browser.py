@@ -45,7 +45,7 @@ def test_the_report_draws_saves_and_prints_offline(browser, tmp_path):
     with page.expect_download() as download:
         family.get_by_text("Save SVG").click()
     svg = ElementTree.parse(download.value.path())
-    assert {HOSTILE, "Current (mA)", "simulated"} <= set(svg.getroot().itertext())
+    assert {HOSTILE, "Current density (mA/cm²)", "simulated"} <= set(svg.getroot().itertext())
     assert download.value.suggested_filename == "I-V-curves-under-light.svg"
 
     page.locator("#one-curve-in-detail select").select_option(index=1)

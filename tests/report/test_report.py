@@ -28,31 +28,33 @@ def campaign(tmp_path_factory):
 
 def test_it_opens_with_the_answer_nearest_standard_conditions(campaign):
     assert campaign.headings[0] == "Result"
-    assert "At 25 °C · 1000 W/m² (stated) · 4 cm²" in campaign.text
+    assert "At 25 °C, 1 sun (stated), 4 cm²" in campaign.text
     assert number_after("Efficiency", campaign.text) == pytest.approx(TRUE["p_mp"] / AREA / 10, abs=0.01)
-    assert number_after("Rs, fitted", campaign.text) == pytest.approx(RS, rel=0.01)
-    assert number_after("n, fitted", campaign.text) == pytest.approx(N, rel=0.002)
+    assert number_after(r"Series resistance Rs, \w+", campaign.text) == pytest.approx(RS * 4, rel=0.01)
+    assert number_after(r"factor n, \w+", campaign.text) == pytest.approx(N, rel=0.002)
     assert "Simulated" not in campaign.text
 
 
 def test_the_figures_hold_the_true_values_in_the_units_of_their_axes(campaign):
     family = "I-V curves by intensity at 25 °C"
-    assert campaign.figures[family]["layout"]["yaxis"]["title"]["text"] == "Current (mA)"
+    assert campaign.figures[family]["layout"]["yaxis"]["title"]["text"] == "Current density (mA/cm²)"
     traces = campaign.traces(family)
     assert list(traces) == ["0.2 sun", "0.5 sun", "1 sun", "load line", "measured MPP"]
-    assert traces["measured MPP"]["y"][-1] == pytest.approx(1e3 * TRUE["i_mp"], rel=1e-3)
+    assert traces["measured MPP"]["y"][-1] == pytest.approx(1e3 * TRUE["i_mp"] / 4, rel=1e-3)
     assert campaign.traces("P-V curves by temperature at 1 sun")["Ding"]["y"][1] == pytest.approx(
         1e3 * TRUE["p_mp"], rel=1e-3
     )
     tangent = campaign.traces("Tangent method: 298 K 1 sun")["tangent line"]
-    assert tangent["y"][0] == pytest.approx(RS, rel=0.02)
-    assert (tangent["y"][1] - tangent["y"][0]) / tangent["x"][1] == pytest.approx(parameters()[4], rel=0.005)
+    assert tangent["y"][0] == pytest.approx(RS * 4, rel=0.02)
+    assert (tangent["y"][1] - tangent["y"][0]) / tangent["x"][1] == pytest.approx(
+        1e3 * parameters()[4], rel=0.005
+    )
     limits = [shape["x0"] for shape in campaign.figures["Vmp against series resistance"]["layout"]["shapes"]]
     assert limits == pytest.approx(
         [TRUE["v_oc"] / TRUE["i_sc"] / 6, TRUE["v_oc"] / TRUE["i_sc"] / 2], rel=1e-3
     )
     methods = campaign.figures["Rs by every method at 25 °C"]["data"]
-    assert [trace["x"][0] for trace in methods] == pytest.approx([RS] * 7, rel=0.05)
+    assert [trace["x"][0] for trace in methods][-7:] == pytest.approx([RS * 4] * 7, rel=0.05)
 
 
 def test_every_figure_is_valid_plotly_in_svg_with_units_on_its_axes(campaign):
@@ -61,36 +63,35 @@ def test_every_figure_is_valid_plotly_in_svg_with_units_on_its_axes(campaign):
         drawn = graph_objects.Figure(data=figure["data"], layout=figure["layout"])
         assert {trace.type for trace in drawn.data} == {"scatter"}
         for axis in (drawn.layout.xaxis, drawn.layout.yaxis):
-            assert axis.type == "category" or re.search(r"\(.+\)$|factor n$", axis.title.text), title
+            assert axis.type == "category" or re.search(r"\(.+\)$|\bn$", axis.title.text), title
 
 
 def test_one_curve_of_unknown_conditions(report_of):
     whole = cell()
     page = report_of(Curve(voltage=whole.voltage, current=-whole.current))
     assert page.headings == ["Result", "The curve", "Predictions", "Provenance"]
-    assert "unknown temperature · unknown irradiance" in page.text
+    assert "unknown temperature, unknown light" in page.text
     assert "Efficiency needs the area and irradiance" in page.text
-    assert "The temperature is assumed" in page.text
+    assert "n assumes 25 °C" in page.text
 
 
 @pytest.mark.parametrize(
     ("fields", "words"),
     [
         ({"irradiance_measured": True}, "(measured)"),
-        ({"nominal_irradiance": 1000.0}, "(nominal, not measured)"),
+        ({"nominal_irradiance": 1000.0}, "(nominal)"),
     ],
 )
 def test_it_says_how_the_irradiance_is_known(report_of, fields, words):
-    assert f"1000 W/m² {words}" in report_of(cell(**fields)).text
+    assert f"1 sun {words}" in report_of(cell(**fields)).text
 
 
 def test_a_prediction_out_of_its_range_never_shows_as_agreement(report_of):
     # Rs·Isc is twice n·kT/q: past Warashina's range, and within the other two.
     page = report_of(cell(rs=0.75, label="a"), cell(rs=0.75, label="b", seed=1))
-    row = page.text.partition("Warashina")[2].partition("Sanchez")[0]
-    assert "Out of range" in row
-    assert "%" not in row
-    assert "Warashina 0 of 2 – –" in page.text
+    assert "Warashina, from the same curve 0 of 2 – –" in page.text
+    assert re.search(r"Warashina( \([\d.]+\) –){3} Sanchez", page.text)
+    assert "Warashina is out of range" in page.text
     for title in ("The top of the power peak", "P-V curves under light", "Calculated against measured Pmp"):
         assert {"Warashina", "Ding"} & set(page.traces(title)) == {"Ding"}
     assert len(page.traces("Calculated against measured Pmp")["out of range"]["x"]) == 2
@@ -100,7 +101,7 @@ def test_an_rs_that_the_curve_does_not_fix_is_not_the_headline(report_of):
     dim = cell(suns=0.01)
     to_voc = dim.current > -2e-4
     page = report_of(replace(dim, voltage=dim.voltage[to_voc], current=dim.current[to_voc]))
-    assert "Rs, fitted not determined 95 % interval" in page.text
+    assert re.search(r"Series resistance Rs, \w+ < [\d.]+ Ω·cm²", page.text)
 
 
 def test_dark_curves_alone(report_of):
@@ -108,13 +109,13 @@ def test_dark_curves_alone(report_of):
     assert "no efficiency or maximum power point" in page.text
     assert "Predictions" not in page.headings
     assert page.figures["Dark curves"]["layout"]["yaxis"]["type"] == "log"
-    assert number_after("Rs, fitted", page.text) == pytest.approx(RS, rel=0.02)
+    assert number_after("Rs, fitted", page.text) == pytest.approx(RS * 4, rel=0.02)
 
 
 def test_current_density(report_of):
     page = report_of(cell(current=cell().current / AREA, basis="density", area=None))
     assert number_after("Jsc", page.text) == pytest.approx(102.3 / 4, rel=1e-3)
-    assert number_after("Rs, fitted", page.text) == pytest.approx(RS * 4, rel=0.01)
+    assert number_after(r"Rs, \w+", page.text) == pytest.approx(RS * 4, rel=0.01)
     assert page.figures["I-V curve"]["layout"]["yaxis"]["title"]["text"] == "Current density (mA/cm²)"
 
 
@@ -143,7 +144,7 @@ def test_a_large_batch_lists_every_curve_and_keeps_the_odd_one_in_the_menu(repor
     curves[101] = replace(curves[101], warnings=(Notice("odd", "Something is odd."),))
     page = report_of(*curves)
     assert all(f"{curve.label} " in page.text for curve in curves)
-    menu = [view["name"] for view in page.panels["one-curve-in-detail-1"]["views"]]
+    menu = [view["name"] for view in page.panels["one-curve-in-detail-2"]["views"]]
     assert "curve 101" in menu
     assert f"The menu holds {len(menu)} of 210 curves" in page.text
 
@@ -165,7 +166,7 @@ def test_unread_files_and_the_pooled_fit_are_shown(tmp_path):
     )
     page = read(write_report(analysis, tmp_path / "report.html"))
     assert "a.csv: no numbers" in page.text
-    assert number_after("Rs", page.text.partition("One fit to all")[2]) == pytest.approx(RS, rel=0.01)
+    assert number_after("Rs", page.text.partition("One fit to all")[2]) == pytest.approx(RS * 4, rel=0.01)
 
 
 def test_a_fault_in_one_section_is_shown_and_leaves_the_rest(tmp_path, monkeypatch):

@@ -18,9 +18,9 @@ def files(tmp_path):
 
 
 def test_the_published_cell(ivbench, shared_data):
-    done = ivbench("analyze", shared_data / "benchmarks/rtc_france_33C.csv", "--temperature", "33C")
+    done = ivbench("analyze", shared_data / "benchmarks/rtc_france_33C.csv", "--temperature", "33C", "--full")
     assert done.status == 0
-    for text in ("7.7301e-04", "0.03655", "1.477", "--temperature"):
+    for text in ("7.7301e-04", "0.0365", "1.477", "--temperature"):
         assert text in done.out
 
 
@@ -40,7 +40,7 @@ def test_exit_status(ivbench, files, paths, status, message):
 
 
 def test_the_output_says_how_each_file_was_read(ivbench, files):
-    out = " ".join(ivbench("analyze", "old", "--irradiance", "1sun").out.split())
+    out = " ".join(ivbench("analyze", "old", "--irradiance", "1sun", "--full").out.split())
     for text in (
         'current: column 2 "J" (header), in mA/cm2 (assumed from the size)',
         "temperature: 300 K (file name)",

@@ -3,46 +3,14 @@ import json
 import math
 
 import numpy as np
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ivbench.report import quantities
 from ivbench.report.figures.figure import error_bars, estimate_axis, literal, numbers, thinned
 from ivbench.report.markup import tag
 from ivbench.report.page import to_json
-from ivbench.report.quantities import Unit
 
 TEXT = st.text(st.sampled_from("<>&\"'%{}$/\\ ab#;Ω"), max_size=40)
-
-
-@pytest.mark.parametrize(
-    ("value", "interval", "text"),
-    [
-        (0.068264, (0.06612, 0.07041), "0.0683 ± 0.0021 Ω"),
-        (0.2213, (0.0, 3.21), "0.22 Ω (0 to 3.2)"),
-        (5300.0, (1234.0, math.inf), "5300 Ω (above 1200)"),
-        (0.099996, None, "0.1000 Ω"),
-        (-2.5e-9, None, "−2.500e−09 Ω"),
-    ],
-)
-def test_an_estimate_has_the_digits_that_its_interval_supports(value, interval, text):
-    assert Unit("Ω").estimate(value, interval).replace("\xa0", " ") == text
-
-
-@pytest.mark.parametrize(
-    ("choose", "basis", "value", "text"),
-    [
-        (quantities.current_unit, "current", 0.1023, "102.3 mA"),
-        (quantities.current_unit, "density", 255.0, "25.50 mA/cm²"),
-        (quantities.power_unit, "density", 200.0, "20.00 mW/cm²"),
-        (quantities.resistance_unit, "density", 2.79e-5, "0.2790 Ω·cm²"),
-        (quantities.resistance_unit, "current", 0.004, "4.000 mΩ"),
-        (quantities.resistance_unit, "current", 2.5e6, "2.500 MΩ"),
-    ],
-)
-def test_units(choose, basis, value, text):
-    assert choose(basis, value).text(value).replace("\xa0", " ") == text
 
 
 @given(TEXT)

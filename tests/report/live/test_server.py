@@ -48,7 +48,7 @@ def test_it_follows_a_run_from_before_its_start(page, start_run):
     assert "Result so far" in results(page).headings
     now = state(page)
     assert "Now Sweeping Steps done 1 of 2" in now.text
-    assert "Time left about 4 min" in now.text.replace("5 min 0 s", "4 min")
+    assert "Time left about 4 min" in now.text.replace("5 min 00 s", "4 min")
     assert "25 °C 10.04 % now" in now.text
     assert len(now.figures["Sweep: 0.5 sun"]["data"][0]["x"]) == 17
     assert now.figures["Stage temperature"]["caption"] == "Last reading: 24.97 °C."

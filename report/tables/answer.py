@@ -1,0 +1,201 @@
+"""The answer for one sample: what people came for, and how far to trust it."""
+
+from collections.abc import Mapping, Sequence
+from statistics import median
+
+from ivbench.analysis.numerics.estimates import Estimate
+from ivbench.analysis.results import Best, Prediction
+from ivbench.display.quantities import FORMULA_NAMES, QUANTITIES
+from ivbench.display.table import TextColumn, TextTable, row_names
+from ivbench.display.units import PERCENT
+from ivbench.display.words import sentence
+from ivbench.report.sample import (
+    SampleResults,
+    codes_of,
+    distance_from_standard,
+    is_from_run,
+    name_of,
+    set_light,
+    set_temperature,
+    short_names,
+)
+from ivbench.report.tables.columns import estimate_by, estimate_in, quantity_column, quoted, withheld_notes
+from ivbench.report.tables.curves import (
+    PREDICTED,
+    SAME_CURVE,
+)
+from ivbench.report.tables.one_curve import formula_table
+from ivbench.report.tables.series import relative_slope, temperature_names
+
+QUOTED = ("resistance_series", "n")
+NO_POWER = {
+    "dark": "No curve shows a response to light, so there is no efficiency or maximum power point.",
+    "dead": "The cell gives no power.",
+    "isc_voc": "These are pairs of Isc and Voc, not a sweep.",
+    "unusable": "No curve could be analysed.",
+}
+# What is said beside a value, by the code of the warning that bears on it.
+CAVEATS = {
+    "resistance_series": {"two_wires": "Rs includes the leads, since two wires were used."},
+    "n": {
+        "temperature_assumed": "n assumes 25 °C.",
+        "cell_count_suspect": "n depends on a doubtful cell count.",
+    },
+    "efficiency": {"irradiance_mismatch": "The reference cell disagrees with the light that was set."},
+}
+
+
+def choice_text(sample: SampleResults) -> str:
+    """Which curve the measured values are from, and why that one."""
+    curve = sample.reference.curve
+    peers = [
+        (set_temperature(each.curve), set_light(each.curve))
+        for each in sample.results
+        if each.state == sample.reference.state
+    ]
+    name = short_names([sample.reference])[0].strip() if is_from_run(curve) else name_of(sample.reference)
+    own = (set_temperature(curve), set_light(curve))
+    parts = [f"“{name}”"] if name and len(sample.results) > 1 else []
+    if peers.count(own) > 1:
+        parts.append(f"one of {peers.count(own):,} such curves")
+    if len(set(peers)) > 1 and distance_from_standard(*own) > 0:
+        parts.append(f"the nearest to 25 °C{' and 1 sun' if sample.lit else ''}")
+    return f"This is {', '.join(parts)}." if parts else ""
+
+
+def caveats(sample: SampleResults, key: str) -> list[str]:
+    codes = codes_of(sample.reference)
+    return [text for code, text in CAVEATS[key].items() if code in codes]
+
+
+def best_estimate(sample: SampleResults, key: str) -> Estimate:
+    return estimate_in(sample.best, key) if sample.best else quoted(sample.reference, key)
+
+
+def budget_of(sample: SampleResults, key: str) -> Mapping[str, float]:
+    """The half-width that each source of error gives alone, the largest first."""
+    best = sample.reference.best if key == "efficiency" else sample.best
+    return best.budget.get(key, {}) if best else {}
+
+
+def dominant_error(sample: SampleResults) -> str:
+    """Such as "The largest error in Rs is from the model."."""
+    largest = {
+        QUANTITIES[key].label: next(iter(budget)) for key in QUOTED if (budget := budget_of(sample, key))
+    }
+    if len(set(largest.values())) == 1:
+        largest = {" and ".join(largest): next(iter(largest.values()))}
+    return sentence(
+        ", and ".join(f"the largest error in {name} is from the {source}" for name, source in largest.items())
+    )
+
+
+def efficiency_remark(sample: SampleResults) -> str:
+    """Its interval, where the errors of irradiance and area are stated."""
+    best = sample.reference.best
+    span = PERCENT.after(PERCENT.span(best.interval.get("efficiency"))) if best else ""
+    source = next(iter(budget_of(sample, "efficiency")), "")
+    return (
+        span
+        and f"The efficiency is within {span}{source and f', and its largest error is from the {source}'}."
+    )
+
+
+def grade_text(best: Best) -> str:
+    """Such as "Measured, from 4 light levels."."""
+    grade = "Only a bound" if best.grade == "bound" else best.grade
+    return sentence(f"{grade}: {best.method}" if best.method else grade)
+
+
+def best_table(sample: SampleResults) -> TextTable:
+    """The Rs and n to quote, and below them those of the papers' methods on the reference curve."""
+    result, best = sample.reference, sample.best
+    methods = {"single-diode fit": "fit", "tangent method": "tangent"}
+    names = [f"best ({best.grade})", *methods] if best else list(methods)
+    columns = []
+    for key in (*QUOTED, "resistance_shunt"):
+        values = [estimate_by(method, result, key) for method in methods.values()]
+        values = [estimate_in(best, key), *values] if best else values
+        columns.append(quantity_column(key, [result.curve] * len(values), values))
+    held = " and ".join(QUANTITIES[key].label for key in result.fit.fixed)
+    notes = [*withheld_notes(columns), *[f"The fit held {held}."] * bool(held)]
+    return TextTable("Series resistance and ideality factor", [row_names(names)], columns, notes)
+
+
+def budget_table(sample: SampleResults) -> TextTable:
+    budgets = {key: budget_of(sample, key) for key in (*QUOTED, "efficiency")}
+    sources = list(dict.fromkeys(source for budget in budgets.values() for source in budget))
+    cells = [sample.reference.curve] * len(sources)
+    columns = [
+        quantity_column(key, cells, [each.get(source) for source in sources], digits=2)
+        for key, each in budgets.items()
+    ]
+    return TextTable("The half-width that each source of error gives alone", [row_names(sources)], columns)
+
+
+def isotherm_table(sample: SampleResults) -> TextTable:
+    """The Rs and n to quote at each temperature, if there are several."""
+    series = sample.series
+    if series is None or len(series.isotherms) < 2:
+        return TextTable("")
+    bests = [getattr(each, "best", None) for each in series.isotherms]
+    columns = [
+        quantity_column(key, [series] * len(bests), [estimate_in(each, key) for each in bests])
+        for key in QUOTED
+    ]
+    columns.append(row_names([each.grade if each else "" for each in bests], "Grade"))
+    return TextTable(
+        "At each temperature",
+        [TextColumn("T", "", temperature_names(series.isotherms, sample.units))],
+        columns,
+    )
+
+
+def coefficient_text(sample: SampleResults) -> str:
+    lines = sample.series.temperature_coefficients if sample.series else {}
+    found = [
+        f"{sample.units.label(key)} {relative_slope(lines[key].relative, lines[key].slope)}"
+        for key in ("p_mp", "v_oc", "i_sc")
+        if key in lines and lines[key].relative is not None
+    ]
+    return f"Temperature coefficients: {', '.join(found)}." if found else ""
+
+
+def prediction_table(sample: SampleResults) -> TextTable:
+    """The forecast, which is the real test, above the formulas. Of one curve, each formula's values."""
+    lit, result = sample.lit, sample.reference
+    if len(lit) < 2:
+        table = formula_table(
+            result.curve, result.predictions if lit else {}, "measured", vars(result.measured)
+        )
+        return (
+            table
+            if table.is_empty
+            else table._replace(notes=[*table.notes, f"{SAME_CURVE} So this tests no prediction."])
+        )
+    rows: dict[str, Mapping[str, Sequence[float | None]]] = {}
+    forecast = getattr(sample.series, "forecast", None)
+    if forecast and forecast.curves:
+        rows["Forecast, from the other conditions"] = forecast.error
+    for formula, name in FORMULA_NAMES.items():
+        valid = [each for result in lit if (each := result.predictions.get(formula, Prediction())).valid]
+        rows[f"{name}, from the same curve"] = {
+            key: [each.error.get(key) for each in valid] for key in PREDICTED
+        }
+    sizes = {
+        key: [[abs(each) for each in errors[key] if each is not None] for errors in rows.values()]
+        for key in PREDICTED
+    }
+    columns = [TextColumn("Curves", "", [f"{len(each):,} of {len(lit):,}" for each in sizes["p_mp"]])]
+    for key, errors in sizes.items():
+        texts = [PERCENT.fixed(median(each), 2) if each else "" for each in errors]
+        columns.append(TextColumn(QUANTITIES[key].label, "%", texts, "median error"))
+    columns.append(
+        TextColumn("Pmp", "%", [PERCENT.fixed(max(each, default=None), 2) for each in sizes["p_mp"]], "worst")
+    )
+    note = (
+        "Only the forecast is a prediction."
+        if len(rows) > len(FORMULA_NAMES)
+        else "These test no prediction."
+    )
+    return TextTable("The maximum power point", [row_names(list(rows))], columns, [f"{note} {SAME_CURVE}"])

@@ -1,0 +1,121 @@
+"""Tables with a row for each curve, in the manner of Warashina and Ushirokawa's tables II and III."""
+
+from collections.abc import Sequence
+
+from ivbench.analysis.curve import Curve
+from ivbench.analysis.results import CurveResult, Prediction
+from ivbench.display.numbers import signed
+from ivbench.display.quantities import FORMULA_NAMES, QUANTITIES
+from ivbench.display.table import BLANK, TextColumn, TextTable
+from ivbench.display.units import CELSIUS, SUN
+from ivbench.report.sample import light_source
+from ivbench.report.tables.columns import (
+    bracketed,
+    estimate_by,
+    measured_columns,
+    quantity_column,
+    quoted,
+    withheld_notes,
+)
+
+PREDICTED = ("v_mp", "p_mp", "r_load")
+STATES = {"dark": "dark", "dead": "no power", "isc_voc": "Isc-Voc table", "unusable": "unusable"}
+SAME_CURVE = (
+    "Each formula takes its inputs from the curve that it is compared with, and Ding's is the fit's own peak."
+)
+_OUT_OF_RANGE = "In brackets: the formula is outside its range."
+
+
+def condition_columns(results: Sequence[CurveResult]) -> list[TextColumn]:
+    lights = ["dark" if each.state == "dark" else SUN.number(each.curve.irradiance, 3) for each in results]
+    return [
+        TextColumn("T", CELSIUS.symbol, [CELSIUS.fixed(each.curve.temperature, 1) for each in results]),
+        TextColumn("Light", SUN.symbol, lights),
+    ]
+
+
+def headline_columns(results: Sequence[CurveResult]) -> list[TextColumn]:
+    """What people compare cells by. Pmp is there where some curve with power has no efficiency."""
+    lacking = any(each.measured.p_mp and not each.measured.efficiency for each in results)
+    columns = measured_columns(results, "efficiency", *["p_mp"] * lacking, "v_oc", "i_sc", "ff")
+    return [columns[0]._replace(title="Eff."), *columns[1:]]
+
+
+def light_note(curves: Sequence[Curve]) -> list[str]:
+    sources = sorted({light_source(each) for each in curves if each.irradiance} - {"measured"})
+    some = " of some curves" if any(each.irradiance_measured for each in curves) else ""
+    return [f"The irradiance{some} is {' or '.join(sources)}, not measured."] if sources else []
+
+
+def result_table(results: Sequence[CurveResult], keys: Sequence[TextColumn]) -> TextTable:
+    """The measured values of each curve, with the Rs and n that it gives alone."""
+    curves = [each.curve for each in results]
+    columns = [
+        *condition_columns(results),
+        *headline_columns(results),
+        *(
+            quantity_column(key, curves, [quoted(each, key) for each in results])
+            for key in ("resistance_series", "n")
+        ),
+        TextColumn(
+            "", "", [BLANK if each.state == "dark" else STATES.get(each.state, BLANK) for each in results]
+        ),
+    ]
+    return TextTable("Each curve alone", keys, columns, [*withheld_notes(columns), *light_note(curves)])
+
+
+def method_table(results: Sequence[CurveResult], keys: Sequence[TextColumn]) -> TextTable:
+    curves = [each.curve for each in results]
+    columns = [
+        quantity_column(
+            key,
+            curves,
+            [estimate_by(method, each, key) for each in results],
+            title=method,
+            group=QUANTITIES[key].label,
+        )
+        for key in ("resistance_series", "n")
+        for method in ("fit", "tangent")
+    ]
+    title = "Rs and n by the single-diode fit and the tangent method, with 95 % intervals from noise alone"
+    return TextTable(title, keys, columns, withheld_notes(columns))
+
+
+def _predictions(results: Sequence[CurveResult], formula: str) -> list[Prediction]:
+    return [each.predictions.get(formula, Prediction()) for each in results]
+
+
+def _marked(column: TextColumn, predictions: Sequence[Prediction]) -> TextColumn:
+    pairs = zip(column.cells, predictions, strict=True)
+    return column._replace(cells=[bracketed(text, not each.valid) for text, each in pairs])
+
+
+def _range_note(columns: Sequence[TextColumn]) -> list[str]:
+    return [_OUT_OF_RANGE] if any(text.startswith("(") for each in columns for text in each.cells) else []
+
+
+def peak_table(results: Sequence[CurveResult], keys: Sequence[TextColumn]) -> TextTable:
+    curves, predictions, columns = [each.curve for each in results], _predictions(results, "warashina"), []
+    for key, measured in zip(PREDICTED, measured_columns(results, *PREDICTED), strict=True):
+        calculated = quantity_column(key, curves, [getattr(each, key) for each in predictions], title="calc.")
+        pair = (measured._replace(title="meas."), _marked(calculated, predictions))
+        columns += [each._replace(group=measured.title) for each in pair]
+    title = "The maximum power point: measured, and calculated after Warashina"
+    return TextTable(title, keys, columns, _range_note(columns))
+
+
+def error_table(results: Sequence[CurveResult], keys: Sequence[TextColumn]) -> TextTable:
+    columns = []
+    for formula, name in FORMULA_NAMES.items():
+        predictions = _predictions(results, formula)
+        for key in PREDICTED:
+            errors = [signed(each.error.get(key)) for each in predictions]
+            columns.append(_marked(TextColumn(QUANTITIES[key].label, "%", errors, name), predictions))
+    powers = [(each.measured.p_mp, each.curve.tracked and each.curve.tracked.p_mp) for each in results]
+    gaps = [signed(swept / tracked - 1 if swept and tracked else None) for swept, tracked in powers]
+    columns.append(TextColumn("Pmp", "%", gaps, "swept/tracked"))
+    title = "Each formula's error against the measured maximum power point"
+    return TextTable(title, keys, columns, [SAME_CURVE, *_range_note(columns)])
+
+
+FURTHER_TABLES = (method_table, peak_table, error_table)

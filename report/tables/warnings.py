@@ -1,0 +1,62 @@
+"""Warnings gathered by their code, so that each is said once however many curves raise it."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from ivbench.analysis.notices import Notice
+from ivbench.display.words import sentence
+from ivbench.report.sample import SampleResults, name_of
+
+_WORST_FIRST = ("serious", "caution", "note")
+_MOST_NAMED = 3
+
+
+class Raised(NamedTuple):
+    """A warning in the words of the first to raise it. `where` names them, and is empty if all did."""
+
+    notice: Notice
+    where: str
+
+
+def some_names(names: Sequence[str]) -> str:
+    """Such as "a; b; c and 4 more". A curve's own name may hold commas."""
+    more = len(names) - _MOST_NAMED
+    return "; ".join(names[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
+
+
+def _gathered(raised: Iterable[tuple[str, Notice]], everyone: int) -> list[Raised]:
+    by_code: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    for name, notice in raised:
+        by_code[notice.code][name].append(sentence(notice.message))
+    gathered = []
+    for code, messages in by_code.items():
+        names, words = list(messages), next(iter(messages.values()))
+        if all(each == words for each in messages.values()):
+            where = "" if len(names) == everyone else some_names(names)
+        else:
+            where = f"{names[0]}, and likewise {some_names(names[1:])}"
+        gathered.append(Raised(Notice(code, " ".join(dict.fromkeys(words))), where))
+    return gathered
+
+
+def gather_warnings(samples: Sequence[SampleResults], of_run: Iterable[Notice] = ()) -> list[Raised]:
+    """The worst first. Of one sample the curves are named, and of several the samples."""
+    several = len(samples) > 1
+    results = [
+        (sample.name if several else name_of(each), each)
+        for sample in samples
+        for each in sorted(sample.results, key=lambda each: each is not sample.reference)
+    ]
+    once = {(name, notice.code): each for name, each in reversed(results) for notice in each.warnings}
+    of_curves = (
+        (name, notice)
+        for name, each in results
+        for notice in each.warnings
+        if once[name, notice.code] is each
+    )
+    of_series = ((each.name, notice) for each in samples if each.series for notice in each.series.warnings)
+    gathered = _gathered(of_curves, len({name for name, _ in results})) + _gathered(of_series, len(samples))
+    said = {each.notice.code for each in gathered}
+    gathered += _gathered((("", each) for each in of_run if each.code not in said), 1)
+    return sorted(dict.fromkeys(gathered), key=lambda each: _WORST_FIRST.index(each.notice.level))
