@@ -1,60 +1,24 @@
-"""The `ivbench` command. Commands import their work lazily, so that --help stays quick."""
+"""The `ivbench` command. It imports almost nothing until Ctrl-C can be caught."""
 
 import atexit
 import gc
 import os
+import signal
 import sys
-from typing import Annotated
+from typing import NoReturn
 
-import typer
-
-from ivbench.cli.commands import analyze, bench, predict, report, run
 from ivbench.cli.output import terminal
 
-app = typer.Typer(
-    help="Measure solar cells over temperature and light, and analyse I-V curves. Start with 'ivbench demo'.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": terminal.WIDTH},
-)
-for command in (
-    run.demo,
-    bench.init,
-    bench.check,
-    run.run,
-    run.resume,
-    analyze.analyze,
-    predict.predict,
-    report.report,
-    report.watch,
-    bench.probe,
-    bench.off,
-    bench.calibrate,
-    bench.simulate,
-):
-    app.command()(command)
+
+def __getattr__(name: str) -> object:
+    if name != "app":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from ivbench.cli.command_line import app
+
+    return app
 
 
-def _show_version(asked: bool) -> None:
-    if asked:
-        from ivbench.storage.version import installed_version
-
-        print(f"ivbench {installed_version()}")
-        raise typer.Exit
-
-
-@app.callback()
-def _options(
-    version: Annotated[
-        bool, typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True)
-    ] = False,
-) -> None:
-    pass
-
-
-def _explain(error: Exception) -> None:
+def _explain(error: BaseException) -> None:
     """Leave with a few lines for an expected error. Any other is a bug, and keeps its traceback."""
     from ivbench.instruments.errors import InstrumentError
     from ivbench.storage.errors import InputError
@@ -76,12 +40,25 @@ def _explain(error: Exception) -> None:
 def main() -> None:
     # The matrices here are tiny: threads in the BLAS only slow the start and fight the workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports and batches keep very many small objects. Searching them for garbage is slow, at exit too.
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)
-    terminal.prepare_streams()
+    pressed = []
+
+    def interrupt(*_: object) -> NoReturn:
+        pressed.append(True)
+        raise KeyboardInterrupt
+
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, interrupt)
     try:
+        # Imports and batches keep very many small objects. Searching them for garbage is slow, at exit too.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
+        terminal.prepare_streams()
+        from ivbench.cli.command_line import app
+
         sys.exit(app())
-    except Exception as error:
+    except (Exception, KeyboardInterrupt) as error:
+        # A library that is interrupted while it loads may raise any error in place of KeyboardInterrupt.
+        if pressed:
+            terminal.leave(128 + signal.SIGINT)
         _explain(error)
         raise
