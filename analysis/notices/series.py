@@ -8,6 +8,17 @@ SECTIONS = {
             "serious", "Voc is more than the band gap allows", "Check the gap, cell count and area"
         ),
         "area_unknown": Entry("note", "The radiative efficiency needs an area", "Give `--area`"),
+        "forecast_extrapolates": Entry(
+            "caution",
+            "The condition is over 10 K or a factor 1.5 in light outside those measured (less, if they span "
+            "less), or Pmp's interval is wider than ±5 %",
+            "Measure nearer to it",
+        ),
+        "one_sun_assumed": Entry(
+            "caution",
+            "The curves behind a forecast state no irradiance, so the brightest are taken to be at 1 sun",
+            "Give `--isc` in place of `--irradiance`",
+        ),
     },
     "A [series](series.md)": {
         "not_one_cell": Entry(

@@ -9,7 +9,7 @@ import numpy as np
 from ivbench.analysis.curve import Array, Mask
 from ivbench.analysis.numerics.columns import column
 from ivbench.analysis.numerics.estimates import median
-from ivbench.analysis.series.grouping import CurveTable, SampleCurves, split_by_light
+from ivbench.analysis.series.grouping import CurveTable, SampleCurves, split_by_light, split_by_temperature
 
 VOC_PER_KELVIN = 0.006
 """A generous bound on the share of Voc that one kelvin changes."""
@@ -78,7 +78,13 @@ def find_warming(table: CurveTable) -> Warming:
     return Warming(float(solution[0]) if physical else None)
 
 
-def stated_conflict(sample: SampleCurves) -> str | None:
+def screen_sample(sample: SampleCurves, warming: Warming) -> list[TemperatureGroup]:
+    """The curves of each temperature that has any but dark ones, sorted by light and screened."""
+    conflict, tables = _stated_conflict(sample), split_by_temperature(sample)
+    return [_screen(each, table, warming, conflict) for each, table in tables if not table.dark.all()]
+
+
+def _stated_conflict(sample: SampleCurves) -> str | None:
     """What the curves' own headers say against their being one cell's."""
     curves = [sample.results[i].curve for i in sample.table.index[sample.table.light]]
     if len({curve.cells for curve in curves} - {None}) > 1:
@@ -88,7 +94,7 @@ def stated_conflict(sample: SampleCurves) -> str | None:
     return "their areas differ" if len(areas) and np.ptp(areas) > _AREA_TOLERANCE * areas.min() else None
 
 
-def screen(
+def _screen(
     temperature: float | None, table: CurveTable, warming: Warming, conflict: str | None
 ) -> TemperatureGroup:
     """Sort by light and drop the few curves that the others contradict. Many such are a conflict."""

@@ -33,7 +33,10 @@ class CurveTable:
     i_sc: Array
     v_oc: Array
     ff: Array
+    v_mp: Array
     p_mp: Array
+    photocurrent: Array
+    conductance: Array
     nNsVth: Array
     resistance_series: Array
     resistance_series_margin: Array
@@ -65,6 +68,10 @@ class SampleCurves:
     area: float | None
     cells: int | None
     warnings: tuple[Notice, ...]
+
+    @property
+    def simulated(self) -> bool:
+        return any(self.results[i].curve.simulated for i in self.table.index.tolist())
 
 
 def gather_sample(name: str, results: Sequence[CurveResult], indices: Sequence[int]) -> SampleCurves:
@@ -138,7 +145,10 @@ def _tabulate(results: Sequence[CurveResult], index: Index, scale: Array) -> Cur
         i_sc=column(measured, "i_sc") * scale,
         v_oc=column(measured, "v_oc"),
         ff=column(measured, "ff"),
+        v_mp=column(measured, "v_mp"),
         p_mp=column(measured, "p_mp") * scale,
+        photocurrent=column(fits, "photocurrent") * scale,
+        conductance=scale / column(fits, "resistance_shunt"),
         nNsVth=column(fits, "nNsVth"),
         resistance_series=column(fits, "resistance_series") / scale,
         resistance_series_margin=margin("resistance_series") / scale,

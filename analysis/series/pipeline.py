@@ -11,10 +11,10 @@ from ivbench.analysis.results import CurveResult
 from ivbench.analysis.series.consistency import (
     TemperatureGroup,
     find_warming,
-    screen,
+    screen_sample,
     spans_levels,
-    stated_conflict,
 )
+from ivbench.analysis.series.forecast import forecast_each
 from ivbench.analysis.series.grouping import CurveTable, SampleCurves, gather_sample, split_by_temperature
 from ivbench.analysis.series.iec60891 import check_target
 from ivbench.analysis.series.iec60891_coefficients import translate_campaign, translation_warnings
@@ -85,8 +85,8 @@ def _analyze_sample(sample: SampleCurves, target: tuple[float, float]) -> Series
     several_temperatures = sum(temperature is not None for temperature, _ in tables) > 1
     if not (several_temperatures or any(_varies_light(table) for _, table in tables)):
         return None
-    warming, conflict = find_warming(sample.table), stated_conflict(sample)
-    groups = [screen(temperature, table, warming, conflict) for temperature, table in tables]
+    warming = find_warming(sample.table)
+    groups = screen_sample(sample, warming)
     findings = [analyze_isotherm(sample, group, warming) for group in groups]
     sound = [(g, f) for g, f in zip(groups, findings, strict=True) if not f.conflict]
     known = [group.levels for group, _ in sound if group.temperature and group.levels]
@@ -104,12 +104,13 @@ def _analyze_sample(sample: SampleCurves, target: tuple[float, float]) -> Series
         basis=sample.basis,
         area=sample.area,
         cells=sample.cells,
-        simulated=any(sample.results[i].curve.simulated for i in sample.table.index.tolist()),
+        simulated=sample.simulated,
         curves=tuple(sorted(i for indices in counted for i in indices.tolist())),
         isotherms=tuple(finding.isotherm for finding in findings),
         temperature_coefficients=slopes,
         activation_energy=energy,
         translation=translation,
+        forecast=forecast_each([level for group, _ in sound for level in group.levels], sample.cells),
         warnings=(
             *sample.warnings,
             *_screening_warnings(groups, findings),

@@ -5,7 +5,8 @@ A curve is named by its position in the results that were passed to `analyze_ser
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from statistics import median
+from typing import Any, Literal
 
 from ivbench.analysis.curve import Basis
 from ivbench.analysis.notices import Notice
@@ -16,6 +17,8 @@ from ivbench.display.quantities import QUANTITIES
 from ivbench.display.words import count_text, temperature_text
 
 _MOST_SUMMARY_ROWS = 5
+
+FORECAST_NAMES = ("v_mp", "p_mp", "r_load")
 
 METHOD_NAMES = {
     "tangent": "tangent",
@@ -153,6 +156,36 @@ class Translation:
     reason: str | None = None
 
 
+@dataclass(frozen=True, kw_only=True)
+class Forecast:
+    """The maximum power point of each of `curves`, forecast from the sample's other conditions alone.
+
+    Attributes
+    ----------
+    v_mp, p_mp, r_load
+        V, W and Ω, one for each curve.
+    error
+        Forecast / measured − 1 for each of those three.
+    light
+        What told the forecast a curve's light: its irradiance, or its Isc where any irradiance is unknown.
+    reason
+        Why there are no curves.
+    """
+
+    curves: tuple[int, ...] = ()
+    v_mp: tuple[float, ...] = ()
+    p_mp: tuple[float, ...] = ()
+    r_load: tuple[float, ...] = ()
+    error: Mapping[str, tuple[float, ...]] = field(default_factory=lambda: dict.fromkeys(FORECAST_NAMES, ()))
+    light: Literal["irradiance", "i_sc"] = "irradiance"
+    reason: str | None = None
+
+    @property
+    def median_error(self) -> dict[str, float]:
+        """The median size of each error. Empty if there are no curves."""
+        return {name: median(map(abs, errors)) for name, errors in self.error.items() if errors}
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Series(ShortRepr):
     """All that the curves of one sample give together.
@@ -181,6 +214,7 @@ class Series(ShortRepr):
     temperature_coefficients: Mapping[str, TemperatureCoefficient] = field(default_factory=dict)
     activation_energy: Estimate = field(default_factory=Estimate)
     translation: Translation
+    forecast: Forecast = field(default_factory=Forecast)
     warnings: tuple[Notice, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
