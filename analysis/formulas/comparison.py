@@ -7,9 +7,9 @@ import numpy as np
 
 from ivbench.analysis.curve import Array
 from ivbench.analysis.diode import Diode, MaximumPowerPoint
-from ivbench.analysis.fit.misfit import is_misshapen
 from ivbench.analysis.formulas.ding import older_loads
 from ivbench.analysis.formulas.garcia_sanchez import dynamic_resistances
+from ivbench.analysis.formulas.published_tangent import published_tangents
 from ivbench.analysis.formulas.sanchez import (
     radiative_efficiency,
     sanchez_limits,
@@ -28,7 +28,14 @@ _NO_POWER = {
     "isc_voc": "a table of Isc and Voc is not a sweep",
     "unusable": "the curve can't be analysed",
 }
-_NOTABLE_SHUNT_ERROR = 0.005  # In Pmp: about the papers' own accuracy.
+# In Pmp. The first is about the papers' own accuracy, and at ten times that a formula is out of its range.
+_NOTABLE_SHUNT_ERROR, _MOST_SHUNT_ERROR = 0.005, 0.05
+
+SAME_CURVE = (
+    "These formulas take their inputs from the curve that they are compared with, so this tests the formulas "
+    "and predicts nothing new. Ding's is the peak of the fitted diode."
+)
+"""To be said wherever `predictions` are shown."""
 
 
 def compare_predictions(results: Sequence[CurveResult]) -> list[CurveResult]:
@@ -44,7 +51,7 @@ def compare_predictions(results: Sequence[CurveResult]) -> list[CurveResult]:
         exact = diode.mpp()
         shunt = {"shunt_error": _shunt_error(diode, exact)}
         formulas = {
-            "warashina": _warashina(inputs, shunt),
+            "warashina": _warashina(results, inputs, shunt),
             "sanchez": _sanchez(inputs, measured["v_mp"], shunt | _emission(results, measured)),
             "ding": (exact, _older_loads(diode, measured)),
         }
@@ -82,9 +89,11 @@ def _extraction(result: CurveResult) -> Tangent | Fit:
     return result.fit if result.tangent.resistance_series is None else result.tangent
 
 
-def _inputs(name: str, result: CurveResult) -> str:
+def _inputs(name: str, result: CurveResult, details: Row) -> str:
     if name == "ding":
         return "the five fitted parameters"
+    if details.get("tangent_nNsVth"):
+        return "measured Voc and Isc, Rs and n by its own tangents, which ignore the shunt"
     stands_in = _extraction(result) is result.fit and result.fit.nNsVth is not None
     return f"measured Voc and Isc, {'fitted' if stands_in else 'tangent'} Rs and n"
 
@@ -102,14 +111,20 @@ def _shunt_error(diode: Diode, exact: MaximumPowerPoint) -> Array:
 
 
 def _warashina(
-    inputs: dict[str, Array], more: dict[str, Array]
+    results: Sequence[CurveResult], inputs: dict[str, Array], more: dict[str, Array]
 ) -> tuple[MaximumPowerPoint, dict[str, Array]]:
+    """The paper's own tangents are its inputs, wherever eq. 12 has a value for them."""
+    series, a = published_tangents(results, inputs["i_sc"])
+    exists = (a > 0) & (series * inputs["i_sc"] > -a)
+    own = {"resistance_series": series, "nNsVth": a}
+    inputs = inputs | {name: np.where(exists, values, inputs[name]) for name, values in own.items()}
     short = warashina_short_forms(**inputs)
     return warashina_mpp(**inputs), {
         "series_drop": inputs["resistance_series"] * inputs["i_sc"] / inputs["nNsVth"],
         "v_mp_short": _positive(short.v_mp),
         "v_mp_short_without_rs": _positive(short.v_mp_without_rs),
         "p_mp_short": _positive(short.p_mp),
+        **{f"tangent_{name}": np.where(exists, values, np.nan) for name, values in own.items()},
         **more,
     }
 
@@ -168,7 +183,7 @@ def _judge_all(
 
 def _judge(name: str, result: CurveResult, values: Row, details: Row) -> Prediction:
     error = _errors(values, result.measured)
-    objections = [_missing_input(name, result), _outside_range(result, values, details)]
+    objections = [_missing_input(name, result, details), _outside_range(result, values, details)]
     if values["v_mp"] is None:
         objections = [objections[0] or objections[1]]
     remarks = [*objections, _past_accuracy(result, details), _shunt_remark(error["p_mp"], details)]
@@ -178,7 +193,7 @@ def _judge(name: str, result: CurveResult, values: Row, details: Row) -> Predict
         r_load=values["r_load"],
         valid=not any(objections),
         reason="; ".join(filter(None, remarks)) or None,
-        inputs=_inputs(name, result),
+        inputs=_inputs(name, result, details),
         error=error,
         error_tracked={} if result.curve.tracked is None else _errors(values, result.curve.tracked),
         details=details,
@@ -190,21 +205,21 @@ def _errors(predicted: Row, observed: object) -> Row:
     return {key: value / seen[key] - 1 if value and seen[key] else None for key, value in predicted.items()}
 
 
-def _missing_input(name: str, result: CurveResult) -> str | None:
+def _missing_input(name: str, result: CurveResult, details: Row) -> str | None:
     if result.state != "light":
         return _NO_POWER[result.state]
     if name == "ding":
         return "the curve could not be fitted" if result.fit.nNsVth is None else None
     if result.measured.v_oc is None or result.measured.i_sc is None:
         return "it needs both Voc and Isc, and the sweep did not reach both"
-    if result.tangent.resistance_series is None:
+    if result.tangent.resistance_series is None and not details.get("tangent_nNsVth"):
         standing_in = "" if result.fit.nNsVth is None else ", so the fit's Rs and n stand in"
         return f"the tangent method gave no Rs{standing_in}"
     return None
 
 
 def _outside_range(result: CurveResult, values: Row, details: Row) -> str | None:
-    if is_misshapen(result):
+    if result.dent is not None:
         return "one diode does not describe this curve"
     drop, r_max = details.get("series_drop"), details.get("r_max")
     if drop is not None and drop >= 1:
@@ -212,6 +227,8 @@ def _outside_range(result: CurveResult, values: Row, details: Row) -> str | None
     series = _extraction(result).resistance_series or 0.0
     if r_max and series > r_max:
         return f"Rs is {series / r_max:.3g} times r_max = Voc/(2·Isc), and must not exceed it"
+    if (shunt := details.get("shunt_error") or 0.0) > _MOST_SHUNT_ERROR:
+        return f"it assumes no shunt, and this cell's is worth {100 * shunt:.0f} % of Pmp"
     return None if values["v_mp"] else "it gives no point at which the cell generates"
 
 
@@ -224,9 +241,11 @@ def _past_accuracy(result: CurveResult, details: Row) -> str | None:
 
 def _shunt_remark(error: float | None, details: Row) -> str | None:
     shunt = details.get("shunt_error")
-    if error is None or shunt is None or min(error, shunt) < _NOTABLE_SHUNT_ERROR or shunt < error / 3:
+    if error is None or shunt is None or not error / 3 <= shunt <= _MOST_SHUNT_ERROR:
         return None
-    return f"the shunt, which it neglects, explains {100 * shunt:+.1f} % in Pmp"
+    explained = min(error, shunt)
+    notable = explained >= _NOTABLE_SHUNT_ERROR
+    return f"the shunt, which it neglects, explains {100 * explained:+.1f} % in Pmp" if notable else None
 
 
 def _with_predictions(

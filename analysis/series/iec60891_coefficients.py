@@ -77,11 +77,10 @@ def translation_warnings(translation: Translation, table: CurveTable) -> list[No
     if translation.reason:
         return []
     warnings = []
-    spreads = enumerate(
-        (power.spread or 0.0 for power in (translation.procedure_1, translation.procedure_2)), 1
-    )
-    if wide := [f"{100 * spread:.1f} % by procedure {i}" for i, spread in spreads if spread > _MOST_SPREAD]:
-        message = f"The curves' translated Pmp scatter by {' and '.join(wide)}, so trust it no closer."
+    # Procedure 2 scatters for any shunt in dim light, which is its own fault and not the campaign's.
+    spreads = [power.spread for power in (translation.procedure_1, translation.procedure_2) if power.spread]
+    if (least := min(spreads, default=0.0)) > _MOST_SPREAD:
+        message = f"The curves' translated Pmp scatter by {100 * least:.1f} % or more, so trust it no closer."
         warnings.append(Notice("translation_scatters", message))
     warmer = translation.temperature - table.temperature[table.light]
     brighter = np.log(translation.irradiance / table.irradiance[table.light])

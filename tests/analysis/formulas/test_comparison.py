@@ -9,7 +9,6 @@ from pvlib import pvsystem
 
 from ivbench.analysis import (
     Curve,
-    Notice,
     Tangent,
     TrackedPoint,
     analyze_curve,
@@ -41,7 +40,9 @@ def test_each_formula_takes_the_inputs_that_it_names():
         "nNsVth": 0.04,
     }
     exact = pvsystem.singlediode(*parameters(BLUE, 298.15, 1000.0))
-    expected = [warashina_mpp(**inputs).p_mp, sanchez_mpp(**inputs).p_mp, exact["p_mp"]]
+    published = analyze_curve(result.curve, tangent="published").tangent
+    own = {"resistance_series": published.resistance_series, "nNsVth": published.nNsVth}
+    expected = [warashina_mpp(**inputs | own).p_mp, sanchez_mpp(**inputs).p_mp, exact["p_mp"]]
     for name, p_mp in zip(NAMES, expected, strict=True):
         prediction = result.predictions[name]
         assert prediction.valid
@@ -61,7 +62,9 @@ def test_the_fit_stands_in_for_a_failed_tangent_and_says_so():
 def test_warashina_is_out_of_range_on_a_wafer():
     predictions = analysed(WAFER).predictions
     assert [predictions[name].valid for name in NAMES] == [False, True, True]
-    assert "1.33 times" in predictions["warashina"].reason  # 9 A × 4 mΩ / (1.05 × 25.69 mV)
+    drop = predictions["warashina"].details["series_drop"]
+    assert drop == pytest.approx(9 * 0.004 / (1.05 * 0.02569), rel=0.05)
+    assert f"{drop:.3g} times" in predictions["warashina"].reason
     assert predictions["warashina"].error["p_mp"] > 0.02
 
 
@@ -80,8 +83,24 @@ def test_an_error_that_the_shunt_explains_says_so():
     assert analysed(BLUE | {"R_sh_ref": 1e7}).predictions["sanchez"].reason is None
 
 
+def test_a_formula_that_the_shunt_puts_far_off_is_out_of_range():
+    predictions = analysed(BLUE | {"R_sh_ref": 12.0}).predictions
+    assert [predictions[name].valid for name in NAMES] == [False, False, True]
+    assert predictions["sanchez"].error["p_mp"] > 0.3
+    assert predictions["sanchez"].reason.count("shunt") == 1
+    # Ding and Radhakrishnan's plastic cell, for which they find the formulas with no shunt useless.
+    plastic = {"photocurrent": 7.94e-3, "saturation_current": 1.36e-8, "n": 2.31}
+    cell = predict_cell(**plastic, resistance_series=8.59, resistance_shunt=197.24)
+    assert [cell.predictions[name].valid for name in NAMES] == [False, False, True]
+
+
+def test_warashina_does_better_with_his_own_tangents_on_a_shunted_cell():
+    predictions = analysed(BLUE | {"R_sh_ref": 100.0}).predictions
+    assert abs(predictions["warashina"].error["p_mp"]) < predictions["sanchez"].error["p_mp"] / 3
+
+
 def test_no_formula_is_valid_for_an_s_shape():
-    result = again(analysed(), warnings=(Notice("s_shape", ""),))
+    result = again(analysed(), dent="s_shape")
     assert not any(prediction.valid for prediction in result.predictions.values())
 
 
