@@ -35,13 +35,16 @@ SECTIONS = {
         ),
         "mixed_basis": Entry("caution", "Currents and densities are mixed, with no area", "Give `--area`"),
         "methods_disagree": Entry(
-            "note", "The methods' Rs differ beyond their intervals", "Quote Rs with the name of its method"
+            "note",
+            "The methods' Rs differ beyond their intervals",
+            "Quote `best`, which does not assume one diode",
         ),
         "joint_fit_poor": Entry(
             "note",
             "One diode does not fit all the intensities: the residuals are over three times those of the "
             "separate fits",
-            "Prefer the multi-light or Suns-Voc Rs",
+            "Quote `best`. Suns-Voc and multi-light are the worse choice if the light warms the cell, or its "
+            "collection depends on voltage",
         ),
         "shunt_follows_light": Entry(
             "note", "The slope near short circuit changes with the light", "Don't read it as an ohmic shunt"
@@ -66,7 +69,7 @@ SECTIONS = {
             "State the irradiance",
         ),
         "translation_scatters": Entry(
-            "caution", "A procedure's `spread` is over 2 %", "Translate from the nearest curve"
+            "caution", "The `spread` of both procedures is over 2 %", "Translate from the nearest curve"
         ),
         "translation_extrapolates": Entry(
             "caution",

@@ -20,6 +20,8 @@ _VOC_TOLERANCE, _ISC_TOLERANCE, _FF_TOLERANCE = 0.015, 0.07, 0.05
 _MOST_OUTLIERS, _MOST_OUT_OF_ORDER = 0.34, 0.1
 _AREA_TOLERANCE = 0.05  # Rounding of a stated area
 LEAST_TEMPERATURE_SPAN = 5.0  # K. Over less, a sensor's error rivals the change.
+_LEAST_SETTLING = 60.0  # s. No stage moves a cell by that span and steadies it in less.
+_EARLIEST_DATE = 1e8  # s. A smaller `Curve.time` is on its own file's clock.
 LEAST_LIGHT_RATIO = 1.2  # Closer levels differ too little in current to show Rs or n.
 _MOST_EXTRAPOLATION = 6  # Voc at 0 K over the highest measured. More is no physical line.
 _SHIFT_DOUBT = 1 / 15  # The share of a temperature correction that may be wrong.
@@ -76,6 +78,22 @@ def find_warming(table: CurveTable) -> Warming:
     highest = known.v_oc.max()
     physical = rank == len(terms) and highest < solution[0] < _MOST_EXTRAPOLATION * highest
     return Warming(float(solution[0]) if physical else None)
+
+
+def is_one_visit(sample: SampleCurves) -> bool:
+    """Whether the sweeps followed each other too closely for their temperatures to have been set and reached.
+
+    Their differences are then a sensor's drift or hysteresis, and no temperature coefficient.
+    """
+    lit = sample.table[sample.table.light]
+    curves = [sample.results[i].curve for i in lit.index.tolist()]
+    if len(curves) < 2 or any(curve.nominal_temperature for curve in curves):
+        return False
+    one_file, times = len({curve.source for curve in curves}) == 1, column(curves, "time")
+    # Equal times are a date with no time of day.
+    if (one_file or times.min() > _EARLIEST_DATE) and np.ptp(times) > 0:
+        return bool(np.ptp(times) < _LEAST_SETTLING)
+    return one_file and lit.reverse.tolist().count(True) == 1 and len(curves) == 2
 
 
 def screen_sample(sample: SampleCurves, warming: Warming) -> list[TemperatureGroup]:

@@ -20,11 +20,13 @@ from ivbench.analysis.series.results import FORECAST_NAMES, Forecast
 from ivbench.analysis.units import STC_TEMPERATURE
 
 # With one temperature, Voc is taken to run to this much more at 0 K, for each junction: 0.45 to 0.65 V
-# spans silicon, thin films and perovskites. The doubt is what that range does to the result.
-_GAP_ABOVE_VOC, _DOUBT_PER_KELVIN = 0.55, 6e-4
+# spans silicon, thin films and perovskites.
+_GAP_ABOVE_VOC = 0.55
 _USUAL_VOC, _MOST_VOC = 0.65, 3.5  # Of one junction, for counting those of a module that states none.
-# With one light, how n, Rs and the shunt follow it is unknown. Real cells stray this far for a factor e.
-_DOUBT_PER_LOG_LIGHT = 0.015
+# How far cells stray from the diode's laws, for a kelvin and for a factor e in light outside what was
+# measured, and the share of that which is left once the measurements have shown the trend.
+_DOUBT_OUTSIDE, _DOUBT_IF_VARIED = np.array([6e-4, 0.015]), 0.2
+_LEAST_DOUBT = 1e-3  # What 0.25 K does. No bench returns to a condition more closely.
 # What the diode misses bends over about this many K and this much ln(light), and is mostly a tilt.
 _BEND_LENGTHS, _TILT = np.array([60.0, 2.5]), 3.0
 # The sizes that are tried for that miss and for the noise, each weighted by how well it explains the data.
@@ -139,10 +141,10 @@ def interpolate(
     places = np.column_stack([temperatures, np.log(lights)])
     places -= places[:count].mean(axis=0)
     miss, variance = _gaussian_process(places / _BEND_LENGTHS, known.logs - base[:, :count])
-    if np.ptp(known.temperature) < LEAST_TEMPERATURE_SPAN:
-        variance += (_DOUBT_PER_KELVIN * places[count:, 0]) ** 2
-    if not spans_levels(known.light):
-        variance += (_DOUBT_PER_LOG_LIGHT * places[count:, 1]) ** 2
+    varied = np.array([np.ptp(known.temperature) >= LEAST_TEMPERATURE_SPAN, spans_levels(known.light)])
+    outside = places[count:] - places[count:].clip(places[:count].min(axis=0), places[:count].max(axis=0))
+    doubt = outside * _DOUBT_OUTSIDE * np.where(varied, _DOUBT_IF_VARIED, 1.0)
+    variance += (doubt**2).sum(axis=1) + _LEAST_DOUBT**2
     logs = base[:, count:] + miss
     logs[2] = 2 * logs[0] - logs[1]  # The load is Vmp²/Pmp.
     return logs, np.sqrt(variance)

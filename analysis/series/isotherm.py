@@ -1,7 +1,7 @@
 """Rs and n by every method at one temperature, side by side."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
@@ -28,6 +28,7 @@ from ivbench.analysis.series.sweeps import AlignedSweeps, prepare_sweeps
 from ivbench.analysis.units import STC_TEMPERATURE
 
 _RS_METHODS = ("tangent", "fit", "multi_light", "suns_voc", "dark_light", "r_oc", "joint_fit")
+_LAW_FREE = ("multi_light", "suns_voc", "dark_light")
 _N_METHODS = ("tangent", "fit", "voc_isc", "r_oc", "joint_fit")
 _LEAST_DISAGREEMENT = 0.05  # A smaller difference in Rs changes no conclusion.
 _UNSEEN_KELVIN = 0.1  # No sensor vouches for the junction to better than this.
@@ -115,12 +116,7 @@ def _compare_methods(
     n["joint_fit"] = joint.nNsVth.non_negative(1 / per_n) if joint else unfitted
     unseen = _UNSEEN_KELVIN * VOC_PER_KELVIN * sweeps.reference.v_oc / sweeps.reference.i_sc
     disagreements = _disagreements(series, unseen)
-    flags = {
-        "methods_disagree": bool(disagreements),
-        "joint_fit_poor": joint is not None and joint.misfit > _MOST_MISFIT,
-        "shunt_follows_light": sweeps.shunt_varies,
-        "misshapen_reference": bool(sweeps.reference_row.misshapen[0]),
-    }
+    flags = _flags(sweeps, disagreements, joint is not None and joint.misfit > _MOST_MISFIT)
     isotherm = replace(
         isotherm,
         reference=int(sweeps.reference_row.index[0]),
@@ -132,6 +128,19 @@ def _compare_methods(
     return isotherm, flags
 
 
+def _flags(
+    sweeps: AlignedSweeps, disagreements: Sequence[tuple[str, str]], poor_fit: bool
+) -> dict[str, bool]:
+    """One code for each cause: an S-shape, or a cell that the light changes, explains all the rest."""
+    if sweeps.reference_row.misshapen[0]:
+        return {"misshapen_reference": True}
+    # If only methods that assume one diode stand apart, the diode law is at fault and not the light.
+    only_the_law = bool(disagreements) and not any(set(pair) <= set(_LAW_FREE) for pair in disagreements)
+    if poor_fit and not only_the_law:
+        return {"joint_fit_poor": True}
+    return {"methods_disagree": bool(disagreements), "shunt_follows_light": sweeps.shunt_varies}
+
+
 def _at_the_peak(
     reference: CurveResult, sweeps: AlignedSweeps, points: VocPoints | None
 ) -> dict[str, Estimate]:
@@ -141,7 +150,7 @@ def _at_the_peak(
     reading = sweeps.reference.at(diode_current)
     if reading is None or reading.current <= 0:
         reason = "the reference curve has too few points near its maximum power point"
-        return dict.fromkeys(("multi_light", "suns_voc", "dark_light"), Estimate(reason=reason))
+        return dict.fromkeys(_LAW_FREE, Estimate(reason=reason))
     peak = Peak(diode_current, reading)
     no_points = Estimate(reason="it needs Voc at two light levels at least 20 % apart")
     return {

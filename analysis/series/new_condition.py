@@ -72,8 +72,9 @@ class ForecastPoint(ShortRepr):
 
         light = light_text(self.irradiance) if self.i_sc is None else f"an Isc of {text('i_sc')}"
         title = f"{self.sample or 'The sample'} at {temperature_text(self.temperature)} and {light}"
+        kind = "simulated curve" if self.simulated else "curve"
         rows = [(QUANTITIES[name].label, text(name)) for name in FORECAST_NAMES]
-        return f"{title}, forecast from {count_text(len(self.curves), 'curve')}", rows
+        return f"{title}, forecast from {count_text(len(self.curves), kind)}", rows
 
 
 def forecast_mpp(

@@ -11,6 +11,7 @@ from ivbench.analysis.results import CurveResult
 from ivbench.analysis.series.consistency import (
     TemperatureGroup,
     find_warming,
+    is_one_visit,
     screen_sample,
     spans_levels,
 )
@@ -31,10 +32,11 @@ from ivbench.analysis.units import ONE_SUN, STC_TEMPERATURE, ZERO_CELSIUS
 _FLAGS = {
     "methods_disagree": (
         "The methods give different Rs{where}, beyond their intervals. One diode with one Rs does not "
-        "describe the cell, or the light warmed it. Quote Rs with the name of its method."
+        "describe the cell, or the light warmed it. Quote the best Rs, which allows for that."
     ),
     "joint_fit_poor": (
-        "One I0, n and Rs do not fit all light levels{where}, so the joint fit's interval is too narrow."
+        "One I0, n and Rs do not fit all light levels{where}: the light may warm the cell, or its collection "
+        "depend on voltage. Either biases Suns-Voc and multi-light, so quote the best Rs."
     ),
     "shunt_follows_light": (
         "The slope near short circuit changes with the light{where}, so each curve's own shunt was taken out."
@@ -82,7 +84,7 @@ def _analyze_sample(sample: SampleCurves, target: tuple[float, float]) -> Series
     tables = [
         (temperature, table) for temperature, table in split_by_temperature(sample) if not table.dark.all()
     ]
-    several_temperatures = sum(temperature is not None for temperature, _ in tables) > 1
+    several_temperatures = sum(t is not None for t, _ in tables) > 1 and not is_one_visit(sample)
     if not (several_temperatures or any(_varies_light(table) for _, table in tables)):
         return None
     warming = find_warming(sample.table)

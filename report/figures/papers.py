@@ -6,15 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from ivbench.analysis.curve import Array
-from ivbench.analysis.fit.misfit import is_misshapen
+from ivbench.analysis.diode import Diode
 from ivbench.analysis.formulas.comparison import diode_through
 from ivbench.analysis.formulas.ding import ding_load
 from ivbench.analysis.formulas.garcia_sanchez import dynamic_resistances
 from ivbench.analysis.formulas.sanchez import sanchez_mpp
 from ivbench.analysis.numerics.columns import column
+from ivbench.analysis.numerics.stack import Stack
 from ivbench.analysis.results import CurveResult, Prediction
 from ivbench.display.numbers import Unit, known, signed_percent
-from ivbench.display.quantities import OLDER_LOAD_NAMES
+from ivbench.display.quantities import OLDER_LOAD_NAMES, QUANTITIES
 from ivbench.display.units import PERCENT, VOLT, resistance_unit
 from ivbench.report.figures.curve import FORMULAS, peak_figure
 from ivbench.report.figures.figure import (
@@ -22,6 +23,7 @@ from ivbench.report.figures.figure import (
     GREEN,
     GREY,
     INK,
+    LIGHT_SCALE,
     VERMILION,
     Figure,
     Spec,
@@ -32,15 +34,19 @@ from ivbench.report.figures.figure import (
     literal,
     marker_size,
     rule,
+    shades,
+    thinned,
 )
-from ivbench.report.sample import Sample, Units, by_temperature, name_of, place_of, some_of, spread
+from ivbench.report.sample import Sample, Units, by_light, by_temperature, name_of, place_of, some_of, spread
 
 _STEPS = 80
 _MOST_COMPARED = 340
+_MOST_LIGHTS, _MOST_DOTS = 4, 60
+_CLEAR_OF_NOISE = 15  # A fall in current of so many times the noise gives a slope to 10 %.
 
 
 def _is_one_diode(result: CurveResult) -> bool:
-    return result.state == "light" and not is_misshapen(result)
+    return result.state == "light" and result.dent is None
 
 
 def _formula_traces(results: Sequence[CurveResult], x: Array, y: Sequence[Array]) -> list[Spec]:
@@ -139,6 +145,7 @@ def _vmp_against_resistance(result: CurveResult, units: Units) -> Figure | None:
                 VOLT.of([measured.v_mp]),
                 "measured, at the tangent Rs",
                 INK,
+                LIGHT_SCALE,
             ),
         ],
         x=axis(unit.title("Series resistance"), span=unit.of([-0.03 * r_max, 1.1 * r_max])),
@@ -172,14 +179,25 @@ def _load_against(result: CurveResult, units: Units, *, shunt: bool) -> Figure |
     )
 
 
+def _at_reference_temperature(sample: Sample) -> tuple[list[CurveResult], str]:
+    """The lit curves there, and the words that say so in a title."""
+    levels = by_temperature(sample.lit, sample.units.temperature)
+    level = levels[place_of(sample.reference, levels)]
+    return level.results, f" at {level.name}" if sample.reference.curve.temperature else ""
+
+
+def _limits(diode: Diode, unit: Unit) -> Spec:
+    resistances = {"Rs": float(diode.resistance_series), "Rsh": float(diode.resistance_shunt)}
+    return rule({name: r * unit.factor for name, r in resistances.items() if 0 < r < np.inf}, level=True)
+
+
 def _dynamic_resistance(sample: Sample) -> Figure | None:
     reference, units = sample.reference, sample.units
     diode = reference.fit.diode
     if diode is None or not _is_one_diode(reference) or not float(diode.photocurrent) > 0:
         return None
-    levels = by_temperature(sample.lit, units.temperature)
-    level = levels[place_of(reference, levels)]
-    measured = [each.measured for each in level.results]
+    results, where = _at_reference_temperature(sample)
+    measured = [each.measured for each in results]
     unit = resistance_unit(reference.curve.basis)
     brighter = replace(diode, photocurrent=diode.photocurrent * np.geomspace(1e-3, 10, _STEPS))
     model, traces = dynamic_resistances(brighter), []
@@ -191,8 +209,6 @@ def _dynamic_resistance(sample: Sample) -> Figure | None:
             )
         )
         traces.append(dots(x, y, None, colour, size=marker_size(len(x))))
-    resistances = {"Rs": float(diode.resistance_series), "Rsh": float(diode.resistance_shunt)}
-    where = f" at {level.name}" if reference.curve.temperature else ""
     return Figure(
         title=f"Dynamic resistance against light{where}",
         caption="Dots are measured slopes at short circuit, maximum power and open circuit. "
@@ -200,11 +216,134 @@ def _dynamic_resistance(sample: Sample) -> Figure | None:
         traces=traces,
         x=axis(units.current.title(units.isc_name), log=True, dtick=1),
         y=axis(unit.title("−dV/dI"), log=True, dtick=1),
-        layout=rule(
-            {name: value * unit.factor for name, value in resistances.items() if 0 < value < np.inf},
-            level=True,
-        ),
+        layout=_limits(diode, unit),
     )
+
+
+def _slope_against_voltage(sample: Sample) -> Figure | None:
+    """García-Sánchez's figure 3."""
+    reference = sample.reference
+    if reference.fit.diode is None or not (_is_one_diode(reference) and reference.measured.v_oc):
+        return None
+    results, where = _at_reference_temperature(sample)
+    levels = by_light([each for each in results if each.fit.diode and each.measured.v_oc and not each.dent])
+    levels = levels[:: -(len(levels) // (_MOST_LIGHTS + 1) + 1)][::-1]
+    unit, traces = resistance_unit(reference.curve.basis), []
+    for level, colour in zip(levels, shades(LIGHT_SCALE, len(levels)), strict=True):
+        result = reference if reference in level.results else level.results[0]
+        voltage, slope = _measured_slopes(result)
+        grid = np.linspace(0, result.measured.v_oc or 0.0, _STEPS)
+        assert result.fit.diode is not None
+        traces.append(line(grid, unit.of(result.fit.diode.dynamic_resistance(grid)), level.name, colour))
+        traces.append(dots(voltage, unit.of(slope), None, colour, size=5))
+    return Figure(
+        title=f"Dynamic resistance along the curve{where}",
+        caption="García-Sánchez's figure 3. Dots are measured, and lines each curve's fitted diode.",
+        traces=traces,
+        x=axis(VOLT.title("Voltage")),
+        y=axis(unit.title("−dV/dI"), log=True, dtick=1),
+        layout=_limits(reference.fit.diode, unit),
+    )
+
+
+def _measured_slopes(result: CurveResult) -> tuple[Array, Array]:
+    """−dV/dI from short to open circuit, by chords just long enough to stand clear of the noise."""
+    with np.errstate(all="ignore"):
+        stack = Stack.of_curves([result.curve], [result.used])
+    voltage, current = stack.nodes(0)
+    inside = np.flatnonzero((voltage >= 0) & (current >= 0))
+    ends = list(inside[:1])
+    for place in inside[:: len(inside) // _MOST_DOTS + 1]:
+        if current[ends[-1]] - current[place] > _CLEAR_OF_NOISE * stack.noise[0]:
+            ends.append(place)
+    voltage, current = voltage[ends], current[ends]
+    return (voltage[1:] + voltage[:-1]) / 2, -np.diff(voltage) / np.diff(current)
+
+
+def _open_circuit_slope(sample: Sample) -> Figure | None:
+    """García-Sánchez's figure 6."""
+    diode = sample.reference.fit.diode
+    if diode is None or not _is_one_diode(sample.reference) or not float(diode.photocurrent) > 0:
+        return None
+    results, where = _at_reference_temperature(sample)
+    measured, unit = [each.measured for each in results], resistance_unit(sample.reference.curve.basis)
+    real = replace(diode, photocurrent=diode.photocurrent * np.geomspace(1e-4, 30, _STEPS))
+    ideal = replace(real, resistance_series=0.0, resistance_shunt=np.inf)
+    x, y = column(measured, "v_oc"), unit.of(column(measured, "r_oc"))
+    return Figure(
+        title=f"Slope at open circuit against Voc{where}",
+        caption="García-Sánchez's figure 6: the fitted diode as the light rises. With no losses the line is "
+        "straight. Rsh bends it in dim light, and Rs in bright light.",
+        traces=[
+            line(real.v_oc(), unit.of(dynamic_resistances(real).r_oc), "fitted diode", VERMILION),
+            line(ideal.v_oc(), unit.of(dynamic_resistances(ideal).r_oc), "no Rs or shunt", INK, "dash"),
+            dots(x, y, "measured", VERMILION, size=marker_size(len(x))),
+        ],
+        x=axis(VOLT.title("Voc")),
+        y=axis(unit.title("r<sub>oc</sub>"), log=True, dtick=1),
+        layout=_limits(diode, unit),
+    )
+
+
+def _calculated_curve(sample: Sample) -> Figure | None:
+    """Warashina's figure 2, where an Rs from several light levels fails to give the measured curve."""
+    result, unit = sample.reference, sample.units.current
+    v_oc, i_sc = result.measured.v_oc, result.measured.i_sc
+    own = result.predictions.get("warashina", Prediction()).details
+    series, a = own.get("tangent_resistance_series"), own.get("tangent_nNsVth")
+    if not (v_oc and i_sc and a and series is not None and _is_one_diode(result)):
+        return None
+    voltage, current = result.curve.voltage[result.used], result.curve.current[result.used]
+    shown = np.flatnonzero((voltage >= 0) & (current >= 0))
+    shown = shown[thinned(current[shown], 2 * _MOST_DOTS)]
+    traces = [dots(voltage[shown], unit.of(current[shown]), "measured", INK, "circle-open", 5)]
+    lost = np.geomspace(1, max(np.exp(-v_oc / a), 1e-12), 2 * _STEPS)  # (Isc − I)/Isc
+    other = _resistance_from_levels(sample)
+    for name, rs, look in (
+        ("his tangents", series, (FORMULAS["warashina"].colour,)),
+        ("several light levels", other, (VERMILION, "dash")),
+    ):
+        if rs is not None:
+            size = QUANTITIES["resistance_series"].unit(result.curve.basis, abs(rs), result.curve.area)
+            eq_4 = v_oc - rs * i_sc * (1 - lost) + a * np.log(lost)
+            traces.append(line(eq_4, unit.of(i_sc * (1 - lost)), f"Rs {size.text(rs, 2)}, by {name}", *look))
+    return Figure(
+        title="The curve that Rs and n give",
+        caption="Warashina's figure 2: his eq. 4, with no shunt and the n of his tangents."
+        + " Another Rs with that n misses the curve, even if it is the truer one." * (other is not None),
+        traces=traces,
+        x=axis(VOLT.title("Voltage"), span=[0, 1.04 * v_oc]),
+        y=axis(unit.title(sample.units.current_name), rangemode="tozero"),
+    )
+
+
+def _resistance_from_levels(sample: Sample) -> float | None:
+    """Rs by the multi-light method, at the reference curve's temperature."""
+    isotherms, here = sample.series.isotherms if sample.series else (), sample.reference.curve.temperature
+    nearest = min(isotherms, key=lambda each: abs((each.temperature or 0.0) - (here or 0.0)), default=None)
+    return None if nearest is None else nearest.resistance_series["multi_light"].value
+
+
+def _forecast_errors(sample: Sample) -> list[Figure]:
+    if sample.series is None or not (forecast := sample.series.forecast).curves:
+        return []
+    step = len(forecast.curves) // _MOST_COMPARED + 1
+    measured = np.array(forecast.p_mp) / (1 + np.array(forecast.error["p_mp"]))
+    x = sample.units.power.of(measured[::step])
+    looks = {"v_mp": (BLUE, "circle"), "p_mp": (VERMILION, "square"), "r_load": (GREEN, "diamond")}
+    traces = [
+        dots(x, PERCENT.of(forecast.error[key][::step]), QUANTITIES[key].label, *look, marker_size(len(x)))
+        for key, look in looks.items()
+    ]
+    return [
+        Figure(
+            title="Error in the forecast",
+            caption="Each condition's maximum power point, from the sample's other conditions alone.",
+            traces=traces,
+            x=fitting_axis(sample.units.power.title("Measured Pmp"), x),
+            y=axis(PERCENT.title("Forecast / measured − 1"), rangemode="tozero"),
+        )
+    ]
 
 
 def reference_figures(sample: Sample) -> list[Figure | None]:
@@ -214,15 +353,18 @@ def reference_figures(sample: Sample) -> list[Figure | None]:
         return [
             peak_figure(result, units),
             _load_by_formula(result, units),
+            _calculated_curve(sample),
             _vmp_against_resistance(result, units),
+            _slope_against_voltage(sample),
             _dynamic_resistance(sample),
+            _open_circuit_slope(sample),
             _load_against(result, units, shunt=False),
             _load_against(result, units, shunt=True),
         ]
 
 
 def comparison_figures(sample: Sample) -> list[Figure]:
-    """Warashina's tables II and III as figures, for every curve under light."""
+    """The forecast's errors, and Warashina's tables II and III as figures, for every curve under light."""
     results = [each for each in sample.lit if each.predictions and each.measured.p_mp]
     if len(results) < 2:
         return []
@@ -230,4 +372,4 @@ def comparison_figures(sample: Sample) -> list[Figure]:
     figures = _against_measured(shown, "v_mp", "Vmp", VOLT) + _against_measured(
         shown, "p_mp", "Pmp", sample.units.power
     )
-    return [replace(figure, caption=some_of(shown, results)) for figure in figures]
+    return [*_forecast_errors(sample), *(replace(each, caption=some_of(shown, results)) for each in figures)]
