@@ -34,6 +34,17 @@ SECTIONS = {
             "Check those curves' conditions",
         ),
         "mixed_basis": Entry("caution", "Currents and densities are mixed, with no area", "Give `--area`"),
+        "irradiance_doubted": Entry(
+            "caution",
+            "Every curve states the same irradiance, but Isc differs by a factor 2 or so, as behind filters. "
+            "Isc is taken as the measure of the light",
+            "State each curve's irradiance, or give different cells different names",
+        ),
+        "temperatures_hurried": Entry(
+            "caution",
+            "The times of the curves behind the temperature coefficients lie within a minute",
+            "Check that the cell had reached each temperature. Times of export do no harm",
+        ),
         "methods_disagree": Entry(
             "note",
             "The methods' Rs differ beyond their intervals",

@@ -6,7 +6,7 @@ from itertools import compress
 
 import numpy as np
 
-from ivbench.analysis.curve import Array, Mask
+from ivbench.analysis.curve import Array, Curve, Mask
 from ivbench.analysis.numerics.columns import column
 from ivbench.analysis.numerics.estimates import median
 from ivbench.analysis.series.grouping import CurveTable, SampleCurves, split_by_light, split_by_temperature
@@ -80,20 +80,27 @@ def find_warming(table: CurveTable) -> Warming:
     return Warming(float(solution[0]) if physical else None)
 
 
-def is_one_visit(sample: SampleCurves) -> bool:
-    """Whether the sweeps followed each other too closely for their temperatures to have been set and reached.
-
-    Their differences are then a sensor's drift or hysteresis, and no temperature coefficient.
-    """
-    lit = sample.table[sample.table.light]
-    curves = [sample.results[i].curve for i in lit.index.tolist()]
+def in_one_minute(sample: SampleCurves) -> bool:
+    """Whether the lit curves' own times leave no time to set a temperature and reach it."""
+    curves = _lit_curves(sample)
+    times, one_file = column(curves, "time"), len({curve.source for curve in curves}) == 1
     if len(curves) < 2 or any(curve.nominal_temperature for curve in curves):
         return False
-    one_file, times = len({curve.source for curve in curves}) == 1, column(curves, "time")
     # Equal times are a date with no time of day.
-    if (one_file or times.min() > _EARLIEST_DATE) and np.ptp(times) > 0:
-        return bool(np.ptp(times) < _LEAST_SETTLING)
-    return one_file and lit.reverse.tolist().count(True) == 1 and len(curves) == 2
+    return bool((one_file or times.min() > _EARLIEST_DATE) and 0 < np.ptp(times) < _LEAST_SETTLING)
+
+
+def is_one_visit(sample: SampleCurves) -> bool:
+    """Two sweeps seconds apart, or there and back in one file, differ by hysteresis, not by temperature."""
+    curves = _lit_curves(sample)
+    if len(curves) != 2 or curves[0].nominal_temperature:
+        return False
+    opposite = sample.table.reverse[sample.table.light].sum() == 1
+    return in_one_minute(sample) or bool(opposite and curves[0].source == curves[1].source)
+
+
+def _lit_curves(sample: SampleCurves) -> list[Curve]:
+    return [sample.results[i].curve for i in sample.table.index[sample.table.light].tolist()]
 
 
 def screen_sample(sample: SampleCurves, warming: Warming) -> list[TemperatureGroup]:
@@ -104,7 +111,7 @@ def screen_sample(sample: SampleCurves, warming: Warming) -> list[TemperatureGro
 
 def _stated_conflict(sample: SampleCurves) -> str | None:
     """What the curves' own headers say against their being one cell's."""
-    curves = [sample.results[i].curve for i in sample.table.index[sample.table.light]]
+    curves = _lit_curves(sample)
     if len({curve.cells for curve in curves} - {None}) > 1:
         return "their cell counts differ"
     areas = column(curves, "area")

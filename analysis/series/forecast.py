@@ -11,30 +11,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ivbench.analysis.curve import Array
+from ivbench.analysis.curve import Array, Mask
 from ivbench.analysis.diode import Diode
 from ivbench.analysis.numerics.estimates import fit_line, median
+from ivbench.analysis.numerics.stack import Index
 from ivbench.analysis.series.consistency import LEAST_TEMPERATURE_SPAN, spans_levels
 from ivbench.analysis.series.grouping import CurveTable
 from ivbench.analysis.series.results import FORECAST_NAMES, Forecast
 from ivbench.analysis.units import STC_TEMPERATURE
 
-# With one temperature, Voc is taken to run to this much more at 0 K, for each junction: 0.45 to 0.65 V
-# spans silicon, thin films and perovskites.
-_GAP_ABOVE_VOC = 0.55
+# With one temperature, Voc is taken to run to this much more at 0 K for each junction, as in thin
+# films and perovskites, and to silicon's value at the least.
+_GAP_ABOVE_VOC, _SILICON_AT_0K = 0.55, 1.22
 _USUAL_VOC, _MOST_VOC = 0.65, 3.5  # Of one junction, for counting those of a module that states none.
 # How far cells stray from the diode's laws, for a kelvin and for a factor e in light outside what was
 # measured, and the share of that which is left once the measurements have shown the trend.
-_DOUBT_OUTSIDE, _DOUBT_IF_VARIED = np.array([6e-4, 0.015]), 0.2
+_DOUBT_OUTSIDE, _DOUBT_IF_VARIED = np.array([8e-4, 0.015]), 0.2
 _LEAST_DOUBT = 1e-3  # What 0.25 K does. No bench returns to a condition more closely.
 # What the diode misses bends over about this many K and this much ln(light), and is mostly a tilt.
-_BEND_LENGTHS, _TILT = np.array([60.0, 2.5]), 3.0
+_BEND_LENGTHS, _TILT = np.array([70.0, 1.3]), 3.0
 # The sizes that are tried for that miss and for the noise, each weighted by how well it explains the data.
 _MISS, _NOISE = (
     each.ravel() for each in np.meshgrid(np.geomspace(1e-3, 0.3, 11), np.geomspace(5e-5, 0.1, 14))
 )
 _LOG_PRIOR = -0.5 * (np.log(_MISS / 0.01) / 1.2) ** 2 - 0.5 * (np.log(_NOISE / 1e-3) / 1.5) ** 2
-_MOST_CONDITIONS, _MOST_FOLDS = 100, 16  # More cost time and change nothing.
+_MOST_CONDITIONS, _MOST_FOLDS = 100, 12  # More cost time and change nothing.
 
 
 class MeasuredPoints(NamedTuple):
@@ -48,14 +49,14 @@ class MeasuredPoints(NamedTuple):
     conductance: Array
     resistance_series: Array
     nNsVth: Array
+    misshapen: Array
 
-    def select(self, columns: np.ndarray) -> "MeasuredPoints":  # type: ignore[type-arg]
+    def select(self, columns: Index | Mask) -> "MeasuredPoints":
         return MeasuredPoints(*(values[..., columns] for values in self))
 
 
 def measured_points(table: CurveTable, light: Array) -> MeasuredPoints:
     """`light` is each curve's irradiance, or what stands for it. An unknown temperature is 25 °C."""
-    sound = np.where(table.misshapen, np.nan, 1.0)
     return MeasuredPoints(
         np.nan_to_num(table.temperature, nan=STC_TEMPERATURE),
         light,
@@ -64,7 +65,8 @@ def measured_points(table: CurveTable, light: Array) -> MeasuredPoints:
         table.photocurrent,
         table.conductance,
         table.resistance_series,
-        table.nNsVth * sound,
+        table.nNsVth,
+        table.misshapen.astype(np.float64),
     )
 
 
@@ -75,7 +77,7 @@ def with_a_peak(levels: Sequence[CurveTable]) -> list[CurveTable]:
     return [level for level in kept if len(level)]
 
 
-def by_condition(points: MeasuredPoints, condition: Array) -> MeasuredPoints:
+def by_condition(points: MeasuredPoints, condition: Index) -> MeasuredPoints:
     """The mean of the curves that share each `condition`, which counts from 0."""
 
     def mean(values: Array) -> Array:
@@ -116,7 +118,7 @@ def forecast_each(levels: Sequence[CurveTable], cells: int | None) -> Forecast:
     )
 
 
-def join_conditions(levels: Sequence[CurveTable]) -> tuple[CurveTable, Array]:
+def join_conditions(levels: Sequence[CurveTable]) -> tuple[CurveTable, Index]:
     """One table, and the position in `levels` that each of its rows came from."""
     return levels[0].joined(levels[1:]), np.repeat(np.arange(len(levels)), [len(each) for each in levels])
 
@@ -126,15 +128,17 @@ def interpolate(
 ) -> tuple[Array, Array]:
     """ln of Vmp, Pmp and the load at each temperature and light, and their standard deviations.
 
-    They are NaN if no curve has a sound fit and a Voc, or where the diode would give no power.
+    Conditions with an S-shape or steps have no say. All is NaN if no other has a fit and a Voc, or where the
+    diode would give no power.
     """
-    usable = np.flatnonzero(np.isfinite(known.nNsVth + known.v_oc + known.photocurrent))
-    known = known.select(usable[:: len(usable) // (_MOST_CONDITIONS + 1) + 1])
+    sound = np.flatnonzero(known.misshapen < 1)
+    known = known.select(sound[:: len(sound) // (_MOST_CONDITIONS + 1) + 1])
+    fitted = known.select(np.isfinite(known.nNsVth + known.v_oc + known.photocurrent))
     count, unknown = len(known.light), np.full((2, len(FORECAST_NAMES), len(light)), np.nan)
-    if not count:
+    if not len(fitted.light):
         return unknown[0], unknown[1]
     temperatures, lights = np.append(known.temperature, temperature), np.append(known.light, light)
-    peak = _diode(known, temperatures, lights, cells).mpp()
+    peak = _diode(fitted, temperatures, lights, cells).mpp()
     base = np.log([peak.v_mp, peak.p_mp, peak.r_load])
     if not np.isfinite(base[:, :count]).all():
         return unknown[0], unknown[1]
@@ -169,7 +173,8 @@ def _diode(known: MeasuredPoints, temperature: Array, light: Array, cells: int |
         junctions = (
             cells if cells and typical < _MOST_VOC * cells else max(1, typical // (2 * _USUAL_VOC) * 2)
         )
-        v_oc = typical + _GAP_ABOVE_VOC * junctions * (1 - temperature / known.temperature.mean())
+        rise = max(_GAP_ABOVE_VOC * junctions, _SILICON_AT_0K * junctions - typical)
+        v_oc = typical + rise * (1 - temperature / known.temperature.mean())
     return Diode(
         photocurrent=per_light * light,
         saturation_current=brightest / np.expm1(v_oc / (per_kelvin * temperature)),

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
@@ -15,6 +15,8 @@ from ivbench.analysis.numerics.estimates import median
 from ivbench.analysis.numerics.stack import Index
 from ivbench.analysis.results import CurveResult
 from ivbench.analysis.series.conditions import by_temperature, light_levels
+
+_MOST_ISC_RATIO = 1.9  # Under one light. Ageing can do less; the weakest usual filter halves it.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -91,6 +93,12 @@ def gather_sample(name: str, results: Sequence[CurveResult], indices: Sequence[i
             f"{len(scale)} curves are left out. Give the area to use them all."
         )
         warnings.append(Notice("mixed_basis", message))
+    if _states_one_light_for_several(table[table.light & np.isfinite(scale)]):
+        table = replace(table, irradiance=np.full(len(table), np.nan))
+        message = (
+            "The curves state one irradiance, but their Isc differs widely, so Isc stands for the light."
+        )
+        warnings.append(Notice("irradiance_doubted", message))
     return SampleCurves(
         name=name,
         results=results,
@@ -100,6 +108,12 @@ def gather_sample(name: str, results: Sequence[CurveResult], indices: Sequence[i
         cells=next((curve.cells for curve in curves if curve.cells), None),
         warnings=tuple(warnings),
     )
+
+
+def _states_one_light_for_several(lit: CurveTable) -> bool:
+    """As when a program goes on writing 1 sun while filters dim the lamp."""
+    same = len(lit) > 1 and np.ptp(lit.irradiance) == 0 and np.isnan(lit.nominal_irradiance).all()
+    return bool(same and lit.i_sc.max() > _MOST_ISC_RATIO * lit.i_sc.min())
 
 
 def _is_usable(result: CurveResult) -> bool:

@@ -155,7 +155,7 @@ def _irradiances(table: CurveTable) -> tuple[Array, list[Notice]]:
 
 
 def _far_warning(known: MeasuredPoints, temperature: float, light: float, margin: float) -> list[Notice]:
-    known = known.select(np.isfinite(known.nNsVth))
+    known = known.select(known.misshapen < 1)
     kelvin = _beyond(known.temperature, temperature, _FAR_KELVIN)
     log_light = _beyond(np.log(known.light), math.log(light), _FAR_LOG_LIGHT)
     if not (kelvin or log_light or margin > _WIDEST_INTERVAL):

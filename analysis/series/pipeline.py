@@ -11,6 +11,7 @@ from ivbench.analysis.results import CurveResult
 from ivbench.analysis.series.consistency import (
     TemperatureGroup,
     find_warming,
+    in_one_minute,
     is_one_visit,
     screen_sample,
     spans_levels,
@@ -117,7 +118,7 @@ def _analyze_sample(sample: SampleCurves, target: tuple[float, float]) -> Series
             *sample.warnings,
             *_screening_warnings(groups, findings),
             *_method_warnings(findings),
-            *(temperature_warnings(slopes) if slopes else ()),
+            *(temperature_warnings(slopes, hurried=in_one_minute(sample)) if slopes else ()),
             *translation_warnings(translation, sample.table),
         ),
     )

@@ -101,9 +101,12 @@ def _coefficient(table: CurveTable, name: str) -> TemperatureCoefficient:
     )
 
 
-def temperature_warnings(coefficients: dict[str, TemperatureCoefficient]) -> list[Notice]:
+def temperature_warnings(coefficients: dict[str, TemperatureCoefficient], *, hurried: bool) -> list[Notice]:
     """What puts the lines against temperature in doubt."""
     warnings = []
+    if hurried:
+        message = "The curves' times lie within a minute, too little for the cell to reach each temperature."
+        warnings.append(Notice("temperatures_hurried", message))
     lines = [coefficients[name].trend for name in ("v_oc", "p_mp")]
     if any(line and np.std(np.divide(line.y, line.fitted)) > _MOST_SCATTER for line in lines):
         message = (

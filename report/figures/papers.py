@@ -14,6 +14,7 @@ from ivbench.analysis.formulas.sanchez import sanchez_mpp
 from ivbench.analysis.numerics.columns import column
 from ivbench.analysis.numerics.stack import Stack
 from ivbench.analysis.results import CurveResult, Prediction
+from ivbench.analysis.series.conditions import light_levels
 from ivbench.display.numbers import Unit, known, signed_percent
 from ivbench.display.quantities import OLDER_LOAD_NAMES, QUANTITIES
 from ivbench.display.units import PERCENT, VOLT, resistance_unit
@@ -37,7 +38,7 @@ from ivbench.report.figures.figure import (
     shades,
     thinned,
 )
-from ivbench.report.sample import Sample, Units, by_light, by_temperature, name_of, place_of, some_of, spread
+from ivbench.report.sample import Sample, Units, by_temperature, name_of, place_of, some_of, spread
 
 _STEPS = 80
 _MOST_COMPARED = 340
@@ -223,18 +224,19 @@ def _dynamic_resistance(sample: Sample) -> Figure | None:
 def _slope_against_voltage(sample: Sample) -> Figure | None:
     """García-Sánchez's figure 3."""
     reference = sample.reference
-    if reference.fit.diode is None or not (_is_one_diode(reference) and reference.measured.v_oc):
+    if reference.fit.diode is None or not (_is_one_diode(reference) and reference.measured.ff):
         return None
     results, where = _at_reference_temperature(sample)
-    levels = by_light([each for each in results if each.fit.diode and each.measured.v_oc and not each.dent])
-    levels = levels[:: -(len(levels) // (_MOST_LIGHTS + 1) + 1)][::-1]
+    results = [each for each in results if each.fit.diode and each.measured.ff and not each.dent]
+    levels = light_levels(column((each.measured for each in results), "i_sc"))
+    shown = [results[level.rows[-1]] for level in levels[:: -(len(levels) // (_MOST_LIGHTS + 1) + 1)][::-1]]
     unit, traces = resistance_unit(reference.curve.basis), []
-    for level, colour in zip(levels, shades(LIGHT_SCALE, len(levels)), strict=True):
-        result = reference if reference in level.results else level.results[0]
+    for result, colour in zip(shown, shades(LIGHT_SCALE, len(shown)), strict=True):
+        name = f"{sample.units.isc_name} {sample.units.current.text(result.measured.i_sc, 3)}"
         voltage, slope = _measured_slopes(result)
         grid = np.linspace(0, result.measured.v_oc or 0.0, _STEPS)
         assert result.fit.diode is not None
-        traces.append(line(grid, unit.of(result.fit.diode.dynamic_resistance(grid)), level.name, colour))
+        traces.append(line(grid, unit.of(result.fit.diode.dynamic_resistance(grid)), name, colour))
         traces.append(dots(voltage, unit.of(slope), None, colour, size=5))
     return Figure(
         title=f"Dynamic resistance along the curve{where}",

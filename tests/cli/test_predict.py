@@ -2,9 +2,11 @@ import json
 
 import pytest
 import typer
+from pvlib import pvsystem
 from typer.testing import CliRunner
 
 from ivbench.cli.commands.predict import predict
+from tests.analysis import campaigns
 
 app = typer.Typer()
 app.command()(predict)
@@ -51,9 +53,46 @@ def test_zero_and_infinity_need_no_unit():
     assert as_json(f"{SILICON} --rs 0 --rsh inf")["exact"]["v_mp"] == pytest.approx(0.5590, abs=5e-5)
 
 
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """Two samples' files, each at two temperatures and two lights."""
+    folder = tmp_path_factory.mktemp("curves")
+    for name, cell in (("blue", campaigns.BLUE), ("wafer", campaigns.WAFER)):
+        for place, curve in enumerate(campaigns.campaign(cell, (298.15, 328.15), (200, 1000))):
+            head = f"# Sample: {name}\n# Temperature: {curve.temperature} K\n"
+            head += f"# Irradiance: {curve.irradiance} W/m2"
+            rows = (f"{v},{i}" for v, i in zip(curve.voltage, curve.current, strict=True))
+            (folder / f"{name}{'abcd'[place]}.csv").write_text("\n".join([head, "V (V),I (A)", *rows]))
+    return folder
+
+
+def test_a_forecast_from_files_agrees_with_pvlib(folder):
+    true = pvsystem.singlediode(*campaigns.parameters(campaigns.BLUE, 333.15, 300.0))
+    for light in ("--irradiance 0.3sun", f"--isc {true['i_sc']}A"):
+        found = as_json(f"--from {folder} --sample blue --temperature 60C {light}")
+        assert found["warnings"] == []
+        for name, value in (("v_mp", true["v_mp"]), ("p_mp", true["p_mp"])):
+            assert found["forecast"][name] == pytest.approx(value, rel=0.002)
+            assert found["forecast"]["interval"][name][0] < value < found["forecast"]["interval"][name][1]
+
+
+def test_a_forecast_says_when_it_is_far_and_which_samples_there_are(folder):
+    text = run(f"--from {folder} --sample wafer --temperature 120C").stdout
+    assert all(words in text for words in ("wafer at 120 °C and 1 sun", "Pmp", "65 K outside"))
+    for choice in ("", "--sample blu"):
+        refused = run(f"--from {folder} {choice}")
+        assert refused.exit_code == 2
+        assert "'blue', 'wafer'" in refused.output
+
+
 @pytest.mark.parametrize(
     ("arguments", "says"),
     [
+        ("--voc 0.5V --isc 1A", "give --rs and --n"),
+        (f"{BLUE} --irradiance 1sun", "need --from"),
+        ("--from nowhere --rs 1ohm", "give only the temperature and the light"),
+        ("--from nowhere --irradiance 1sun --isc 1A", "not both"),
+        ("--from nowhere", "nowhere"),
         (f"{BLUE} --voc 0.5V", "give either"),
         ("--voc 0.5V --rs 0 --n 1", "give either"),
         (f"{BLUE} --temperature 77", "--temperature: '77' has no unit"),

@@ -89,7 +89,7 @@ def test_with_two_diodes_the_methods_without_a_diode_law_find_rs_and_the_fit_is_
     exact = ("multi_light", "suns_voc", "dark_light")
     assert values(isotherm.resistance_series, exact) == pytest.approx(dict.fromkeys(exact, 0.2), rel=0.02)
     assert ("multi_light", "joint_fit") in isotherm.disagreements
-    assert "methods_disagree" in codes(series)
+    assert codes(series) == {"methods_disagree"}
 
 
 def test_an_rs_that_changes_with_the_light_is_reported():
@@ -284,6 +284,28 @@ def test_a_bent_line_and_an_unknown_light_are_flagged():
     cells = [(BLUE, 290.0), (BLUE | {"I_o_ref": 3e-7}, 310.0), (BLUE, 330.0)]
     series = series_of([replace(sweep(cell, t, 1000.0), irradiance=None) for cell, t in cells])
     assert {"not_linear_in_temperature", "light_assumed_steady"} <= codes(series)
+
+
+def test_two_sweeps_seconds_apart_are_no_temperature_series():
+    there, back, third = (sweep(BLUE, t, 1000.0, source="a.csv") for t in (296.0, 302.0, 308.0))
+    turned = replace(back, voltage=back.voltage[::-1], current=back.current[::-1])
+    assert analyze_series(analyze_curves([there, turned])) == ()
+    timed = [replace(curve, time=4.0 * place) for place, curve in enumerate((there, back, third))]
+    assert analyze_series(analyze_curves(timed[:2])) == ()
+    assert codes(series_of(timed)) == {"temperatures_hurried"}
+    assert codes(series_of([replace(curve, time=100 * curve.time) for curve in timed])) == set()
+
+
+def test_isc_stands_for_an_irradiance_that_filters_made_untrue():
+    series = series_of([replace(curve, irradiance=1000.0) for curve in at_room(lights=(50, 300, 1000))])
+    assert codes(series) == {"irradiance_doubted"}
+    assert series.isotherms[0].resistance_series["multi_light"].value == pytest.approx(BLUE["R_s"], rel=0.03)
+
+
+def test_a_clean_series_has_no_warning_though_its_shunt_upsets_procedure_2():
+    series = series_of(at_room(BLUE | {"R_sh_ref": 300.0}, lights=(0, 50, 200, 500, 1000)))
+    assert series.translation.procedure_2.spread > 0.02
+    assert series.warnings == ()
 
 
 def test_a_series_prints_in_a_few_lines():
