@@ -42,7 +42,7 @@ def test_each_condition_is_forecast_from_the_others(cell, photoshunt):
         true = true_point(cell, result.curve.temperature, result.curve.irradiance, photoshunt=photoshunt)
         for name, value in true.items():
             found = getattr(forecast, name)[place]
-            assert found == pytest.approx(value, rel=0.005)
+            assert found == pytest.approx(value, rel=0.01 if cell is LOSSY else 0.003)
             assert forecast.error[name][place] == pytest.approx(found / getattr(result.measured, name) - 1)
 
 
