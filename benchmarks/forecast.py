@@ -47,7 +47,7 @@ def generated_series() -> Iterator[list[CurveResult]]:
 
 
 def left_out(results: Sequence[CurveResult]) -> Iterator[list[float]]:
-    """For one curve of each condition, forecast from the others: whether each interval held, and its width."""
+    """Forecast one curve of each condition from the others: whether each interval held, and its width."""
     for series in analyze_series(results):
         levels = [level.curves for isotherm in series.isotherms for level in isotherm.levels]
         for level in levels[:: len(levels) // MOST_LEFT_OUT + 1]:
@@ -90,9 +90,8 @@ def print_cost(results: Sequence[CurveResult]) -> None:
         ]
         start = time.process_time()
         forecast_each(levels, sample.cells)
-    print(
-        f"\nForecasting {len(results)} Sandia curves takes {1e3 * (time.process_time() - start):.0f} ms of CPU."
-    )
+    seconds = time.process_time() - start
+    print(f"\nForecasting {len(results)} Sandia curves takes {1e3 * seconds:.0f} ms of CPU.")
 
 
 def main() -> None:

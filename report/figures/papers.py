@@ -108,8 +108,7 @@ def _load_by_formula(result: CurveResult, units: Units) -> Figure | None:
             verdict = signed_percent(load / measured - 1) if valid else "out of range"
             look = (colour, "circle") if valid else (GREY, "x-thin")
             traces.append(
-                dots(units.load.of(load), 0, None, look[0], look[1], size=9)
-                | {"y": [f"{name}<br><b>{verdict}</b>"]}
+                dots(units.load.of(load), 0, None, *look, size=9) | {"y": [f"{name}<br><b>{verdict}</b>"]}
             )
     loads = units.load.of([measured, *(row[2] for row in rows)])
     return Figure(
@@ -147,7 +146,6 @@ def _vmp_against_resistance(result: CurveResult, units: Units) -> Figure | None:
                 VOLT.of([measured.v_mp]),
                 "measured, at the tangent Rs",
                 INK,
-                LIGHT_SCALE,
             ),
         ],
         x=axis(unit.title("Series resistance"), span=unit.of([-0.03 * r_max, 1.1 * r_max])),
