@@ -21,7 +21,7 @@ _QUEUE_DEPTH = 32
 _DRIVER_FOR_MODEL = {
     r"MODEL 24(00|01|10|20|40)": "keithley2400",
     r"MODEL 24(50|60|61)": "keithley2450",
-    r"B29[01][12][AB]": "keysight_b2900",
+    r"B29[01][012][AB]L?": "keysight_b2900",
     r"MODEL 2510": "keithley2510",
     r"MODEL335": "lakeshore335",
     r"MODEL336": "lakeshore336",

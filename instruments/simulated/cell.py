@@ -255,10 +255,11 @@ def find_root(function: Callable[[float], tuple[float, float]], low: float, high
         value, slope = function(x)
         low, high = (x, high) if value < 0 else (low, x)
         step = value / slope if 0 < slope < math.inf else math.nan
+        tolerance = 1e-9  # Newton's next step would be about the square of this.
         if not (low <= x - step <= high and abs(step) < before / 2):
-            step = x - (low + high) / 2
+            step, tolerance = x - (low + high) / 2, 1e-13 * (1 + abs(x))
         x -= step
         before, last = last, abs(step)
-        if last <= 1e-13 * max(1.0, abs(x)):
+        if last <= tolerance:
             break
     return x

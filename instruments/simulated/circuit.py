@@ -88,7 +88,9 @@ class Circuit:
         self.sense_lost = False
         self._leads = leads
         self._live: list[Pixel] = []
-        self._solved: tuple[object, Point] = (None, Point(0.0, 0.0))
+        self.point = Point(0.0, 0.0)
+        """As last solved."""
+        self._causes: object = None
         self._charge = _Charge(0.0, 0.0, 0.0, 0.0, 0.0)
 
     def solve(self) -> Point:
@@ -96,8 +98,8 @@ class Circuit:
         drive = self.drive
         states = [(pixel, pixel.cell.condition, pixel.contact_lost, pixel.wiring) for pixel in self.pixels]
         causes = (drive, self.sense_lost, states)
-        if causes == self._solved[0]:
-            return self._solved[1]
+        if causes == self._causes:
+            return self.point
         self._live = [pixel for pixel in self.pixels if pixel.conducts and drive]
         blind = drive is not None and drive.four_wire and self.sense_lost
         leads = 0.0 if drive is None or (drive.four_wire and not blind) else self._leads
@@ -109,7 +111,7 @@ class Circuit:
             pixel.operate((point.voltage - current * leads, current) if pixel in self._live else None)
         if drive and blind:
             point = Point(0.0, point.current, drive.sources_voltage or point.limited)
-        self._solved = (causes, point)
+        self._causes, self.point = causes, point
         return point
 
     def apply(self, drive: Drive | None, time: float) -> None:

@@ -12,7 +12,7 @@ class MemoryTransport:
         if not twin.admits():
             raise LinkError("it refused the connection")
         self._wire, self._clock, self._byte_time = wire, twin.world.clock, wire.byte_time
-        self._terminator = wire.read_termination[-1:].encode("latin-1")
+        self._terminator = wire.terminator
         self._received = bytearray()
         self._connected = True
         self._session = Session(
@@ -27,8 +27,9 @@ class MemoryTransport:
 
     def read(self, timeout: float) -> bytes:
         """One message. The start of one that a timeout cuts off is dropped."""
-        end = self._received.find(self._terminator) + 1 if self._terminator else len(self._received)
-        if not end:
+        found = self._received.find(self._terminator)
+        end = found + len(self._terminator) if self._terminator else len(self._received)
+        if found < 0 or not end:
             self._require_connection()
             self._received.clear()
             self._clock.sleep(timeout)

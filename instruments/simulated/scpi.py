@@ -14,6 +14,7 @@ from ivbench.instruments.spec import DeviceSpec
 _QUEUE_DEPTH = 10
 _POWER_ON = 128
 _SUFFIX = re.compile(r"(?<=[A-Z])\d+$")
+_CHANNEL = re.compile(r"\(@([0-9])\)")
 
 
 class Call(NamedTuple):
@@ -135,7 +136,7 @@ class ScpiTwin(Twin):
         if header not in self._resolved:
             self._resolved[header] = self._resolve(header)
         handler, channel = self._resolved[header]
-        if listed := re.fullmatch(r"\(@([0-9])\)", arguments[-1]) if arguments else None:
+        if listed := _CHANNEL.fullmatch(arguments[-1]) if arguments else None:
             channel, arguments = int(listed[1]), arguments[:-1]
         if channel not in self.state:
             raise ScpiError(-114)

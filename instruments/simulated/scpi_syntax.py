@@ -26,6 +26,7 @@ _MESSAGES = {
     -363: "Input buffer overrun",
 }
 _NUMBER = re.compile(NUMBER, re.ASCII)
+_PARTS = {mark: re.compile(rf"""(?:"[^"]*"|'[^']*'|\([^)]*\)|[^{mark}])+""") for mark in ";,"}
 
 
 class ScpiError(Exception):
@@ -59,7 +60,7 @@ def fits(pattern: tuple[Node, ...], words: tuple[str, ...]) -> bool:
 
 def split(text: str, separator: str) -> list[str]:
     """Split outside quotes and brackets, and drop empty parts."""
-    parts = re.findall(rf"""(?:"[^"]*"|'[^']*'|\([^)]*\)|[^{separator}])+""", text)
+    parts = _PARTS[separator].findall(text)
     return [stripped for part in parts if (stripped := part.strip())]
 
 

@@ -1,7 +1,7 @@
 """The `simulation:` section of a bench file: the twins' world, and the guesses of the time estimate."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Annotated, Literal
 
 from ivbench.instruments.options import (
     Amps,
@@ -11,6 +11,7 @@ from ivbench.instruments.options import (
     KelvinPerSecond,
     Ohms,
     PerKelvin,
+    Quantity,
     Seconds,
     Volts,
 )
@@ -96,7 +97,7 @@ class CellParameters:
     barrier_resistance: Ohms = 100.0
     """The leak across that diode."""
     barrier_height: ElectronVolts = 0.4
-    capacitance: float = 0.0
+    capacitance: Annotated[float, Quantity("capacitance")] = 0.0
     carrier_lifetime: Seconds = 0.0
     """Gives the diffusion capacitance: the stored charge is this times the diodes' current."""
 

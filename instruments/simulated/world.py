@@ -30,7 +30,7 @@ _MOMENTARY: tuple[FaultKind, ...] = (
 )
 _IDLE_TIME = 300.0  # The time constant of a stage that is left alone.
 _HOTTEST = 800.0  # Where a stuck heater runs out of power.
-_SETTLED = 1e-7  # Kelvin from equilibrium, below which time may pass in one step.
+_SETTLED = 1e-6  # Kelvin from equilibrium, below which nothing moves and time may pass in one step.
 _SENSOR_NOISE = 0.003  # Kelvin.
 _REFERENCE_TEMPERATURE = 298.15  # The reference cell is off the stage, and held where it was calibrated.
 _FLICKER_TONES = 12
@@ -294,8 +294,8 @@ class World:
         elif self.suffers("stuck_heater", "stage"):
             goal, rate = _HOTTEST, simulation.stage_rate
         change = (self.stage_temperature - goal) * math.expm1(-seconds / time_constant)
-        self.stage_temperature += max(-rate * seconds, min(rate * seconds, change))
-        distance = abs(goal - self.stage_temperature)
+        if (distance := abs(goal - self.stage_temperature)) > _SETTLED:  # Or the cell is solved for nothing.
+            self.stage_temperature += max(-rate * seconds, min(rate * seconds, change))
         for pixel in self.pixels.values():
             cell = pixel.cell.parameters
             warm = self.stage_temperature + cell.light_heating * self._steady_suns

@@ -14,16 +14,33 @@ TERMINALS = {"front": "FRON", "rear": "REAR"}
 _OVERFLOW = 1 << 0
 _COMPLIANCE = 1 << 3 | 1 << 4 | 1 << 16  # The limit, the over-voltage clamp, or the top of a fixed range.
 _LIST_SECONDS = 3.0  # A list gives no data and hears no command until it ends, so lists are kept short.
+_SERIAL_LIST_SECONDS = 45.0  # But fetching one over RS-232 stalls the sweep for as long again.
+_ALL_LINES_HIGH = 15
+_DEFAULTS = (
+    *(
+        ":OUTP:SMOD HIMP",
+        ":OUTP OFF",
+        ":FORM:DATA ASC",
+        ":SENS:FUNC:OFF:ALL",
+        ":SENS:AVER OFF",
+        ":CALC1:STAT OFF",
+    ),
+    *(":CALC2:NULL:STAT OFF", ":ARM:SOUR IMM", ":ARM:COUN 1", ":TRIG:SOUR IMM", ":TRIG:DEL 0"),
+    *(":SOUR:CLE:AUTO OFF", ":SOUR:SWE:CAB NEV", ":SOUR2:BSIZ 4"),
+)
 
 
 class Keithley2400(ScpiSmu):
-    """`auto_zero` off measures the zero once before each sweep, which halves the time of a reading."""
+    """A SourceMeter of the 2400 series.
+
+    `auto_zero` off measures the zero once before each sweep, which halves the time of a reading.
+    """
 
     link_defaults = KEITHLEY_SERIAL_LINK
     _MODELS = KEITHLEY_2400
     _POINT = ",".join([f"({EXPONENTIAL})"] * 4)
     _read_query = ":READ?"
-    _canary = ":SOUR:DEL:AUTO?"
+    _canary = ":SENS:RES:RANG:AUTO?"
 
     def __init__(
         self,
@@ -59,16 +76,34 @@ class Keithley2400(ScpiSmu):
     def _set_up(self) -> None:
         self.link.write(":ABOR")
         self.command(
-            "*RST",
+            *self._reset_commands(*_DEFAULTS),
             ":OUTP:SMOD HIMP",
             f":ROUT:TERM {self._terminals}",
-            f":SYST:RSEN {self._remote_sense}",
             ":FORM:ELEM VOLT,CURR,TIME,STAT",
             ":SENS:FUNC:CONC ON",
             ':SENS:FUNC "VOLT","CURR"',
-            ":SOUR:DEL:AUTO OFF",
+            ":SENS:RES:RANG:AUTO OFF",  # Never used, so it can show a restart.
             *([f":SYST:LFR {self._named_mains}"] if self._named_mains else []),
         )
+
+    def line_is_high(self, line: int) -> bool:
+        return bool(round(self.link.ask_number(":SOUR2:TTL:ACT?")) >> (line - 1) & 1)
+
+    def _line_commands(self, line: int, *, high: bool) -> list[str]:
+        self.link.interrupt(KEITHLEY_SERIAL_CLEAR)  # Or the command would wait for a list to end.
+        levels = self._rest_levels | self._line_levels | {line: high}
+        low = sum(1 << (number - 1) for number, is_high in levels.items() if not is_high)
+        return [f":SOUR2:TTL {_ALL_LINES_HIGH - low}"]
+
+    def _sense_commands(self, *, remote: bool, protection: float | None) -> list[str]:
+        volts = protection or self._limits.max_voltage
+        return [f":SYST:RSEN {'ON' if remote else 'OFF'}", f":SOUR:VOLT:PROT {volts:g}"]
+
+    def _unclamp_commands(self, settings: SmuSettings) -> list[str]:
+        if settings.current_range is not None:
+            return []
+        top = self._limits.highest_range(settings.current_limit)
+        return [f":SENS:CURR:RANG {top:g}", ":SENS:CURR:RANG:AUTO ON"]
 
     def _voltage_commands(self, settings: SmuSettings) -> list[str]:
         return [
@@ -94,7 +129,8 @@ class Keithley2400(ScpiSmu):
         return ":SENS:VOLT:PROT?" if self._open_circuit else ":SENS:CURR:PROT?"
 
     def _speed_commands(self, nplc: float, delay: float) -> list[str]:
-        return [f":SENS:CURR:NPLC {nplc:.7g}", f":SOUR:DEL {delay:.7g}", *self._single_commands()]
+        wait = [":SOUR:DEL:AUTO OFF", f":SOUR:DEL {delay:.7g}"] if delay else [":SOUR:DEL:AUTO ON"]
+        return [f":SENS:CURR:NPLC {nplc:.7g}", *wait, *self._single_commands()]
 
     def _single_commands(self) -> list[str]:
         zero = [":SYST:AZER ON"] if self._auto_zero else [":SYST:AZER OFF", ":SYST:AZER ONCE"]
@@ -117,7 +153,8 @@ class Keithley2400(ScpiSmu):
         return readings
 
     def _list_length(self, period: float) -> int:
-        return max(1, min(super()._list_length(period), int(_LIST_SECONDS / period)))
+        seconds = _SERIAL_LIST_SECONDS if self.link.wire.is_serial else _LIST_SECONDS
+        return max(1, min(super()._list_length(period), int(seconds / period)))
 
     def _run_list(self, voltages: Sequence[float], period: float) -> Generator[Reading, None, None]:
         count = len(voltages)

@@ -16,10 +16,33 @@ _VALUE = r"[+-]?\d\.\d{6,}[Ee][+-]\d\d"
 _LIMITED = 4 | 32  # By the over-voltage protection, or by the source limit.
 _TOO_HOT = 16
 _OUTPUT_ON = 128
+_OFF_MODE = "(HIMP|NORM|ZERO|GUAR)"
+_OFF_IN_OTHER_LANGUAGES = {
+    "TSP": ("trigger.model.abort()", "smu.source.offmode = smu.OFFMODE_HIGHZ", "smu.source.output = smu.OFF"),
+    "SCPI24": (":OUTP:SMOD HIMP", ":OUTP OFF"),
+}
+_DEFAULTS = (
+    *(
+        ":OUTP:SMOD HIMP",
+        ":OUTP OFF",
+        ":FORM:DATA ASC",
+        ":SENS:COUN 1",
+        ":SENS:CURR:UNIT AMP",
+        ":SENS:VOLT:UNIT VOLT",
+    ),
+    *(
+        command.format(function)
+        for function in ("CURR", "VOLT")
+        for command in (":SENS:{}:AVER OFF", ":SENS:{}:REL:STAT OFF", ":CALC:{}:MATH:STAT OFF")
+    ),
+)
 
 
 class Keithley2450(ScpiSmu):
-    """`auto_zero` off measures the zero once before each sweep, which halves the time of a reading."""
+    """A graphical SourceMeter. Measuring needs its SCPI command set, but `off` works in any.
+
+    `auto_zero` off measures the zero once before each sweep, which halves the time of a reading.
+    """
 
     _MODELS = KEITHLEY_2450
     _POINT = f"({_VALUE}),({_VALUE}),({NUMBER}),({NUMBER})"
@@ -41,40 +64,61 @@ class Keithley2450(ScpiSmu):
         self._terminals = TERMINALS[terminals]
         self._auto_zero = auto_zero
         self._list_start = 0.0
+        self._list_size = 0  # Of a list that was started, until the output is on again after it.
 
     def identify(self) -> Identity:
         identity = self._identify(f"MODEL ({'|'.join(self._MODELS)})", "a Keithley 2450, 2460 or 2461")
-        self._require_scpi()
-        return identity
-
-    def _require_scpi(self) -> None:
-        (language,) = self.link.ask("*LANG?", r"(TSP|SCPI|SCPI24\d\d)")
-        if language != "SCPI":
+        if (language := self._language()) != "SCPI":
             raise InstrumentError(
                 f"{self.link}: its command language is {language}, and this driver needs SCPI; "
                 "change the command set in the unit's system settings, and restart it"
             )
+        return identity
+
+    def _language(self) -> str:
+        return self.link.ask("*LANG?", r"(TSP|SCPI|SCPI24\d\d)")[0]
 
     def is_off(self) -> bool:
-        self._require_scpi()
-        mode = "(HIMP|NORM|ZERO|GUAR)"
-        state = self.link.ask(":OUTP?;:OUTP:VOLT:SMOD?;:OUTP:CURR:SMOD?", f"([01]);{mode};{mode}")
-        return state == ("0", "HIMP", "HIMP")
+        language = self._language()
+        if language == "TSP":
+            on, mode = self.link.ask("print(smu.source.output, smu.source.offmode)", r"(\S+)\s+(\S+)")
+            return on in ("smu.OFF", "0") and not mode.endswith(("NORMAL", "ZERO", "GUARD"))
+        modes = [":OUTP:VOLT:SMOD?", ":OUTP:CURR:SMOD?"] if language == "SCPI" else [":OUTP:SMOD?"]
+        on, *found = self.link.ask(";".join([":OUTP?", *modes]), "([01])" + f";{_OFF_MODE}" * len(modes))
+        return on == "0" and set(found) == {"HIMP"}
 
     def _send_off(self) -> None:
         self.link.interrupt()
-        for command in (":ABOR", ":OUTP:VOLT:SMOD HIMP;:OUTP:CURR:SMOD HIMP", ":OUTP OFF"):
+        # In lower case and in full, "abort" also stops a TSP script.
+        for command in ("abort", ":OUTP:VOLT:SMOD HIMP;:OUTP:CURR:SMOD HIMP", ":OUTP OFF"):
             self.link.write(command)
+
+    def _confirm_off(self) -> None:
+        for command in _OFF_IN_OTHER_LANGUAGES.get(self._language()[:6], ()):
+            self.link.write(command)
+        super()._confirm_off()
+
+    def line_is_high(self, line: int) -> bool:
+        return self._ask_switch(f":DIG:LINE{line}:STAT?")
+
+    def _line_commands(self, line: int, *, high: bool) -> list[str]:
+        """A line starts low on becoming an output, so until it is wanted low it floats high as an input."""
+        node = f":DIG:LINE{line}"
+        if not high:
+            return [f"{node}:MODE DIG,OUT;{node}:STAT 0"]
+        return [f"{node}:MODE DIG,IN" if self._line_levels.get(line, True) else f"{node}:STAT 1"]
+
+    def _sense_commands(self, *, remote: bool, protection: float | None) -> list[str]:
+        sense = [f":SENS:{function}:RSEN {'ON' if remote else 'OFF'}" for function in ("CURR", "VOLT")]
+        return [*sense, f":SOUR:VOLT:PROT {f'PROT{protection:g}' if protection else 'NONE'}"]
 
     def _set_up(self) -> None:
         self.link.write(":ABOR")
         self.command(
-            "*RST",
+            *self._reset_commands(*_DEFAULTS),
             ":OUTP:VOLT:SMOD HIMP",
             ":OUTP:CURR:SMOD HIMP",
             f":ROUT:TERM {self._terminals}",
-            f":SENS:CURR:RSEN {self._remote_sense}",
-            f":SENS:VOLT:RSEN {self._remote_sense}",
             ":SOUR:VOLT:READ:BACK ON",
             ":SOUR:CURR:READ:BACK ON",
             ":SOUR:CURR:DEL 0",
@@ -107,7 +151,9 @@ class Keithley2450(ScpiSmu):
     def _speed_commands(self, nplc: float, delay: float) -> list[str]:
         source, sense = ("CURR", "VOLT") if self._open_circuit else ("VOLT", "CURR")
         zero = self._zero_commands(sense, each_reading=self._auto_zero)
-        return [f":SENS:{sense}:NPLC {nplc:.7g}", f":SOUR:{source}:DEL {delay:.7g}", *zero]
+        # The current source's automatic delay stays off, to show a restart. Open circuit takes no step.
+        wait = f"DEL {delay:.7g}" if delay or self._open_circuit else "DEL:AUTO ON"
+        return [f":SENS:{sense}:NPLC {nplc:.7g}", f":SOUR:{source}:{wait}", *zero]
 
     @staticmethod
     def _zero_commands(sense: str, *, each_reading: bool) -> list[str]:
@@ -133,10 +179,19 @@ class Keithley2450(ScpiSmu):
             f":SOUR:SWE:VOLT:LIST 1,0,1,OFF,{_BUFFER}",  # OFF: a point at the limit must not end the sweep.
         )
         self._list_start = self.link.clock.now()  # The unit's stamps start again with each list.
+        self.check()  # Or :INIT would switch on an output that someone has just switched off.
+        self._list_size = len(voltages)
         self.command(":INIT")
         for first, last in self._poll_list(len(voltages), period, f":TRAC:ACT? {_BUFFER}"):
             query = f"{self._canary};:TRAC:DATA? {first + 1},{last},{_ELEMENTS}"
             yield from self._fetch(query, last - first, proof="0")
+
+    def _ended_its_list(self) -> bool:
+        return 0 < self._list_size <= self.link.ask_number(f":TRAC:ACT? {_BUFFER}")
+
+    def _switch_on(self, settings: SmuSettings) -> None:
+        super()._switch_on(settings)
+        self._list_size = 0
 
     def _end_list(self, voltage: float) -> None:
         self.link.write(":ABOR")

@@ -1,4 +1,4 @@
-"""Keysight B2901, B2902, B2911 and B2912, A and B."""
+"""Keysight B2901, B2902, B2911 and B2912, A and B, and the B2901BL and B2910BL."""
 
 from collections.abc import Generator, Sequence
 from typing import Literal
@@ -10,7 +10,9 @@ from ivbench.instruments.scpi import EXPONENTIAL
 from ivbench.instruments.smus.models import KEYSIGHT_B2900
 from ivbench.instruments.smus.scpi_smu import SMALL_LIMIT, ScpiSmu, make_reading
 
-Model = Literal["B2901A", "B2901B", "B2902A", "B2902B", "B2911A", "B2911B", "B2912A", "B2912B"]
+Model = Literal[
+    "B2901A", "B2901B", "B2902A", "B2902B", "B2911A", "B2911B", "B2912A", "B2912B", "B2901BL", "B2910BL"
+]
 
 _LOW_TERMINAL = {"grounded": "GRO", "floating": "FLO"}
 _COMPLIANCE = 0b110
@@ -54,7 +56,7 @@ class KeysightB2900(ScpiSmu):
         self._list_start = 0.0
 
     def identify(self) -> Identity:
-        identity = self._identify(f"({'|'.join(self._MODELS)})", "a Keysight B2901, B2902, B2911 or B2912")
+        identity = self._identify(f"({'|'.join(self._MODELS)})", "a Keysight B2901 to B2912")
         if self.channel == 2 and not _has_two_channels(identity.model):
             raise InstrumentError(f"{self.link}: the {identity.model} has no channel 2")
         return identity
@@ -77,15 +79,17 @@ class KeysightB2900(ScpiSmu):
             f"{self._output}:ON:AUTO OFF",
             f"{self._output}:PROT OFF",  # Or reaching the limit would end the measurement.
             f"{self._output}:LOW {self._low_terminal}",
-            f"{self._sense}:REM {self._remote_sense}",
+            f"{self._source}:FUNC:TRIG:CONT ON",  # Or after a list it would jump back to the start.
             f'{self._sense}:FUNC "VOLT","CURR"',
             f"{self._sense}:WAIT ON",
-            f"{self._sense}:WAIT:AUTO OFF",
             f"{self._trigger}:SOUR AINT",
             ":FORM:ELEM:SENS VOLT,CURR,TIME,STAT",
             *([f":SYST:LFR {self._named_mains}"] if self._named_mains else []),
         )
         self.link.was_reset = True
+
+    def _sense_commands(self, *, remote: bool, protection: float | None) -> list[str]:
+        return [f"{self._sense}:REM {'ON' if remote else 'OFF'}"]
 
     def _voltage_commands(self, settings: SmuSettings) -> list[str]:
         return [
@@ -116,6 +120,7 @@ class KeysightB2900(ScpiSmu):
         return [
             f"{self._sense}:CURR:NPLC {nplc:.7g}",
             f"{self._sense}:VOLT:NPLC {nplc:.7g}",
+            f"{self._sense}:WAIT:AUTO {'OFF' if delay else 'ON'}",
             f"{self._sense}:WAIT:OFFS {delay:.7g}",
             f"{self._source}:VOLT:MODE FIX",
         ]

@@ -3,13 +3,21 @@
 import math
 from abc import abstractmethod
 from collections.abc import Generator, Iterator, Mapping, Sequence
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from typing import ClassVar, TypeVar
 
-from ivbench.instruments.errors import FaultError, InstrumentError
+from ivbench.instruments.errors import InstrumentError, LinkError, PowerCycleError
 from ivbench.instruments.links.link import NUMBER, Link
-from ivbench.instruments.roles import Identity, Reading, Smu, SmuSettings, require_choice, require_within
+from ivbench.instruments.roles import (
+    Identity,
+    Reading,
+    Smu,
+    SmuAccuracy,
+    SmuSettings,
+    require_choice,
+    require_within,
+)
 from ivbench.instruments.scpi import ScpiInstrument, read_identity
 from ivbench.instruments.smus.models import OVER_RANGE, SmuModel, range_holding, require_able
 
@@ -19,7 +27,13 @@ _LONGEST_DELAY = 1.0  # Longer delays are waited out here, so that the unit stay
 _LONGEST_LIST = 2500
 _VALUES_PER_COMMAND = 100
 _BYTES_PER_READING = 60
+_BYTES_PER_QUERY = 35
 _POLL = 0.1
+_PATIENCE = 2.0  # Seconds, beyond the slowest reading, for which a list may show no progress.
+_MOST_CYCLES = 4  # Autorange may repeat a reading on this many ranges (2400 user's manual, p. 7-3).
+_MOST_REPEATS = 40  # In one list: there and back over every range.
+_LEAST_VOLTAGE_LIMIT = 2.0  # At open circuit: above the Voc of any single junction or tandem.
+_LIMIT_TOLERANCE = 0.01  # A unit rounds a limit to its own resolution.
 _NO_VALUE = 9e37  # Overflow is 9.9e37, and "not measured" 9.91e37.
 SMALL_LIMIT = 1e-4
 """A current limit that is valid on every source range, for use while the range changes."""
@@ -61,7 +75,9 @@ class ScpiSmu(ScpiInstrument, Smu):
         self._named_model = self._model
         self._named_mains = mains_frequency
         self._mains = float(mains_frequency or 50)
-        self._remote_sense = "ON" if wires == 4 else "OFF"
+        self.wires = wires
+        self._rest_levels: dict[int, bool] = {}  # Of the claimed digital lines.
+        self._line_levels: dict[int, bool] = {}  # As last sent.
         self._configured = False
         self._settings: SmuSettings | None = None  # Those in force while the output is on.
         self._reading_time = 0.0
@@ -85,10 +101,12 @@ class ScpiSmu(ScpiInstrument, Smu):
         """Set up a 0 A source whose voltage limit and fixed voltage range hold `protection`."""
 
     @abstractmethod
-    def _speed_commands(self, nplc: float, delay: float) -> list[str]: ...
+    def _speed_commands(self, nplc: float, delay: float) -> list[str]:
+        """Set the integration time and the source delay. A delay of 0 means the unit's automatic one."""
 
     @abstractmethod
-    def _conversion_time(self, aperture: float, *, timed: bool) -> float: ...
+    def _conversion_time(self, aperture: float, *, timed: bool) -> float:
+        """Seconds for one reading without its delay, given the seconds of one integration."""
 
     @abstractmethod
     def _decode(self, fields: Sequence[str]) -> Reading:
@@ -102,6 +120,22 @@ class ScpiSmu(ScpiInstrument, Smu):
     def _end_list(self, voltage: float) -> None:
         """Stop any list, and go back to holding `voltage`."""
 
+    def _sense_commands(self, *, remote: bool, protection: float | None) -> list[str]:
+        """Choose four or two wires, and set the over-voltage protection, with the output off."""
+        return []
+
+    def _line_commands(self, line: int, *, high: bool) -> list[str]:
+        """Set a digital line, asking nothing."""
+        return []
+
+    def _unclamp_commands(self, settings: SmuSettings) -> list[str]:
+        """Keep a low measure range from limiting the current until the next reading."""
+        return []
+
+    def _ended_its_list(self) -> bool:
+        """Whether the unit has switched its own output off, by finishing a list."""
+        return False
+
     def _identify(self, model_pattern: str, family: str) -> Identity:
         identity = read_identity(self.link, model_pattern, family)
         if self._named_model not in (None, identity.model):
@@ -110,13 +144,44 @@ class ScpiSmu(ScpiInstrument, Smu):
                 f"but another model answered: {identity.text!r}"
             )
         self._model = identity.model
+        for line, high in self._rest_levels.items():
+            self.claim_line(line, high=high)
         return identity
 
+    @property
+    def digital_lines(self) -> Sequence[int]:
+        return range(1, 1 + max(model.digital_lines for model in self._candidates.values()))
+
+    def claim_line(self, line: int, *, high: bool) -> None:
+        super().claim_line(line, high=high)
+        self._rest_levels[line] = high
+
+    def set_line(self, line: int, *, high: bool) -> None:
+        for command in self._line_commands(line, high=high):
+            self.link.write(command)
+        self._line_levels[line] = high
+
+    def _reset_commands(self, *one_by_one: str) -> list[str]:
+        """A reset sets the digital lines high. If one must stay low, what matters is set `one_by_one`."""
+        return ["*RST"] if all(self._rest_levels.values()) else list(one_by_one)
+
+    def overvoltage_protection(self, settings: SmuSettings) -> float | None:
+        return self._limits.protection_level(settings.voltage_limit, settings.current_limit)
+
+    def accuracy(self, settings: SmuSettings, voltage: float, current: float) -> SmuAccuracy | None:
+        return self._limits.accuracy(settings, voltage, current)
+
     def configure(self) -> None:
+        if self._settings is not None:
+            with suppress(LinkError):
+                self.check()  # Setting up would hide that someone has switched it off.
         self._configured, self._settings = False, None
         if self._model is None:
             self.identify()
         self._set_up()
+        self._line_levels.clear()
+        for line, high in self._rest_levels.items():
+            self.set_line(line, high=high)
         self._mains = self.link.ask_number(":SYST:LFR?")
         if self._mains not in (50, 60):
             raise self.link.failure(f"it reports a mains frequency of {self._mains:g} Hz")
@@ -128,11 +193,21 @@ class ScpiSmu(ScpiInstrument, Smu):
             return
         lost, on = self.link.ask(f"{self._canary};{self._output}?", "([01]);([01])")
         if lost == "1":
-            raise self.link.failure("its settings are back at their defaults, as after a power cycle")
-        if self._settings is not None and on == "0":
-            raise FaultError(
-                f"{self.link}: its output was switched off, by hand, by another program or by its protection"
-            )
+            raise self._went_off("its settings are back at their defaults", restarted=True)
+        if self._settings is not None and on == "0" and not self._ended_its_list():
+            raise self._went_off("its output is off", restarted=False)
+
+    @contextmanager
+    def _naming_the_cause(self) -> Iterator[None]:
+        """A restart, or the off key, first shows as a bad reply. Raise the true cause if it is found."""
+        try:
+            yield
+        except LinkError as error:
+            try:
+                self.check()
+            except LinkError as cause:
+                raise (cause if isinstance(cause, PowerCycleError) else error) from None
+            raise
 
     def _refusal(self, message: str) -> InstrumentError:
         self._settings = None
@@ -147,12 +222,16 @@ class ScpiSmu(ScpiInstrument, Smu):
     def validate(self, settings: SmuSettings) -> None:
         require_within(settings.nplc, *self._NPLC, "NPLC", "the SMU")
         require_within(settings.delay, 0.0, math.inf, "s", "the delay")
-        require_able({self._model: self._limits} if self._model else self._MODELS, settings)
+        require_able(self._candidates, settings)
+
+    @property
+    def _candidates(self) -> Mapping[str, SmuModel]:
+        """The model, or the whole family while it is not known."""
+        return {self._model: self._MODELS[self._model]} if self._model else self._MODELS
 
     @property
     def _limits(self) -> SmuModel:
-        assert self._model is not None
-        return self._MODELS[self._model]
+        return next(iter(self._candidates.values()))
 
     def _voltage_range(self, voltage: float) -> str:
         return f"{range_holding(self._limits.voltage_ranges, voltage):g}"
@@ -165,17 +244,22 @@ class ScpiSmu(ScpiInstrument, Smu):
 
     def reading_time(self, settings: SmuSettings, *, timed: bool = False) -> float:
         timed = timed and settings.delay <= _LONGEST_DELAY
-        transfer = 0.0 if timed else (_BYTES_PER_READING + 35) * self.link.wire.byte_time
-        return settings.delay + self._conversion_time(settings.nplc / self._mains, timed=timed) + transfer
+        transfer = 0.0 if timed else (_BYTES_PER_READING + _BYTES_PER_QUERY) * self.link.wire.byte_time
+        delay = settings.delay
+        if not 0 < delay <= _LONGEST_DELAY:
+            delay += self._limits.settling_time(settings.current_range or self._limits.current_ranges[-1])
+        return delay + self._conversion_time(settings.nplc / self._mains, timed=timed) + transfer
 
     def source_voltage(self, settings: SmuSettings, voltage: float) -> None:
         level = self._level(settings, voltage)
-        self._apply(settings, [level], open_circuit=False)
+        self._apply(settings, level)
 
     def source_open_circuit(self, settings: SmuSettings) -> None:
-        self._apply(settings, [], open_circuit=True)
+        self._apply(settings, None)
 
-    def _apply(self, settings: SmuSettings, level: list[str], *, open_circuit: bool) -> None:
+    def _apply(self, settings: SmuSettings, level: str | None) -> None:
+        """Source the command `level`, or with None hold open circuit."""
+        open_circuit = level is None
         if not self._configured:
             self.configure()
         self.validate(settings)
@@ -185,23 +269,29 @@ class ScpiSmu(ScpiInstrument, Smu):
         self._open_circuit = open_circuit
         self._set_ups += 1
         delay = settings.delay if settings.delay <= _LONGEST_DELAY else 0.0
-        commands = [*self._speed_commands(settings.nplc, delay), *level]
+        commands = self._speed_commands(settings.nplc, delay)
+        if level is not None:
+            commands += [*self._unclamp_commands(settings), level]
         # Only the speed may change under a live output. For all else the relay opens first.
         if not (
             same_source and before and settings == replace(before, nplc=settings.nplc, delay=settings.delay)
         ):
-            source = (
-                self._open_circuit_commands(self._protection(settings))
-                if open_circuit
-                else self._voltage_commands(settings)
-            )
-            commands = [f"{self._output} OFF", *source, *commands]
+            commands = [f"{self._output} OFF", *self._source_commands(settings), *commands]
         self.command(*commands)
         self._switch_on(settings)
 
-    def _protection(self, settings: SmuSettings) -> float:
+    def _source_commands(self, settings: SmuSettings) -> list[str]:
+        if self._open_circuit:
+            volts = self._open_circuit_limit(settings)
+            source, protection = self._open_circuit_commands(volts), self._limits.protection_level(volts, 0.0)
+        else:
+            source, protection = self._voltage_commands(settings), self.overvoltage_protection(settings)
+        remote = self.wires == 4 and not settings.two_wire
+        return [*self._sense_commands(remote=remote, protection=protection), *source]
+
+    def _open_circuit_limit(self, settings: SmuSettings) -> float:
         """A voltage limit or range below Voc would make the unit draw a large current from the cell."""
-        return min(max(2.0, OVER_RANGE * settings.voltage_limit), self._limits.max_voltage)
+        return min(max(_LEAST_VOLTAGE_LIMIT, OVER_RANGE * settings.voltage_limit), self._limits.max_voltage)
 
     @abstractmethod
     def _limit_query(self) -> str:
@@ -209,10 +299,10 @@ class ScpiSmu(ScpiInstrument, Smu):
 
     def _switch_on(self, settings: SmuSettings) -> None:
         """Switch on, once the limit reads back as sent: a unit can keep an old one with only a warning."""
-        wanted = self._protection(settings) if self._open_circuit else settings.current_limit
+        wanted = self._open_circuit_limit(settings) if self._open_circuit else settings.current_limit
         pattern = f"([01]);({NUMBER})"
         lost, held = self.link.ask(f"{self._canary};{self._limit_query()}", pattern)
-        if lost == "1" or not math.isclose(float(held), wanted, rel_tol=0.01):
+        if lost == "1" or not math.isclose(float(held), wanted, rel_tol=_LIMIT_TOLERANCE):
             raise self._refusal(f"{self.link}: it holds a limit of {float(held):g}, not the {wanted:g} sent")
         self.command(f"{self._output} ON")
         self._settings, self._reading_time = settings, self.reading_time(settings)
@@ -238,7 +328,8 @@ class ScpiSmu(ScpiInstrument, Smu):
 
     def _measure(self, settings: SmuSettings, step: str) -> Reading:
         if settings.delay > _LONGEST_DELAY:
-            self.link.ask(f"{step}{self._output}?", "[01]")
+            unclamp = self._unclamp_commands(settings) if step else []
+            self.link.ask(";".join([*unclamp, f"{step}{self._output}?"]), "[01]")
             self.link.clock.sleep(settings.delay)
             self.check()
             step = ""
@@ -247,16 +338,15 @@ class ScpiSmu(ScpiInstrument, Smu):
 
     def _fetch(self, query: str, count: int, duration: float = 0.0, proof: str = "1") -> list[Reading]:
         """Ask a query whose reply is `proof` that the settings hold, a semicolon, and `count` readings."""
-        reply = self.link.query(query, duration=duration, size=_BYTES_PER_READING * count + 2)
-        found, _, data = reply.partition(";")
-        if found != proof and found in ("0", "1"):
-            self.link.synchronize()
-            self.check()
-        if count == 1:
-            return [self._decode(self.link.parse(query, reply, f"{proof};{self._POINT}"))]
-        self.link.parse(query, reply, rf"{proof};[^,;]+(?:,[^,;]+){{{4 * count - 1}}}")
-        points = (",".join(values) for values in _batches(data.split(","), 4))
-        return [self._decode(self.link.parse(query, point, self._POINT)) for point in points]
+        repeats = min((_MOST_CYCLES - 1) * count, _MOST_REPEATS)
+        with self._naming_the_cause():
+            size = _BYTES_PER_READING * count + 2
+            reply = self.link.query(query, duration=duration * (1 + repeats / count), size=size)
+            if count == 1:
+                return [self._decode(self.link.parse(query, reply, f"{proof};{self._POINT}"))]
+            (data,) = self.link.parse(query, reply, rf"{proof};([^,;]+(?:,[^,;]+){{{4 * count - 1}}})")
+            points = (",".join(values) for values in _batches(data.split(","), 4))
+            return [self._decode(self.link.parse(query, point, self._POINT)) for point in points]
 
     def timed_sweep(self, voltages: Sequence[float]) -> Generator[Reading, None, None]:
         settings = self._live_settings(stepping=True)
@@ -303,11 +393,8 @@ class ScpiSmu(ScpiInstrument, Smu):
             clock.sleep(min(max(period, _POLL), (count - done) * period))
             asked = clock.now()
             lost, taken = self.link.ask(f"{self._canary};{stored}", r"([01]);\+?(\d+)")
-            if (
-                lost == "1"
-                or int(taken) > count
-                or (int(taken) <= done and asked - last_progress > 2 * period + 2)
-            ):
+            stalled = int(taken) <= done and asked - last_progress > _MOST_CYCLES * period + _PATIENCE
+            if lost == "1" or int(taken) > count or stalled:
                 self.check()
                 raise self.link.failure(f"the sweep stopped after {done} of {count} points")
             while done < int(taken):

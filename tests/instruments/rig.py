@@ -52,21 +52,21 @@ class Rig(ExitStack):
         self.enter_context(self.bench)
         self.specs = [self._reroute(spec, transport, timeout) for spec in self.bench.specs]
         self.inject, self.state = self.bench.inject, self.bench.state
-        self._trace = trace
+        self._ways = {"trace": trace} | ({"opener": self.bench.open} if "memory" in transport else {})
 
     def _reroute(self, spec, transport, timeout):
         spec = replace(spec, link=LinkOptions(timeout=timeout))
-        if transport == "tcp":
+        if transport in ("tcp", "memory"):
             return spec
+        if transport == "memory-serial":  # With the time that each byte takes on the line.
+            return replace(spec, resource=spec.resource and f"ASRL{spec.role}::INSTR")
         front_end, twin = {"pty": on_pty, "vxi11": on_vxi11}[transport], self.bench.twins[spec.role]
         parts = {option: self.enter_context(front_end(part)) for option, part in twin.parts().items()}
         return replace(spec, resource=self.enter_context(front_end(twin)), options={**spec.options, **parts})
 
     def connect(self):
         """New drivers on new connections, as another process would make."""
-        instruments = create_instruments(
-            self.specs, clock=self.clock, prompt=self.bench.prompt, trace=self._trace
-        )
+        instruments = create_instruments(self.specs, clock=self.clock, prompt=self.bench.prompt, **self._ways)
         for instrument in instruments.values():
             self.callback(instrument.close)
             instrument.connect()

@@ -4,8 +4,8 @@ import itertools
 
 import pytest
 
-from ivbench.instruments import LinkError
-from tests.instruments.rig import LAMP, SETTINGS, SLOTS, SUPPLY, device, impatient, restore
+from ivbench.instruments import LinkError, SwitchedOffError
+from tests.instruments.rig import LAMP, SETTINGS, SLOTS, SUPPLY, device, restore
 
 
 def measure(rig, smu):
@@ -47,7 +47,7 @@ def shine(rig, light):
     ids=lambda value: getattr(value, "driver", ""),
 )
 def test_a_fault_at_any_message(make_rig, spec, work, fault):
-    rig = make_rig(spec, lead_resistance=0.0)
+    rig = make_rig(spec, transport="memory", lead_resistance=0.0)
     (instrument,) = rig.ready()
     twin = rig.bench.twins[spec.role]
     respond, countdown = twin.respond, [0]
@@ -62,15 +62,14 @@ def test_a_fault_at_any_message(make_rig, spec, work, fault):
     for moment in itertools.count(1):
         countdown[0] = moment
         try:
-            with impatient(instrument):
-                instrument.configure()
-                work(rig, instrument)
+            instrument.configure()
+            work(rig, instrument)
             if countdown[0] > 0:
                 break
+        except SwitchedOffError:  # These can't show a restart, so it might have been a person.
+            assert fault == "power_cycle"
+            assert spec.driver in ("linkam_t95", "verasol", "thorlabs_filter_wheel")
         except LinkError:
-            with twin.world.lock:  # A busy machine can time out before the fault has struck.
-                countdown[0] = 0
-                twin.link_faults.clear()
             restore(instrument)
             work(rig, instrument)
         instrument.off()

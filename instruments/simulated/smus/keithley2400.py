@@ -2,9 +2,17 @@
 
 import functools
 
-from ivbench.instruments.simulated.circuit import Drive
+from ivbench.instruments.simulated.circuit import Circuit, Drive
 from ivbench.instruments.simulated.scpi import Call
-from ivbench.instruments.simulated.scpi_syntax import SWITCH, ScpiError, choice, integer, number
+from ivbench.instruments.simulated.scpi_syntax import (
+    SWITCH,
+    Kind,
+    ScpiError,
+    choice,
+    integer,
+    number,
+    parse_number,
+)
 from ivbench.instruments.simulated.smus.classic_smu import ClassicSmuTwin
 from ivbench.instruments.simulated.smus.smu import (
     FUNCTIONS,
@@ -23,7 +31,8 @@ OFF_MODES = choice("HIMPedance", "NORMal", "ZERO", "GUARd")
 _IMMEDIATE = (":ABOR", ":ABORT", "*RST", "*TRG", ":SYST:PRES", ":SYSTEM:PRESET")
 _TRACE_KEYS = ("trace_size", "trace_feed", "trace_control")
 _STATUS_BITS = {"limit": 1 << 3, "range": 1 << 16, "": 0, "VOLT": 1 << 11, "CURR": 1 << 12, "RES": 1 << 13}
-_AUTO_DELAY = 1e-3
+_RANGES_AT_ONCE = 3
+_ALL_LINES_HIGH = 15
 
 
 def keithley_idle_drive(settings: Settings, mode: str, share: float) -> Drive | None:
@@ -77,6 +86,13 @@ class Keithley2400Twin(ClassicSmuTwin):
         self.on(":INITiate[:IMMediate]", lambda call: self._initiate())
         self.on(":SYSTem:TIME:RESet", self._reset_time)
         self.on(":SYSTem:PRESet", lambda call: self.reset())
+        self.setting(
+            ":SOURce:VOLTage:PROTection[:LEVel]", "ceiling", Kind(self._ceiling, str), self.most["VOLT"]
+        )
+        if self.model.digital_lines:
+            self.setting(":SOURce2:TTL[:LEVel][:DEFault]", "lines", integer(0, 15), _ALL_LINES_HIGH)
+            self.on(":SOURce2:TTL[:LEVel]:ACTual?", lambda call: self.state[1]["lines"])
+            self.setting(":SOURce2:BSIZe", "line_count", integer(3, 4), 4)
         self._declare_triggers()
         self._declare_others()
 
@@ -97,7 +113,8 @@ class Keithley2400Twin(ClassicSmuTwin):
     def _declare_others(self) -> None:
         """Settings that other programs send, and that are only stored."""
         self.setting(":SYSTem:LFRequency:AUTO", "auto_mains", SWITCH, True)
-        self.setting(":SOURce:VOLTage:PROTection[:LEVel]", "clamp", number(0, 1100), self.most["VOLT"])
+        self.setting(":CALCulate1:STATe", "math", SWITCH, False)
+        self.setting(":CALCulate2:NULL:STATe", "relative", SWITCH, False)
         self.setting("[:SENSe]:AVERage[:STATe]", "average", SWITCH, False)
         self.setting("[:SENSe]:AVERage:COUNt", "average_count", integer(1, 100), 10)
         self.setting("[:SENSe]:AVERage:TCONtrol", "average_kind", choice("REPeat", "MOVing"), "REP")
@@ -106,6 +123,17 @@ class Keithley2400Twin(ClassicSmuTwin):
         self.setting(":STATus:MEASurement:ENABle", "measurement_mask", integer(0, 65535), 0)
         self.on(":SYSTem:MEP[:STATe]?", lambda call: "1")
         self.on(":OUTPut:ENABle:TRIPped?", lambda call: "1")
+
+    def _ceiling(self, text: str) -> float:
+        """A value between two levels selects the lower (user's manual, p. 18-81)."""
+        levels, most = self.model.protection_levels, self.most["VOLT"]
+        volts = most if text.upper() == "NONE" else abs(parse_number(text, -most, most))
+        return (
+            most if volts > levels[-1] else max(level for level in levels if level <= max(volts, levels[0]))
+        )
+
+    def line_is_high(self, line: int) -> bool:
+        return bool(self.state[1].get("lines", _ALL_LINES_HIGH) >> (line - 1) & 1)
 
     def before(self, header: str) -> None:
         while header not in _IMMEDIATE and self.running(1):
@@ -133,18 +161,34 @@ class Keithley2400Twin(ClassicSmuTwin):
         functions = max(1, len(settings["measured"] & {"VOLT", "CURR"}))
         conversions, overhead = (functions + 2, 1.3e-3) if settings["auto_zero"] else (functions, -0.2e-3)
         aperture = settings["nplc"] / settings["mains"] + 0.185e-3
-        delay = _AUTO_DELAY if settings["auto_delay"] else settings["delay"]
-        return float(delay + conversions * aperture + overhead + 0.5e-3 * functions)
+        return float(self.source_delay(settings) + conversions * aperture + overhead + 0.5e-3 * functions)
+
+    def source_delay(self, settings: Settings) -> float:
+        return float(settings["settling" if settings["auto_delay"] else "delay"])
+
+    def changes_range(self, settings: Settings, circuit: Circuit) -> bool:
+        """Autorange repeats the whole reading, delay included, on each new range (user's manual, p. 7-3)."""
+        if settings["source"] != "VOLT" or not settings["CURR.auto"]:
+            return False
+        ranges, current = self.ranges["CURR"], abs(circuit.solve().current)
+        index = ranges.index(before := settings["CURR.range"])
+        if current >= OVER_RANGE * before:
+            top = ranges.index(range_holding(ranges, settings["CURR.limit"]))
+            settings["CURR.range"] = ranges[min(index + _RANGES_AT_ONCE, top)]
+        else:
+            lower = ranges[max(index - _RANGES_AT_ONCE, 0) : index]
+            settings["CURR.range"] = next((scale for scale in lower if current <= scale), before)
+        return bool(settings["CURR.range"] != before)
 
     def idle_drive(self, settings: Settings) -> Drive | None:
         return keithley_idle_drive(settings, settings["off_mode"], 0.005)
 
     def limit(self, settings: Settings) -> float:
-        """A fixed measure range below the limit clamps the output too."""
+        """A measure range below the limit clamps the output too. So does autorange, until it moves on."""
         measured, limit = OTHER[settings["source"]], super().limit(settings)
-        return (
-            limit if settings[f"{measured}.auto"] else min(limit, OVER_RANGE * settings[f"{measured}.range"])
-        )
+        if measured == "VOLT" and settings["VOLT.auto"]:
+            return limit
+        return min(limit, OVER_RANGE * float(settings[f"{measured}.range"]))
 
     def check_power(self, voltage_range: float, current_limit: float) -> None:
         if current_limit > self.model.max_current(voltage_range):

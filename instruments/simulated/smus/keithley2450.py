@@ -32,7 +32,9 @@ from ivbench.instruments.smus.models import KEITHLEY_2450, LEAST_2450_LIMIT
 _ELEMENT = choice("READing", "SOURce", "RELative", "STATus", "SOURSTATus")
 _LANGUAGES = choice("SCPI", "TSP", "SCPI2400")
 _BUFFER_SIZE = 10_000
-_AUTO_DELAY = 1e-3
+_LINE_MODES = {("DIG", "IN"): False, ("DIG", "OUT"): True}
+_TSP_OFF_MODES = {"NORM": "NORMAL", "HIMP": "HIGHZ", "ZERO": "ZERO", "GUAR": "GUARD"}
+_SHARED_WITH_2400 = (":ABOR", ":ABORT", ":OUTP", ":OUTP?", ":OUTP:SMOD", ":OUTP:SMOD?")
 _OVERHEAD = {(False, False): 0.16e-3, (True, False): 0.79e-3, (False, True): 1.87e-3, (True, True): 2.49e-3}
 """By whether the source is read back, and whether the zero is measured each time."""
 
@@ -42,7 +44,7 @@ def _switch_off(settings: Settings, value: object) -> None:
 
 
 class Keithley2450Twin(SmuTwin):
-    """`*LANG` takes effect at the next power cycle. Outside SCPI, only the common commands work."""
+    """`*LANG` takes effect at the next power cycle. Outside SCPI, it knows only how to switch off."""
 
     models = KEITHLEY_2450
     default_model = "2450"
@@ -74,17 +76,49 @@ class Keithley2450Twin(SmuTwin):
         self.on(":OUTPut:INTerlock:TRIPped?", lambda call: "1")
         self.on(":SYSTem:EVENtlog:NEXT?", self.next_error)
         self.accept("[:SENSe]:AZERo:ONCE")
+        self.setting("[:SENSe]:COUNt", "count", integer(1, 300_000), 1)
+        levels = {f"PROT{level}": level for level in self.model.protection_levels} | {
+            "NONE": self.most["VOLT"]
+        }
+        names = {volts: name for name, volts in levels.items()}
+        ceiling = Kind(lambda text: levels[choice(*levels).parse(text)], lambda volts: names[volts])
+        self.setting(":SOURce:VOLTage:PROTection[:LEVel]", "ceiling", ceiling, self.most["VOLT"])
+        for line in range(1, self.model.digital_lines + 1):
+            self._declare_line(line)
         for function, name in {**FUNCTIONS, "RES": "RESistance"}.items():
             self._declare_sense(function, name)
         for function, name in FUNCTIONS.items():
             self._declare_source(function, name)
         self._declare_readings()
 
+    def _declare_line(self, line: int) -> None:
+        """A line starts low on becoming an output. As an input it floats high."""
+
+        def set_mode(call: Call) -> None:
+            words = tuple(choice("DIGital", "IN", "OUT").parse(text) for text in call.arguments)
+            if words not in _LINE_MODES:
+                raise ScpiError(-224)
+            self.state[1].update(
+                {f"{line}.output": _LINE_MODES[words], f"{line}.high": not _LINE_MODES[words]}
+            )
+
+        def require_output(settings: Settings, high: bool) -> None:
+            if not settings[f"{line}.output"]:
+                raise ScpiError(-221)
+
+        self.defaults[f"{line}.output"] = False
+        self.on(f":DIGital:LINE{line}:MODE", set_mode)
+        self.setting(f":DIGital:LINE{line}:STATe", f"{line}.high", SWITCH, True, require_output)
+
+    def line_is_high(self, line: int) -> bool:
+        return bool(self.state[1][f"{line}.high"])
+
     def _declare_sense(self, function: str, name: str) -> None:
         sense = f"[:SENSe]:{name}[:DC]"
         self.setting(f"{sense}:NPLCycles", f"{function}.nplc", number(0.01, 10), 1.0)
         self.setting(f"{sense}:RSENse", f"{function}.remote_sense", SWITCH, False, _switch_off)
         self.setting(f"{sense}:AZERo[:STATe]", f"{function}.auto_zero", SWITCH, True)
+        self.accept(f"{sense}:RELative:STATe", f":CALCulate:{name}:MATH:STATe", f"{sense}:UNIT")
         self.setting(f"{sense}:AVERage[:STATe]", f"{function}.average", SWITCH, False)
         self.setting(f"{sense}:AVERage:COUNt", f"{function}.average_count", integer(1, 100), 10)
         self.setting(
@@ -119,8 +153,27 @@ class Keithley2450Twin(SmuTwin):
         self.on(":TRACe:DATA?", self._buffer_data)
 
     def before(self, header: str) -> None:
-        if self._language != "SCPI" and not header.startswith("*"):
-            raise ScpiError(-285 if self._language == "TSP" else -113)
+        if self._language == "TSP" and not header.startswith("*"):
+            raise ScpiError(-285)
+        if self._language == "SCPI2400" and not (header.startswith("*") or header in _SHARED_WITH_2400):
+            raise ScpiError(-113)
+
+    def respond(self, message: str) -> str | None:
+        settings = self.state[1]
+        match message.replace(" ", "") if self._language == "TSP" else None:
+            case "abort" | "trigger.model.abort()":
+                self.abort(1)
+            case "smu.source.output=smu.ON" | "smu.source.output=smu.OFF":
+                settings["output"] = message.endswith("ON")
+            case "smu.source.offmode=smu.OFFMODE_HIGHZ":
+                settings[f"{settings['source']}.off_mode"] = "HIMP"
+            case "print(smu.source.output,smu.source.offmode)":
+                mode = _TSP_OFF_MODES[settings[f"{settings['source']}.off_mode"]]
+                return f"smu.{'ON' if settings['output'] else 'OFF'}\tsmu.OFFMODE_{mode}"
+            case _:
+                return super().respond(message)
+        self.apply()
+        return None
 
     def reset(self) -> None:
         super().reset()
@@ -133,9 +186,12 @@ class Keithley2450Twin(SmuTwin):
     def period(self, settings: Settings) -> float:
         source = settings["source"]
         read_back, zero = settings[f"{source}.read_back"], settings[f"{settings['sense']}.auto_zero"]
-        delay = _AUTO_DELAY if settings[f"{source}.auto_delay"] else settings[f"{source}.delay"]
         apertures = (1 + read_back + 2 * zero) * self.nplc(settings) / settings["mains"]
-        return float(delay + apertures + _OVERHEAD[read_back, zero])
+        return float(self.source_delay(settings) + apertures + _OVERHEAD[read_back, zero])
+
+    def source_delay(self, settings: Settings) -> float:
+        source = settings["source"]
+        return float(settings["settling" if settings[f"{source}.auto_delay"] else f"{source}.delay"])
 
     def nplc(self, settings: Settings) -> float:
         return float(settings[f"{settings['sense']}.nplc"])

@@ -10,7 +10,6 @@ from ivbench.instruments.simulated.smus.smu import FUNCTIONS, LONGEST_LIST, Samp
 from ivbench.instruments.simulated.twin import SERIAL_NUMBER
 from ivbench.instruments.smus.models import KEYSIGHT_B2900
 
-_AUTO_WAIT = 0.5e-3
 _IDLE_BITS = {1: 1 << 1 | 1 << 4, 2: 1 << 7 | 1 << 10}
 
 
@@ -29,7 +28,7 @@ class KeysightB2900Twin(ClassicSmuTwin):
     longest_trace = 100_000
 
     def channel_count(self) -> int:
-        return int(self.model_name[4])
+        return 2 if self.model_name[4] == "2" else 1
 
     def identity(self) -> str:
         return f"Keysight Technologies,{self.model_name},{SERIAL_NUMBER},3.4.2011.5100"
@@ -48,6 +47,7 @@ class KeysightB2900Twin(ClassicSmuTwin):
         self.setting(":SENSe:WAIT:AUTO", "auto_wait", SWITCH, True)
         self.setting(":SENSe:WAIT:OFFSet", "delay", number(0, 1), 0.0)
         self.setting("[:SOURce]:FUNCtion:SHAPe", "shape", choice("DC"), "DC")
+        self.setting("[:SOURce]:FUNCtion:TRIGgered:CONTinuous", "stays_at_end", SWITCH, False)
         for name in FUNCTIONS.values():
             self.setting(f":SENSe:{name}[:DC]:NPLCycles", "nplc", number(4e-4, 100), 0.1)
             self.setting(f"[:SOURce]:{name}:POINts", "points", integer(1, LONGEST_LIST), 1)
@@ -71,7 +71,7 @@ class KeysightB2900Twin(ClassicSmuTwin):
                 self.on(f"{verb}:ARRay{node}?", functools.partial(self._fetch, verb, 0, only))
 
     def period(self, settings: Settings) -> float:
-        wait = settings["wait"] * (settings["delay"] + _AUTO_WAIT * settings["auto_wait"])
+        wait = settings["wait"] * (settings["delay"] + settings["settling"] * settings["auto_wait"])
         return float(wait + settings["nplc"] / settings["mains"])
 
     def idle_drive(self, settings: Settings) -> Drive | None:
@@ -92,6 +92,8 @@ class KeysightB2900Twin(ClassicSmuTwin):
 
     def stored(self, channel: int, sample: Sample, sweep: Sweep) -> None:
         super().stored(channel, sample, sweep)
+        if not (sweep.running or self.state[channel]["stays_at_end"]):
+            self.state[channel]["stepped"] = None
         if sample.limited and self.state[channel]["protection"]:
             self.state[channel]["output"] = False
             self.abort(channel)

@@ -1,6 +1,8 @@
 """What the twins of all source-measure units share: sourcing, ranges, noise, and readings that take time."""
 
+import functools
 import math
+import random
 from abc import abstractmethod
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
@@ -8,11 +10,11 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
 from ivbench.instruments.options import ONE_SUN
-from ivbench.instruments.simulated.circuit import Drive
+from ivbench.instruments.simulated.circuit import Circuit, Drive
 from ivbench.instruments.simulated.scpi import Call, ScpiTwin
 from ivbench.instruments.simulated.scpi_syntax import SWITCH, Kind, ScpiError, choice, number, parse_number
 from ivbench.instruments.simulated.world import World
-from ivbench.instruments.smus.models import OVER_RANGE, SmuModel, range_holding
+from ivbench.instruments.smus.models import OVER_RANGE, RangeError, SmuModel, range_holding
 from ivbench.instruments.spec import DeviceSpec, Role
 
 Settings = dict[str, Any]
@@ -24,6 +26,8 @@ OVERFLOW = 9.9e37
 NOT_MEASURED = 9.91e37
 LONGEST_LIST = 2500
 _NOISE = 5e-6  # Of the range, at NPLC 1.
+_SLOW_RANGE = 1e-5  # On this current range and below, a reading that is taken too early is wrong.
+_USUAL_ERROR = RangeError(0.03, 0.0)  # For a model whose data sheet is not known.
 
 
 class Sample(NamedTuple):
@@ -47,14 +51,18 @@ class Sample(NamedTuple):
 
 @dataclass(eq=False)
 class Sweep:
-    """Readings at even intervals. A single reading is a sweep of one point."""
+    """Readings one after another. A single reading is a sweep of one point."""
 
     levels: Sequence[float]
     start: float
-    period: float
+    delay: float
+    """What the trigger system adds to each point."""
     take: Callable[["Sweep"], None]
     samples: list[Sample] = field(default_factory=list)
     stopped: bool = False
+    began: float = 0.0
+    """When the present reading began."""
+    period: float = 0.0
 
     @property
     def running(self) -> bool:
@@ -62,7 +70,7 @@ class Sweep:
 
     @property
     def due(self) -> float:
-        return self.start + (len(self.samples) + 1) * self.period if self.running else math.inf
+        return self.began + self.period if self.running else math.inf
 
     def happen(self) -> None:
         self.take(self)
@@ -83,6 +91,9 @@ class SmuTwin(ScpiTwin):
         self.wired: dict[int, Role] = {spec.options.get("channel", 1): spec.role}
         self.sweeps: dict[int, Sweep] = {}
         self.log: deque[tuple[Role, Sample]] = deque(maxlen=0)
+        self._unwired = {channel: Circuit([], 0.0) for channel in (1, 2)}
+        self._steps: dict[Circuit, tuple[float, float]] = {}
+        """When each output last changed, and the current before."""
         self._shutter: Mapping[str, Any] | None = None
         super().__init__(world, spec)
 
@@ -93,6 +104,14 @@ class SmuTwin(ScpiTwin):
     @abstractmethod
     def idle_drive(self, settings: Settings) -> Drive | None:
         """What the output does while off. None is an open relay."""
+
+    def source_delay(self, settings: Settings) -> float:
+        """Seconds from the start of a reading until the current is measured."""
+        return self.period(settings) - self.nplc(settings) / float(settings["mains"])
+
+    def changes_range(self, settings: Settings, circuit: Circuit) -> bool:
+        """Whether the reading that has just ended must be repeated on another range."""
+        return False
 
     def four_wire(self, settings: Settings) -> bool:
         return bool(settings["remote_sense"])
@@ -125,7 +144,8 @@ class SmuTwin(ScpiTwin):
         self.apply()
 
     def declare(self) -> None:
-        self.defaults.update({"VOLT.list": (), "CURR.list": (), "stepped": None})
+        self.defaults.update({"VOLT.list": (), "CURR.list": (), "stepped": None, "settling": 0.0})
+        self.defaults["ceiling"] = self.model.max_voltage
         mains = self.options.get("mains_frequency") or 50
         self.setting(
             ":SYSTem:LFRequency", "mains", Kind(lambda text: int(choice("50", "60").parse(text)), str), mains
@@ -220,10 +240,11 @@ class SmuTwin(ScpiTwin):
         super().reset()
 
     def apply(self) -> None:
-        for channel, role in self.wired.items():
-            circuit, drive = self.world.circuits[role], self._drive(self.state[channel])
-            circuit.output_on = self.state[channel]["output"]
+        for channel, settings in self.state.items():
+            circuit, drive = self._circuit(channel), self._drive(settings)
+            circuit.output_on = settings["output"]
             if drive != circuit.drive:
+                self._steps[circuit] = (self.world.time, circuit.point.current)
                 circuit.apply(drive, self.world.time)
                 self.world.notify()
         if shutter := self._shutter:
@@ -234,9 +255,8 @@ class SmuTwin(ScpiTwin):
         if not settings["output"]:
             settings["stepped"] = None
             return self.idle_drive(settings)
-        return Drive(
-            settings["source"] == "VOLT", _level(settings), self.limit(settings), self.four_wire(settings)
-        )
+        source, limit = settings["source"], self.limit(settings)
+        return Drive(source == "VOLT", _level(settings), limit, self.four_wire(settings), settings["ceiling"])
 
     def running(self, channel: int) -> bool:
         return channel in self.sweeps and self.sweeps[channel].running
@@ -252,16 +272,15 @@ class SmuTwin(ScpiTwin):
             raise ScpiError(-213)
         settings = self.state[channel]
         levels = levels or [_level(settings)]
-        period = self.period(settings) + delay
-        sweep = Sweep(levels, self.world.time, period, lambda running: self._take(channel, running))
+        sweep = Sweep(levels, self.world.time, delay, lambda running: self._take(channel, running))
         self.sweeps[channel] = sweep
         self.world.activities.append(sweep)
-        self._step(channel, levels[0])
+        self._step(channel, sweep)
         return sweep
 
     def wait_for(self, sweep: Sweep | None) -> None:
         while sweep is not None and sweep.running:
-            self.world.wait(sweep.start + len(sweep.levels) * sweep.period, lambda: not sweep.running)
+            self.world.wait(sweep.due, lambda: not sweep.running)
 
     def finish(self, sweep: Sweep | None) -> list[Sample]:
         """Wait for the end of a sweep, and give its readings."""
@@ -270,52 +289,88 @@ class SmuTwin(ScpiTwin):
             raise ScpiError(-230)
         return sweep.samples
 
-    def _step(self, channel: int, level: float) -> None:
-        settings = self.state[channel]
+    def _circuit(self, channel: int) -> Circuit:
+        return self.world.circuits[self.wired[channel]] if channel in self.wired else self._unwired[channel]
+
+    def _step(self, channel: int, sweep: Sweep) -> None:
+        """Begin the sweep's next reading."""
+        settings, level = self.state[channel], sweep.levels[len(sweep.samples)]
         if level != _level(settings):
             settings["stepped"] = level
         self.apply()
+        scale = self._scale(settings, "CURR", self._circuit(channel).point.current)
+        settings["settling"] = self.model.settling_time(scale if settings["source"] == "VOLT" else 1.0)
+        sweep.began, sweep.period = self.world.time, self.period(settings) + sweep.delay
 
     def _take(self, channel: int, sweep: Sweep) -> None:
         role = self.wired.get(channel)
-        if role == "smu":
-            self.world.count_reading()
-        if sweep.stopped:  # By a power cycle at this very reading.
-            return
-        sample = self._sample(channel, role)
-        sweep.samples.append(sample)
-        if role:
-            self.log.append((role, sample))
-        self.stored(channel, sample, sweep)
+        if not self.changes_range(self.state[channel], self._circuit(channel)):
+            if role == "smu":
+                self.world.count_reading()
+            if sweep.stopped:  # By a fault at this very reading.
+                return
+            sample = self._sample(channel, sweep)
+            sweep.samples.append(sample)
+            if role:
+                self.log.append((role, sample))
+            self.stored(channel, sample, sweep)
         if sweep.running:
-            self._step(channel, sweep.levels[len(sweep.samples)])
+            self._step(channel, sweep)
         else:
             self.apply()
 
-    def _sample(self, channel: int, role: Role | None) -> Sample:
-        settings = self.state[channel]
-        level, source = _level(settings), settings["source"]
-        voltage, current, limited = (level * (source == "VOLT" and settings["output"]), 0.0, False)
-        if role:
-            voltage, current, limited = self.world.circuits[role].solve()
-        cause = "limit" if self.limit(settings) == settings[f"{OTHER[source]}.limit"] else "range"
+    def _sample(self, channel: int, sweep: Sweep) -> Sample:
+        settings, circuit, role = self.state[channel], self._circuit(channel), self.wired.get(channel)
+        voltage, current, limited = circuit.solve()
+        if settings["source"] == "VOLT" and not limited:
+            current += self._transient(settings, circuit, sweep.began + sweep.delay)
+        cause = "limit" if self.limit(settings) == settings[f"{OTHER[settings['source']]}.limit"] else "range"
         return Sample(
             self._convert(settings, "VOLT", voltage, f"{role} voltage"),
             self._convert(settings, "CURR", current, f"{role} current"),
             self.world.time,
-            level,
+            _level(settings),
             cause if limited and settings["output"] else "",
             settings["output"],
         )
 
-    def _convert(self, settings: Settings, function: str, value: float, stream: str) -> float:
-        prefix = f"{function}.source_" if settings["source"] == function else f"{function}."
+    def _transient(self, settings: Settings, circuit: Circuit, began: float) -> float:
+        """What the last step still adds to the current: the cell's charging, and a low range's lag."""
+        start, current = began + self.source_delay(settings), circuit.point.current
+        extra = circuit.charging_current(start, start + self.nplc(settings) / settings["mains"])
+        if settings["settling"] and (scale := self._scale(settings, "CURR", current)) <= _SLOW_RANGE:
+            stepped, before = self._steps.get(circuit, (-math.inf, 0.0))
+            unsettled = max(0.0, round(1 - (start - stepped) / settings["settling"], 6))
+            extra += max(-scale, min(before - current, scale)) * min(unsettled, 1.0)
+        limit = self.limit(settings)
+        return max(-limit, min(current + extra, limit)) - current
+
+    def _scale(self, settings: Settings, function: str, value: float) -> float:
+        """The range on which it measures this value."""
         scale = range_holding(self.ranges[function], value)
-        if not settings[prefix + "auto"]:
-            if settings["source"] != function and scale > settings[prefix + "range"]:
-                return OVERFLOW
-            scale = max(scale, settings[prefix + "range"])
+        if settings["source"] != function:
+            return scale if settings[f"{function}.auto"] else float(settings[f"{function}.range"])
+        if settings[f"{function}.source_auto"]:
+            return scale
+        return max(scale, float(settings[f"{function}.source_range"]))
+
+    def _convert(self, settings: Settings, function: str, value: float, stream: str) -> float:
+        scale = self._scale(settings, function, value)
+        if range_holding(self.ranges[function], value) > scale:
+            return OVERFLOW
+        if size := self.world.simulation.smu_error:
+            errors = self.model.voltage_errors if function == "VOLT" else self.model.current_errors
+            error = errors.get(scale, _USUAL_ERROR._replace(offset=2e-4 * scale))
+            gain, offset = _calibration(f"{self.world.simulation.seed} {stream} {scale}")
+            value += size * (gain * error.percent / 100 * value + offset * error.offset)
         return value + self.world.noise(stream, _NOISE * scale / math.sqrt(self.nplc(settings)))
+
+
+@functools.lru_cache(maxsize=256)
+def _calibration(seed: str) -> tuple[float, float]:
+    """One range's gain and offset errors, as shares of their limits."""
+    generator = random.Random(seed)
+    return generator.uniform(-1, 1), generator.uniform(-1, 1)
 
 
 def _level(settings: Settings) -> float:

@@ -74,7 +74,7 @@ def test_a_limit_that_the_unit_does_not_keep_leaves_the_output_off(make_rig):
     (smu,) = rig.ready()
     rig.bench.twins["smu"]._resolved[":SENS:CURR:PROT"] = (lambda call: None, 1)
     with pytest.raises(InstrumentError, match=r"holds a limit of 0\.000105"):
-        smu.source_voltage(SETTINGS, 0.0)
+        smu.source_voltage(replace(SETTINGS, current_limit=2e-5), 0.0)
     assert not rig.state()["smu"]["output"]
 
 

@@ -89,6 +89,7 @@ def test_the_vendors_package_regulates_a_336(make_rig):
         stage.set_heater_output_mode(1, stage.HeaterOutputMode.CLOSED_LOOP, stage.InputChannel.CHANNEL_A)
         stage.set_heater_pid(1, 40, 25, 0)
         stage.set_temperature_limit("A", 350)
+        stage.set_control_setpoint(1, 298.15)
         stage.set_setpoint_ramp_parameter(1, True, 5)
         stage.set_control_setpoint(1, 320)
         stage.set_heater_range(1, stage.HeaterRange.HIGH)
