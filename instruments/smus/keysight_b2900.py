@@ -29,6 +29,7 @@ class KeysightB2900(ScpiSmu):
 
     _MODELS = KEYSIGHT_B2900
     _NPLC = (5e-4, 100.0)
+    _DELAY_REPLACES_SETTLING = False
     _POINT = f"({EXPONENTIAL}),({EXPONENTIAL}),({NUMBER}),({NUMBER})"
 
     def __init__(
@@ -82,6 +83,7 @@ class KeysightB2900(ScpiSmu):
             f"{self._source}:FUNC:TRIG:CONT ON",  # Or after a list it would jump back to the start.
             f'{self._sense}:FUNC "VOLT","CURR"',
             f"{self._sense}:WAIT ON",
+            f"{self._sense}:WAIT:AUTO ON",
             f"{self._trigger}:SOUR AINT",
             ":FORM:ELEM:SENS VOLT,CURR,TIME,STAT",
             *([f":SYST:LFR {self._named_mains}"] if self._named_mains else []),
@@ -120,7 +122,6 @@ class KeysightB2900(ScpiSmu):
         return [
             f"{self._sense}:CURR:NPLC {nplc:.7g}",
             f"{self._sense}:VOLT:NPLC {nplc:.7g}",
-            f"{self._sense}:WAIT:AUTO {'OFF' if delay else 'ON'}",
             f"{self._sense}:WAIT:OFFS {delay:.7g}",
             f"{self._source}:VOLT:MODE FIX",
         ]

@@ -57,6 +57,8 @@ class ScpiSmu(ScpiInstrument, Smu):
 
     _MODELS: ClassVar[Mapping[str, SmuModel]]
     _NPLC: ClassVar[tuple[float, float]] = (0.01, 10.0)
+    _DELAY_REPLACES_SETTLING: ClassVar[bool] = True
+    """False if the unit adds its automatic delay to the one that is set."""
     _POINT: ClassVar[str]
     """A regular expression for one reading. Its groups go to `_decode`."""
 
@@ -245,10 +247,11 @@ class ScpiSmu(ScpiInstrument, Smu):
     def reading_time(self, settings: SmuSettings, *, timed: bool = False) -> float:
         timed = timed and settings.delay <= _LONGEST_DELAY
         transfer = 0.0 if timed else (_BYTES_PER_READING + _BYTES_PER_QUERY) * self.link.wire.byte_time
-        delay = settings.delay
-        if not 0 < delay <= _LONGEST_DELAY:
-            delay += self._limits.settling_time(settings.current_range or self._limits.current_ranges[-1])
-        return delay + self._conversion_time(settings.nplc / self._mains, timed=timed) + transfer
+        conversion = self._conversion_time(settings.nplc / self._mains, timed=timed)
+        return settings.delay + self._usual_settling(settings) + conversion + transfer
+
+    def _usual_settling(self, settings: SmuSettings) -> float:
+        return self._limits.settling_time(settings.current_range or self._limits.current_ranges[-1])
 
     def source_voltage(self, settings: SmuSettings, voltage: float) -> None:
         level = self._level(settings, voltage)
@@ -269,6 +272,8 @@ class ScpiSmu(ScpiInstrument, Smu):
         self._open_circuit = open_circuit
         self._set_ups += 1
         delay = settings.delay if settings.delay <= _LONGEST_DELAY else 0.0
+        if delay and self._DELAY_REPLACES_SETTLING:
+            delay += self._usual_settling(settings)
         commands = self._speed_commands(settings.nplc, delay)
         if level is not None:
             commands += [*self._unclamp_commands(settings), level]

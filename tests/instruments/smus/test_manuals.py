@@ -169,7 +169,7 @@ def test_the_b2900s_small_models_are_known(start, model):
 def test_a_2400_at_9600_baud_sweeps_evenly_at_100_millivolts_a_second(start):
     _, smu = start(K2400, "memory-serial")
     voltages = np.linspace(0, 0.54, 101)
-    settings = replace(SETTINGS, delay=0.054 - smu.reading_time(replace(SETTINGS, delay=1), timed=True) + 1)
+    settings = replace(SETTINGS, delay=0.054 - smu.reading_time(SETTINGS, timed=True))
     smu.source_voltage(settings, 0.0)
     times = np.array([reading.elapsed for reading in smu.timed_sweep(voltages.tolist())])
     assert 0.54 / times[-1] == pytest.approx(0.1, rel=0.06)
