@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING
 from ivbench._former_paths import FormerPaths
 
 if TYPE_CHECKING:
+    from ivbench._background import start
     from ivbench.analysis import predict_cell
     from ivbench.cli.api import check, resume, run
     from ivbench.report import write_report
@@ -31,6 +32,7 @@ __all__ = [
     "predict_cell",
     "resume",
     "run",
+    "start",
     "write_report",
 ]
 
@@ -42,6 +44,7 @@ _HOMES = {
     "predict_cell": "analysis",
     "resume": "cli.api",
     "run": "cli.api",
+    "start": "_background",
     "write_report": "report",
 }
 

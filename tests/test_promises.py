@@ -12,6 +12,8 @@ from pathlib import Path
 import pytest
 import typer
 
+import ivbench
+from ivbench._background import StartedRun
 from ivbench.analysis import predict_cell
 from ivbench.analysis.series import results
 from ivbench.cli.main import app
@@ -51,7 +53,7 @@ def members(name, cls):
 
 
 def python_names():
-    for module in (importlib.import_module(f"ivbench.{name}") for name in MODULES):
+    for module in (ivbench, *(importlib.import_module(f"ivbench.{name}") for name in MODULES)):
         for key in module.__all__:
             name, thing = f"{module.__name__}.{key}", getattr(module, key)
             yield module.__name__, key
@@ -63,7 +65,7 @@ def python_names():
 
 def returned_attributes():
     """Of the classes that public functions return, and that nobody is meant to construct."""
-    for cls in (Run, Measurement, *filter(dataclasses.is_dataclass, vars(results).values())):
+    for cls in (Run, Measurement, StartedRun, *filter(dataclasses.is_dataclass, vars(results).values())):
         yield from (each for each in members(cls.__name__, cls) if each[1].startswith("."))
 
 

@@ -1,0 +1,1 @@
+"""The browser app: a thin layer over ordinary procedure files and ordinary runs."""
