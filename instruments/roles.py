@@ -310,6 +310,9 @@ class Switch(Instrument):
     reads_back: bool = True
     """False for a board that can't be asked, so that `is_off` gives only what was last sent."""
 
+    opens: bool = True
+    """False if `off` leaves the last channel connected."""
+
     switching_time: float = 0.0
     """Seconds that one `select` takes."""
 

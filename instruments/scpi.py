@@ -22,6 +22,9 @@ _DRIVER_FOR_MODEL = {
     r"MODEL 24(00|01|10|20|40)": "keithley2400",
     r"MODEL 24(50|60|61)": "keithley2450",
     r"B29[01][012][AB]L?": "keysight_b2900",
+    r"Model 26\d\d[AB]?": "keithley2600",
+    r"MODEL 27(00|01|50)": "keithley2700",
+    r"3497[02]A": "keysight_34970a",
     r"MODEL 2510": "keithley2510",
     r"MODEL335": "lakeshore335",
     r"MODEL336": "lakeshore336",
@@ -33,6 +36,7 @@ UNKNOWN_MODEL = f"(?!{'|'.join(_DRIVER_FOR_MODEL).replace('(', '(?:')})(.+)"
 
 
 def is_on(switch: str) -> bool:
+    """Whether a reply that fits SWITCH means on."""
     return switch in ("1", "ON")
 
 

@@ -97,6 +97,8 @@ class SimulatedBench:
         world = self.world
         with world.lock:
             world.catch_up()
+            if question.endswith("(y/n)"):  # Someone looks for light.
+                return "y" if world.suns else "n"
             if channel := re.search(r"Connect channel (\d+)", question):
                 world.route([int(channel[1])])
                 return ""

@@ -5,9 +5,10 @@ from typing import Literal
 
 from ivbench.instruments.links.link import Link
 from ivbench.instruments.roles import Identity, Reading, SmuSettings, require_choice
-from ivbench.instruments.scpi import EXPONENTIAL, KEITHLEY_SERIAL_CLEAR, KEITHLEY_SERIAL_LINK
+from ivbench.instruments.scpi import EXPONENTIAL, KEITHLEY_SERIAL_CLEAR, KEITHLEY_SERIAL_LINK, read_identity
 from ivbench.instruments.smus.models import KEITHLEY_2400
-from ivbench.instruments.smus.scpi_smu import SMALL_LIMIT, ScpiSmu, make_reading
+from ivbench.instruments.smus.scpi_smu import ScpiSmu
+from ivbench.instruments.smus.source_meter import SMALL_LIMIT, make_reading
 
 TERMINALS = {"front": "FRON", "rear": "REAR"}
 
@@ -15,6 +16,7 @@ _OVERFLOW = 1 << 0
 _COMPLIANCE = 1 << 3 | 1 << 4 | 1 << 16  # The limit, the over-voltage clamp, or the top of a fixed range.
 _LIST_SECONDS = 3.0  # A list gives no data and hears no command until it ends, so lists are kept short.
 _SERIAL_LIST_SECONDS = 45.0  # But fetching one over RS-232 stalls the sweep for as long again.
+_MOST_REPEATS = 40  # Of readings in one list, by autorange: there and back over every range.
 _ALL_LINES_HIGH = 15
 _DEFAULTS = (
     *(
@@ -58,7 +60,9 @@ class Keithley2400(ScpiSmu):
         self._auto_zero = auto_zero
 
     def identify(self) -> Identity:
-        return self._identify(f"MODEL ({'|'.join(self._MODELS)})", "a Keithley 2400 to 2440")
+        return self._identify(
+            read_identity(self.link, f"MODEL ({'|'.join(self._MODELS)})", "a Keithley 2400 to 2440")
+        )
 
     def recover(self) -> None:
         super().recover()
@@ -159,7 +163,7 @@ class Keithley2400(ScpiSmu):
     def _run_list(self, voltages: Sequence[float], period: float) -> Generator[Reading, None, None]:
         count = len(voltages)
         self.command(":SYST:AZER OFF", ":SYST:AZER ONCE", ":SOUR:VOLT:MODE LIST", f":TRIG:COUN {count}")
-        yield from self._fetch(":OUTP?;:READ?", count, count * period)
+        yield from self._fetch(":OUTP?;:READ?", count, (count + _MOST_REPEATS) * period)
 
     def _end_list(self, voltage: float) -> None:
         self.command(f":SOUR:VOLT {voltage:.7g}", *self._single_commands())

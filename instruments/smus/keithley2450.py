@@ -6,9 +6,11 @@ from typing import Literal
 from ivbench.instruments.errors import FaultError, InstrumentError
 from ivbench.instruments.links.link import NUMBER, Link
 from ivbench.instruments.roles import Identity, Reading, SmuSettings, require_choice
+from ivbench.instruments.scpi import read_identity
 from ivbench.instruments.smus.keithley2400 import TERMINALS
 from ivbench.instruments.smus.models import KEITHLEY_2450
-from ivbench.instruments.smus.scpi_smu import SMALL_LIMIT, ScpiSmu, make_reading
+from ivbench.instruments.smus.scpi_smu import ScpiSmu
+from ivbench.instruments.smus.source_meter import SMALL_LIMIT, make_reading
 
 _BUFFER = '"defbuffer1"'  # Always this one: a new buffer for each sweep crashes the unit in a long run.
 _ELEMENTS = f"{_BUFFER},SOUR,READ,SOURSTAT,REL"
@@ -67,7 +69,9 @@ class Keithley2450(ScpiSmu):
         self._list_size = 0  # Of a list that was started, until the output is on again after it.
 
     def identify(self) -> Identity:
-        identity = self._identify(f"MODEL ({'|'.join(self._MODELS)})", "a Keithley 2450, 2460 or 2461")
+        identity = self._identify(
+            read_identity(self.link, f"MODEL ({'|'.join(self._MODELS)})", "a Keithley 2450, 2460 or 2461")
+        )
         if (language := self._language()) != "SCPI":
             raise InstrumentError(
                 f"{self.link}: its command language is {language}, and this driver needs SCPI; "

@@ -6,9 +6,10 @@ from typing import Literal
 from ivbench.instruments.errors import FaultError, InstrumentError, RefusedValueError
 from ivbench.instruments.links.link import NUMBER, Link
 from ivbench.instruments.roles import Identity, Reading, SmuSettings, require_choice
-from ivbench.instruments.scpi import EXPONENTIAL
+from ivbench.instruments.scpi import EXPONENTIAL, read_identity
 from ivbench.instruments.smus.models import KEYSIGHT_B2900
-from ivbench.instruments.smus.scpi_smu import SMALL_LIMIT, ScpiSmu, make_reading
+from ivbench.instruments.smus.scpi_smu import ScpiSmu
+from ivbench.instruments.smus.source_meter import SMALL_LIMIT, make_reading
 
 Model = Literal[
     "B2901A", "B2901B", "B2902A", "B2902B", "B2911A", "B2911B", "B2912A", "B2912B", "B2901BL", "B2910BL"
@@ -53,11 +54,14 @@ class KeysightB2900(ScpiSmu):
             f":{node}{channel}" for node in ("SOUR", "SENS", "OUTP", "TRIG", "TRAC")
         )
         self._read_query = f":MEAS? (@{channel})"
+        self._output_query = f"{self._output}?"
         self._canary = f"{self._output}:ON:AUTO?"
         self._list_start = 0.0
 
     def identify(self) -> Identity:
-        identity = self._identify(f"({'|'.join(self._MODELS)})", "a Keysight B2901 to B2912")
+        identity = self._identify(
+            read_identity(self.link, f"({'|'.join(self._MODELS)})", "a Keysight B2901 to B2912")
+        )
         if self.channel == 2 and not _has_two_channels(identity.model):
             raise InstrumentError(f"{self.link}: the {identity.model} has no channel 2")
         return identity

@@ -248,7 +248,7 @@ class SmuTwin(ScpiTwin):
                 circuit.apply(drive, self.world.time)
                 self.world.notify()
         if shutter := self._shutter:
-            is_open = self.line_is_high(shutter["line"]) == (shutter["open"] == "high")
+            is_open = self.line_is_high(shutter["line"]) == (shutter["open"].strip().lower() == "high")
             self.world.shine(is_open * shutter.get("intensity", ONE_SUN) / ONE_SUN)
 
     def _drive(self, settings: Settings) -> Drive | None:
