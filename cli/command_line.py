@@ -5,10 +5,12 @@ from typing import Annotated
 import typer
 
 from ivbench.cli.commands import analyze, bench, predict, report, run
+from ivbench.cli.commands import app as app_command
 from ivbench.cli.output import terminal
 
 app = typer.Typer(
-    help="Measure solar cells over temperature and light, and analyse I-V curves. Start with 'ivbench demo'.",
+    help="Measure solar cells over temperature and light, and analyse I-V curves. "
+    "Start with 'ivbench app', or 'ivbench demo'.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -16,6 +18,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": terminal.WIDTH},
 )
 for command in (
+    app_command.app,
     run.demo,
     bench.init,
     bench.check,
