@@ -101,7 +101,7 @@ def warning_list(samples: Sequence[SampleResults], run: Run | None) -> Html:
 
 def result_blocks(sample: SampleResults, run: Run | None) -> list[Html]:
     result, best = sample.reference, sample.best
-    at = tag("strong", f"At {conditions_text(result)}.")
+    at = tag("strong", f"At {conditions_text(sample)}.")
     advice = best and tag(
         "p", answer.grade_text(best), " ", answer.dominant_error(sample), " ", tag("b", best.advice)
     )

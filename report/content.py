@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
+from ivbench.analysis.formulas.comparison import SAME_CURVE
 from ivbench.analysis.results import CurveResult
 from ivbench.display.table import BLANK, TextTable, row_names
 from ivbench.display.words import count_text, sentence
@@ -135,7 +136,7 @@ def _predictions(sample: SampleResults) -> Blocks:
     table = one_curve.formula_table(result.curve, result.predictions, "measured", vars(result.measured))
     formulas = text_table(table, titled=False) if len(sample.lit) > 1 else None
     return [
-        note(curves.SAME_CURVE) if sample.lit else None,
+        note(SAME_CURVE) if sample.lit else None,
         subject,
         formulas,
         gallery(figures),

@@ -42,6 +42,10 @@ def area_for(key: str, cell: Cell) -> float | None:
     return cell.area if key not in _OF_THE_WHOLE_CELL and (cell.cells or 1) == 1 else None
 
 
+def temperature_unit(results: Sequence[CurveResult]) -> Unit:
+    return KELVIN if any((each.curve.temperature or math.inf) < _CRYOGENIC for each in results) else CELSIUS
+
+
 @dataclass(frozen=True, kw_only=True)
 class Units:
     """The units of a figure of curves of one basis: per cm², if they all have one `area`."""
@@ -65,7 +69,6 @@ class Units:
         current = max(each.i_sc or 0.0 for each in measured) or typical(
             abs(each.curve.current[each.used]).max(initial=0.0) for each in results
         )
-        coldest = min(each.curve.temperature or math.inf for each in results)
         return cls(
             area=area,
             current=current_unit(basis, current, area),
@@ -73,7 +76,7 @@ class Units:
             series=resistance_unit(basis, typical(each.resistance_series for each in fits), area),
             shunt=resistance_unit(basis, typical(each.resistance_shunt for each in fits), area),
             load=resistance_unit(basis, typical(each.r_load for each in measured)),
-            temperature=KELVIN if coldest < _CRYOGENIC else CELSIUS,
+            temperature=temperature_unit(results),
             current_name="Current density" if basis == "density" or area else "Current",
             isc_name=QUANTITIES["i_sc"].label_in(basis, area),
         )

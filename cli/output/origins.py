@@ -8,9 +8,9 @@ from rich.console import Console
 
 from ivbench.analysis import Curve
 from ivbench.cli.output.layout import print_heading, print_text
-from ivbench.display.words import count_text
+from ivbench.display.words import count_text, sentence
 
-_GROUPS_ON_ONE_SCREEN = 2
+_GUESSES = ("assumed", "guessed")
 _MAX_GROUPS = 30
 _MAX_VALUES = 3
 _CONDITIONS = ("temperature", "irradiance", "area")
@@ -18,8 +18,21 @@ _CONDITIONS = ("temperature", "irradiance", "area")
 _VARYING = (*_CONDITIONS, "sample", "cells")
 
 
-def print_origins(console: Console, curves: Sequence[Curve], *, full: bool) -> None:
-    """A paragraph for each set of files that were read alike. Without `full`, only if there are few sets."""
+def print_assumptions(console: Console, curves: Sequence[Curve]) -> None:
+    """Only what the files left to a guess, and the conditions that a flag could supply."""
+    guessed = dict.fromkeys(
+        f"{each.name} {each.value}"
+        for curve in curves
+        for each in curve.origins
+        if each.origin.startswith(_GUESSES)
+    )
+    parts = [f"assumed: {_some(list(guessed))}" if guessed else "", _not_known(curves)]
+    if any(parts):
+        print_text(console, " ".join(map(sentence, parts)), "  ")
+
+
+def print_origins(console: Console, curves: Sequence[Curve]) -> None:
+    """One paragraph for each set of files that were read alike."""
     files: dict[str, list[Curve]] = defaultdict(list)
     for curve in curves:
         files[curve.source].append(curve)
@@ -27,15 +40,10 @@ def print_origins(console: Console, curves: Sequence[Curve], *, full: bool) -> N
     for members in files.values():
         origins = (each for curve in members for each in curve.origins if each.name not in _VARYING)
         groups[frozenset((each.name, each.value, each.origin) for each in origins)] += members
-    if not full and len(groups) > _GROUPS_ON_ONE_SCREEN:
-        print_text(console, f"The files have {len(groups)} layouts, and --full says how each was read.")
-        return
     for members in list(groups.values())[:_MAX_GROUPS]:
-        lines = list(_lines(members))
-        if lines:
-            print_heading(console, _heading(members))
-        for line in lines if full or not lines else ["; ".join(lines)]:
-            print_text(console, line, "  ")
+        print_heading(console, _heading(members))
+        for line in filter(None, [*_lines(members), _not_known(members)]):
+            print_text(console, line, "    ")
     if len(groups) > _MAX_GROUPS:
         print_heading(console, f"{len(groups) - _MAX_GROUPS} more layouts: --json and --out list them all")
 
@@ -61,10 +69,12 @@ def _lines(curves: list[Curve]) -> Iterator[str]:
         if name in said:
             yield f"{name}: {said.pop(name)}, in {said.pop(f'{name} unit')}"
     yield from (f"{name}: {text}" for name, text in said.items())
+
+
+def _not_known(curves: Sequence[Curve]) -> str:
     missing = [name for name in _CONDITIONS if any(_lacks(curve, name) for curve in curves)]
-    if missing:
-        some = " for some curves" if any(name in said for name in missing) else ""
-        yield f"not known{some}: {', '.join(f'{name} (--{name})' for name in missing)}"
+    some = " for some curves" if any(getattr(curve, name) for curve in curves for name in missing) else ""
+    return f"not known{some}: {', '.join(f'{name} (--{name})' for name in missing)}" if missing else ""
 
 
 def _lacks(curve: Curve, name: str) -> bool:

@@ -7,10 +7,10 @@ from rich.console import Console
 from ivbench.analysis.results import CurveResult
 from ivbench.cli.output.curve_card import print_details
 from ivbench.cli.output.layout import print_heading, print_tables, print_text, print_warning
-from ivbench.cli.output.origins import print_origins
+from ivbench.cli.output.origins import print_assumptions, print_origins
 from ivbench.display.table import BLANK, TextColumn, row_names
 from ivbench.display.words import count_text
-from ivbench.report.sample import SampleResults, is_from_run, samples_of, short_names
+from ivbench.report.sample import SampleResults, samples_of, short_names
 from ivbench.report.tables import answer, curves, one_curve, series
 from ivbench.report.tables.run import Search, searches
 from ivbench.report.tables.samples import common_advice, passed_over, pixel_table, sample_table
@@ -47,7 +47,11 @@ def print_analysis(
         _print_the_rest(console, results, samples)
     elif not live and len(samples) < len(results) <= _MOST_CURVES:
         print_tables(console, curves.result_table(results, [row_names(short_names(results), "Curve")]))
-    print_origins(console, [each.curve for each in results if full or not is_from_run(each.curve)], full=full)
+    if full:
+        print_origins(console, [each.curve for each in results])
+    console.out("")
+    if not (full or live):
+        print_assumptions(console, [each.curve for each in results])
     _print_warnings(console, gather_warnings(samples, run.notices if run else ()), full)
 
 
@@ -55,7 +59,7 @@ def _print_answer(console: Console, sample: SampleResults, full: bool) -> None:
     result, best = sample.reference, sample.best
     facts = [sample.name, count_text(len(sample.results), "curve") if len(sample.results) > 1 else ""]
     print_heading(console, ", ".join(filter(None, [*facts, SIMULATED * sample.simulated])))
-    at = f"At {one_curve.conditions_text(result)}."
+    at = f"At {one_curve.conditions_text(sample)}."
     print_text(console, f"{at} {answer.choice_text(sample)} {answer.NO_POWER.get(result.state, '')}")
     measured = one_curve.point_table("", result.curve, vars(result.measured))
     remarks = [
@@ -133,7 +137,6 @@ def _print_the_rest(
 def _print_warnings(console: Console, raised: Sequence[Raised], full: bool) -> None:
     """Without `full`, notes are only counted, and so are the mildest of many warnings."""
     shown = raised if full else [each for each in raised if each.notice.level != "note"][:_MOST_WARNINGS]
-    console.out("")
     for notice, where in shown:
         text = f"{notice.message} [{where}{': ' * bool(where)}{notice.code}]"
         if notice.level == "note":

@@ -9,8 +9,9 @@ from ivbench.analysis.results import CurveResult
 from ivbench.display.units import PERCENT, power_unit
 from ivbench.display.words import duration_text, light_text, temperature_text
 from ivbench.report.markup import Html, card, cards, join, note, tag
+from ivbench.report.tables.curves import fault_of
 from ivbench.report.tables.run import plan_of
-from ivbench.report.tables.samples import PASSED_OVER, fault_of
+from ivbench.report.tables.samples import PASSED_OVER
 from ivbench.storage.runs.reader import Run
 
 Condition = tuple[float | None, float | None]
@@ -48,9 +49,7 @@ def _headline(result: CurveResult) -> str | None:
 
 def pixels(run: Run, results: Sequence[CurveResult]) -> Html:
     """A tile for each pixel, with its latest curve under light, or what is wrong with it."""
-    latest = {
-        each.curve.sample: each for each in results if each.state in ("light", "dead") or fault_of(each)
-    }
+    latest = {each.curve.sample: each for each in results if each.state == "light" or fault_of(each)}
     now = next((step.get("pixel") for step in plan_of(run) if step["step"] == run.activity.get("step")), None)
     tiles = []
     for pixel in run.manifest.pixels:

@@ -3,8 +3,10 @@
 from collections.abc import Mapping, Sequence
 from statistics import median
 
+from ivbench.analysis.formulas.comparison import SAME_CURVE
 from ivbench.analysis.numerics.estimates import Estimate
 from ivbench.analysis.results import Best, Prediction
+from ivbench.analysis.series.results import Forecast
 from ivbench.display.quantities import FORMULA_NAMES, QUANTITIES
 from ivbench.display.table import TextColumn, TextTable, row_names
 from ivbench.display.units import PERCENT
@@ -20,14 +22,15 @@ from ivbench.report.sample import (
     short_names,
 )
 from ivbench.report.tables.columns import estimate_by, estimate_in, quantity_column, quoted, withheld_notes
-from ivbench.report.tables.curves import (
-    PREDICTED,
-    SAME_CURVE,
-)
+from ivbench.report.tables.curves import PREDICTED
 from ivbench.report.tables.one_curve import formula_table
 from ivbench.report.tables.series import relative_slope, temperature_names
 
 QUOTED = ("resistance_series", "n")
+_REAL_TEST = (
+    "The forecast is the real test. The formulas take their inputs from the curve that they are compared "
+    "with, and Ding's is the peak of the fitted diode."
+)
 NO_POWER = {
     "dark": "No curve shows a response to light, so there is no efficiency or maximum power point.",
     "dead": "The cell gives no power.",
@@ -168,34 +171,27 @@ def prediction_table(sample: SampleResults) -> TextTable:
         table = formula_table(
             result.curve, result.predictions if lit else {}, "measured", vars(result.measured)
         )
-        return (
-            table
-            if table.is_empty
-            else table._replace(notes=[*table.notes, f"{SAME_CURVE} So this tests no prediction."])
-        )
-    rows: dict[str, Mapping[str, Sequence[float | None]]] = {}
-    forecast = getattr(sample.series, "forecast", None)
-    if forecast and forecast.curves:
-        rows["Forecast, from the other conditions"] = forecast.error
+        return table._replace(notes=[*table.notes, SAME_CURVE])
+    forecast = sample.series.forecast if sample.series else Forecast()
+    rows: dict[str, Mapping[str, Sequence[float | None]]] = (
+        {"Forecast": forecast.error} if forecast.curves else {}
+    )
     for formula, name in FORMULA_NAMES.items():
         valid = [each for result in lit if (each := result.predictions.get(formula, Prediction())).valid]
-        rows[f"{name}, from the same curve"] = {
-            key: [each.error.get(key) for each in valid] for key in PREDICTED
-        }
+        rows[name] = {key: [each.error.get(key) for each in valid] for key in PREDICTED}
     sizes = {
         key: [[abs(each) for each in errors[key] if each is not None] for errors in rows.values()]
         for key in PREDICTED
     }
-    columns = [TextColumn("Curves", "", [f"{len(each):,} of {len(lit):,}" for each in sizes["p_mp"]])]
+    inputs = ["the other conditions" if name == "Forecast" else "the same curve" for name in rows]
+    columns = [
+        row_names(inputs, "From"),
+        TextColumn("Curves", "", [f"{len(each):,} of {len(lit):,}" for each in sizes["p_mp"]]),
+    ]
     for key, errors in sizes.items():
         texts = [PERCENT.fixed(median(each), 2) if each else "" for each in errors]
         columns.append(TextColumn(QUANTITIES[key].label, "%", texts, "median error"))
-    columns.append(
-        TextColumn("Pmp", "%", [PERCENT.fixed(max(each, default=None), 2) for each in sizes["p_mp"]], "worst")
-    )
-    note = (
-        "Only the forecast is a prediction."
-        if len(rows) > len(FORMULA_NAMES)
-        else "These test no prediction."
-    )
-    return TextTable("The maximum power point", [row_names(list(rows))], columns, [f"{note} {SAME_CURVE}"])
+    worst = [PERCENT.fixed(max(each, default=None), 2) for each in sizes["p_mp"]]
+    columns.append(TextColumn("Pmp", "%", worst, "worst"))
+    note = _REAL_TEST if forecast.curves else SAME_CURVE
+    return TextTable("Predicting the maximum power point", [row_names(list(rows))], columns, [note])

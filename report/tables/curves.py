@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 
 from ivbench.analysis.curve import Curve
+from ivbench.analysis.formulas.comparison import SAME_CURVE
 from ivbench.analysis.results import CurveResult, Prediction
 from ivbench.display.numbers import signed
 from ivbench.display.quantities import FORMULA_NAMES, QUANTITIES
-from ivbench.display.table import BLANK, TextColumn, TextTable
-from ivbench.display.units import CELSIUS, SUN
-from ivbench.report.sample import light_source
+from ivbench.display.table import TextColumn, TextTable
+from ivbench.display.units import SUN
+from ivbench.report.sample import codes_of, light_source, temperature_unit
 from ivbench.report.tables.columns import (
     bracketed,
     estimate_by,
@@ -19,26 +20,33 @@ from ivbench.report.tables.columns import (
 )
 
 PREDICTED = ("v_mp", "p_mp", "r_load")
-STATES = {"dark": "dark", "dead": "no power", "isc_voc": "Isc-Voc table", "unusable": "unusable"}
-SAME_CURVE = (
-    "Each formula takes its inputs from the curve that it is compared with, and Ding's is the fit's own peak."
-)
+_FAULTS = {"shorted_cell": "shorted", "no_photocurrent": "no light"}
+_STATE_FAULTS = {"dead": "no power", "unusable": "unusable"}
+_NO_LIGHT_LEVEL = {"dark": "dark", "isc_voc": "Isc-Voc"}
 _OUT_OF_RANGE = "In brackets: the formula is outside its range."
 
 
+def fault_of(result: CurveResult) -> str:
+    """In a word or two, why a curve is not that of a working cell. Empty if it is."""
+    named = (words for code, words in _FAULTS.items() if code in codes_of(result))
+    return next(named, "") or _STATE_FAULTS.get(result.state, "")
+
+
 def condition_columns(results: Sequence[CurveResult]) -> list[TextColumn]:
-    lights = ["dark" if each.state == "dark" else SUN.number(each.curve.irradiance, 3) for each in results]
+    lights = [_NO_LIGHT_LEVEL.get(each.state) or SUN.number(each.curve.irradiance, 3) for each in results]
+    unit = temperature_unit(results)
     return [
-        TextColumn("T", CELSIUS.symbol, [CELSIUS.fixed(each.curve.temperature, 1) for each in results]),
+        TextColumn("T", unit.symbol, [unit.fixed(each.curve.temperature, 1) for each in results]),
         TextColumn("Light", SUN.symbol, lights),
     ]
 
 
 def headline_columns(results: Sequence[CurveResult]) -> list[TextColumn]:
-    """What people compare cells by. Pmp is there where some curve with power has no efficiency."""
-    lacking = any(each.measured.p_mp and not each.measured.efficiency for each in results)
-    columns = measured_columns(results, "efficiency", *["p_mp"] * lacking, "v_oc", "i_sc", "ff")
-    return [columns[0]._replace(title="Eff."), *columns[1:]]
+    """What people compare cells by: efficiency, or Pmp where there is none. A fault stands in its place."""
+    powers = {"efficiency" if each.measured.efficiency else "p_mp" for each in results if each.measured.p_mp}
+    first, *rest = measured_columns(results, *sorted(powers or {"efficiency"}), "v_oc", "i_sc", "ff")
+    cells = [fault_of(result) or text for result, text in zip(results, first.cells, strict=True)]
+    return [first._replace(title=first.title.replace("Efficiency", "Eff."), cells=cells), *rest]
 
 
 def light_note(curves: Sequence[Curve]) -> list[str]:
@@ -56,9 +64,6 @@ def result_table(results: Sequence[CurveResult], keys: Sequence[TextColumn]) -> 
         *(
             quantity_column(key, curves, [quoted(each, key) for each in results])
             for key in ("resistance_series", "n")
-        ),
-        TextColumn(
-            "", "", [BLANK if each.state == "dark" else STATES.get(each.state, BLANK) for each in results]
         ),
     ]
     return TextTable("Each curve alone", keys, columns, [*withheld_notes(columns), *light_note(curves)])

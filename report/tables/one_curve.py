@@ -9,9 +9,9 @@ from ivbench.display.quantities import FORMULA_NAMES, OLDER_LOAD_NAMES, QUANTITI
 from ivbench.display.table import BLANK, TextColumn, TextTable, row_names
 from ivbench.display.units import PERCENT, PLAIN, SQUARE_CM, current_unit
 from ivbench.display.words import count_text, light_text, sentence, temperature_text
-from ivbench.report.sample import Cell, Units, area_for, light_source
+from ivbench.report.sample import Cell, SampleResults, area_for, light_source
 from ivbench.report.tables.columns import TOO_HIGH, bracketed, is_too_high, quantity_column, withheld_notes
-from ivbench.report.tables.curves import PREDICTED, STATES
+from ivbench.report.tables.curves import PREDICTED
 
 Values = Mapping[str, float | None]
 Parameters = Fit | Tangent | TwoDiodeFit
@@ -40,13 +40,13 @@ def value_text(key: str, cell: Cell, value: float | None, interval: tuple[float,
     return QUANTITIES[key].text(value, interval, basis=cell.basis, area=area_for(key, cell))
 
 
-def conditions_text(result: CurveResult) -> str:
-    """Such as "25 °C, 1 sun (nominal), 4 cm²"."""
-    curve = result.curve
+def conditions_text(sample: SampleResults) -> str:
+    """Such as "25 °C, 1 sun (nominal), 4 cm²", of its reference curve."""
+    curve, state = sample.reference.curve, sample.reference.state
     light = f"{light_text(curve.irradiance)} ({light_source(curve)})" if curve.irradiance else "unknown light"
     parts = [
-        temperature_text(curve.temperature, Units.fitting([result]).temperature),
-        light if result.state in ("light", "dead") else STATES[result.state],
+        temperature_text(curve.temperature, sample.units.temperature),
+        {"dark": "dark", "isc_voc": ""}.get(state, light),
         curve.area and SQUARE_CM.after(f"{SQUARE_CM.of(curve.area):.5g}"),
         (curve.cells or 1) > 1 and f"{count_text(curve.cells or 1, 'cell')} in series",
     ]

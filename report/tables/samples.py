@@ -5,49 +5,44 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ivbench.analysis.numerics.estimates import Estimate
-from ivbench.analysis.results import CurveResult
 from ivbench.display.quantities import QUANTITIES
 from ivbench.display.table import BLANK, TextTable, row_names
-from ivbench.display.words import sentence
-from ivbench.report.sample import SampleResults, area_for, codes_of, samples_of
+from ivbench.display.words import light_text, sentence, temperature_text
+from ivbench.report.sample import SampleResults, area_for, samples_of, set_light, set_temperature
 from ivbench.report.tables.answer import CAVEATS, QUOTED, best_estimate, caveats
 from ivbench.report.tables.columns import quantity_column, withheld_notes
-from ivbench.report.tables.curves import STATES, condition_columns, headline_columns, light_note
+from ivbench.report.tables.curves import condition_columns, headline_columns, light_note
 from ivbench.report.tables.one_curve import conditions_text, value_text
 from ivbench.report.tables.warnings import gather_warnings, some_names
 from ivbench.storage import Analysis
 from ivbench.storage.runs.reader import Run
 
 PASSED_OVER = "passed over"
-_FAULTS = {"shorted_cell": "shorted", "dead_cell": "no power", "no_photocurrent": "no light"}
-
-
-def fault_of(result: CurveResult) -> str:
-    """In a word or two, why a curve is not that of a working cell. Empty if it is."""
-    named = next((words for code, words in _FAULTS.items() if code in codes_of(result)), "")
-    return named or ("" if result.state in ("light", "dark", "isc_voc") else STATES[result.state])
-
-
-def _verdict(sample: SampleResults) -> str:
-    return fault_of(sample.reference) or (
-        sample.best.grade if sample.best else STATES.get(sample.reference.state, BLANK)
-    )
+_GRADES = {"measured": "measured from several light levels", "estimated": "estimated from one light level"}
 
 
 def sample_table(samples: Sequence[SampleResults]) -> TextTable:
     """A row for each sample: its curve nearest 25 °C and 1 sun, and the Rs and n to quote."""
     results = [each.reference for each in samples]
     curves = [each.curve for each in results]
-    conditions = condition_columns(results)
-    varied = [each for each in conditions if len(set(each.cells)) > 1]
-    shared = [f"{each.cells[0]} {each.unit}" for each in conditions if each not in varied and any(each.cells)]
     parameters = [
         quantity_column(key, curves, [best_estimate(each, key) for each in samples]) for key in QUOTED
     ]
-    columns = [*varied, *headline_columns(results), *parameters, row_names(list(map(_verdict, samples)))]
-    notes = [f"At {' and '.join(shared).replace('dark sun', 'dark')}."] if shared else []
-    if any(len(each.results) > 1 for each in samples) and varied:
-        notes.append("Each is shown by its curve nearest 25 °C and 1 sun.")
+    columns, notes = [*headline_columns(results), *parameters], []
+    conditions = {(set_temperature(each), set_light(each)) for each in curves}
+    if len(conditions) == 1:
+        temperature, light = conditions.pop()
+        notes.append(f"At {temperature_text(temperature)} and {light_text(light)}.")
+    else:
+        columns += [each for each in condition_columns(results) if len(set(each.cells)) > 1]
+    if any(len(each.results) > 1 for each in samples):
+        notes.append("Each is shown by its curve nearest 25 °C and 1 sun, swept in reverse if it has both.")
+    grades = [each.best.grade if each.best else BLANK for each in samples]
+    valued = [grade for grade in _GRADES if grade in grades]
+    if len(valued) > 1:
+        columns.append(row_names(grades, "Grade"))
+    if valued:
+        notes.append(f"Rs and n are {', or '.join(_GRADES[each] for each in valued)}.")
     notes += [*light_note(curves), *withheld_notes(parameters)]
     notes += dict.fromkeys(text for each in samples for key in CAVEATS for text in caveats(each, key))
     return TextTable("Samples", [row_names([each.name for each in samples], "Sample")], columns, notes)
@@ -57,19 +52,17 @@ def pixel_table(samples: Sequence[SampleResults], run: Run) -> TextTable:
     """`sample_table` in the order of the run's pixels, with those too that gave no curve."""
     pixels, table = run.manifest.pixels, sample_table(samples)
     rows = {each.name: row for row, each in enumerate(samples)}
-    *columns, verdicts = (
+    first, *rest = (
         column._replace(cells=[column.cells[rows[each.name]] if each.name in rows else "" for each in pixels])
         for column in table.columns
     )
-    lost = [each.channel in run.passed_over for each in pixels]
-    faults = [fault_of(samples[rows[each.name]].reference) if each.name in rows else "" for each in pixels]
     words = [
-        fault or (PASSED_OVER if gone else verdict or "no curve")
-        for fault, gone, verdict in zip(faults, lost, verdicts.cells, strict=True)
+        text or (PASSED_OVER if each.channel in run.passed_over else "" if each.name in rows else "no curve")
+        for text, each in zip(first.cells, pixels, strict=True)
     ]
+    groups = row_names([each.group or BLANK for each in pixels], "Group")
     keys = [row_names([each.name for each in pixels], "Pixel")]
-    columns = [row_names([each.group or BLANK for each in pixels], "Group"), *columns, row_names(words)]
-    return TextTable("Pixels", keys, columns, table.notes)
+    return TextTable("Pixels", keys, [groups, first._replace(cells=words), *rest], table.notes)
 
 
 def passed_over(run: Run) -> list[str]:
@@ -118,5 +111,5 @@ def headline_rows(analysis: Analysis) -> list[Headline]:
             for key, each in found.items()
         }
         warnings = sum(each.notice.level != "note" for each in gather_warnings([sample]))
-        rows.append(Headline(sample.name, conditions_text(sample.reference), values, warnings))
+        rows.append(Headline(sample.name, conditions_text(sample), values, warnings))
     return rows

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 from ivbench.analysis.notices import Notice
@@ -9,7 +10,7 @@ from ivbench.display.words import sentence
 from ivbench.report.sample import SampleResults, name_of
 
 _WORST_FIRST = ("serious", "caution", "note")
-_MOST_NAMED = 3
+_MOST_LETTERS = 30
 
 
 class Raised(NamedTuple):
@@ -20,9 +21,9 @@ class Raised(NamedTuple):
 
 
 def some_names(names: Sequence[str]) -> str:
-    """Such as "a; b; c and 4 more". A curve's own name may hold commas."""
-    more = len(names) - _MOST_NAMED
-    return "; ".join(names[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
+    """Such as "a; b; c and 4 more", with as many as fit. A curve's own name may hold commas."""
+    shown = sum(length <= _MOST_LETTERS for length in accumulate(len(name) + 2 for name in names)) or 1
+    return "; ".join(names[:shown]) + (f" and {len(names) - shown:,} more" if len(names) > shown else "")
 
 
 def _gathered(raised: Iterable[tuple[str, Notice]], everyone: int) -> list[Raised]:

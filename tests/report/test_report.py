@@ -89,7 +89,7 @@ def test_it_says_how_the_irradiance_is_known(report_of, fields, words):
 def test_a_prediction_out_of_its_range_never_shows_as_agreement(report_of):
     # Rs·Isc is twice n·kT/q: past Warashina's range, and within the other two.
     page = report_of(cell(rs=0.75, label="a"), cell(rs=0.75, label="b", seed=1))
-    assert "Warashina, from the same curve 0 of 2 – –" in page.text
+    assert "Warashina the same curve 0 of 2 – –" in page.text
     assert re.search(r"Warashina( \([\d.]+\) –){3} Sanchez", page.text)
     assert "Warashina is out of range" in page.text
     for title in ("The top of the power peak", "P-V curves under light", "Calculated against measured Pmp"):

@@ -129,7 +129,7 @@ def test_a_warning_is_said_once_for_many_curves_and_a_note_only_in_full(one):
     many = [warned(number) for number in range(40)]
     short, full = shown(many), shown(many, full=True)
     assert short.count("Isc moved") == full.count("Isc moved") == 1
-    assert "c0, and likewise c1; c2; c3 and 36 more" in short
+    assert "c0, and likewise c1; c2; c3; c4; c5; c6; c7 and 32 more" in " ".join(short.split())
     assert ("One cell" in short, "1 note" in short, "Note: One cell" in full) == (False, True, True)
 
 
