@@ -43,7 +43,7 @@ def _probe(folder: Folder, runs: Runs) -> Answer:
         each.role: {
             "ok": each.problem is None,
             "text": each.problem
-            or ", ".join(filter(None, [each.identity and each.identity.model, each.state])),
+            or ", ".join(filter(None, [each.identity.model if each.identity else "", each.state])),
         }
         for each in found
     }

@@ -84,7 +84,7 @@ def create_app(folder: Folder, key: str) -> Flask:
 
 
 class _QuietHandler(WSGIRequestHandler):
-    def log(self, *_: object) -> None:  # type: ignore[override]
+    def log(self, *_: object) -> None:
         """Requests are not news, and each holds the key."""
 
 

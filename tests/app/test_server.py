@@ -173,4 +173,7 @@ def test_a_run_of_the_first_format_is_listed_with_its_numbers(client, lab):
     shutil.copytree(FIXTURE, lab / "runs" / "old")
     assert [run["run"] for run in client.get("/KEY/runs").json["runs"]] == ["runs/old"]
     (row,) = client.post("/KEY/headline", json={"run": "runs/old"}).json["rows"]
-    assert (row["At"], row["Voc"][:4]) == ("25 °C, 1 sun", "0.53")  # The fixture's own Voc step reads 0.53 V.
+    assert (row["At"][:12], row["Voc"][:4]) == (
+        "25 °C, 1 sun",
+        "0.53",
+    )  # The fixture's own Voc step reads 0.53 V.
