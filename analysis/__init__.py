@@ -18,6 +18,7 @@ from ivbench.analysis.pipeline import analyze_curve, analyze_curves
 from ivbench.analysis.pooling import pool_curves
 from ivbench.analysis.readings.orientation import orient
 from ivbench.analysis.results import Best, CurveResult, Fit, Measured, Prediction, Tangent, TwoDiodeFit
+from ivbench.analysis.series import ForecastPoint, forecast_mpp
 from ivbench.analysis.series.iec60891 import translate
 from ivbench.analysis.series.pipeline import analyze_series
 from ivbench.analysis.series.results import Series, TranslationCoefficients
@@ -29,6 +30,7 @@ __all__ = [
     "CurveResult",
     "Diode",
     "Fit",
+    "ForecastPoint",
     "MaximumPowerPoint",
     "Measured",
     "Notice",
@@ -45,6 +47,7 @@ __all__ = [
     "analyze_series",
     "ding_load",
     "dynamic_resistances",
+    "forecast_mpp",
     "older_loads",
     "orient",
     "pool_curves",

@@ -13,11 +13,36 @@ from ivbench.analysis.numerics.stack import Stack, pick
 from ivbench.analysis.readings.classification import resistance_unit
 from ivbench.analysis.results import Dent, Fit, Measured, Tangent
 from ivbench.analysis.units import STC_TEMPERATURE
+from ivbench.display.quantities import QUANTITIES
 
 _FEWEST_AT_KNEE = 5
 _HIGHEST_EFFICIENCY = 0.5
+_STATED_TOLERANCE = 0.05  # Programs round, and take Voc and the maximum power from the nearest reading.
 _TYPICAL_N = 1.3
 _LOWEST_N, _HIGHEST_N = 0.75, 4.0
+
+_FROM_THE_FIT = {"rs_undetermined", "n_undetermined", "tangent_failed", "tangent_negative_rs"}
+_FROM_THE_SHAPE = {*_FROM_THE_FIT, "few_points_at_knee", "fit_failed"}
+# The warnings that follow from each cause, and so add nothing to its own.
+_CONSEQUENCES = {
+    "s_shape": {*_FROM_THE_SHAPE, "contact_barrier", "stacked_junctions"},
+    "bypass_steps": {*_FROM_THE_SHAPE, "contact_barrier", "stacked_junctions"},
+    "shorted_cell": _FROM_THE_SHAPE,
+    "voc_not_reached": _FROM_THE_SHAPE,
+    "isc_not_reached": {"rs_undetermined", "n_undetermined"},
+    "fit_failed": {*_FROM_THE_FIT, "few_points_at_knee"},
+    "few_points_at_knee": _FROM_THE_FIT,
+    "hysteresis": {*_FROM_THE_FIT, "contact_barrier"},
+    "contact_barrier": _FROM_THE_FIT,
+    "cell_count_suspect": {"stacked_junctions", "n_undetermined"},
+    "rs_undetermined": {"n_undetermined"},
+}
+
+
+def one_for_each_cause(warnings: tuple[Notice, ...]) -> tuple[Notice, ...]:
+    """The warnings, less those that follow from another."""
+    explained = {code for each in warnings for code in _CONSEQUENCES.get(each.code, ())}
+    return tuple(each for each in warnings if each.code not in explained)
 
 
 def coverage_warnings(stack: Stack, measured: Sequence[Measured]) -> list[list[Notice]]:
@@ -75,6 +100,27 @@ def efficiency_warnings(curve: Curve, measured: Measured) -> Iterator[Notice]:
         yield Notice("implausible_unit", text)
 
 
+def stated_warnings(curve: Curve, measured: Measured) -> Iterator[Notice]:
+    """Where the results that the curve's file states are not ours."""
+    if not curve.stated:
+        return
+    if not (measured.i_sc or measured.v_oc):
+        text = "The file states the results of a working cell, but these readings show none."
+        yield Notice("contradicts_file", text)
+        return
+    step = float(np.nanmedian(np.abs(np.diff(curve.voltage)))) / (measured.v_oc or math.inf)
+    differing = []
+    for key, theirs in curve.stated.items():
+        ours, quantity = getattr(measured, key), QUANTITIES[key]
+        allowed = _STATED_TOLERANCE + step * (key in ("v_oc", "ff"))
+        if ours is not None and abs(ours - theirs) > allowed * theirs:
+            there, here = (quantity.text(value, basis=curve.basis) for value in (theirs, ours))
+            differing.append(f"{quantity.label_in(curve.basis)} {there} (here {here})")
+    if differing:
+        text = f"The file states {', '.join(differing)}. Check the columns, units, area and irradiance."
+        yield Notice("contradicts_file", text)
+
+
 def dent_warning(dent: Dent, voltage: float) -> Notice:
     """For a dent at `voltage` in V."""
     if dent == "bypass_steps":
@@ -99,7 +145,7 @@ def mismatch_warning(size: float, *, dark: bool) -> Notice:
 
 
 def parameter_warnings(curve: Curve, fit: Fit) -> Iterator[Notice]:
-    """Where the curve does not fix Rs or n."""
+    """Where a dark curve does not fix Rs or n. For a lit one, `best` decides."""
     low, high = fit.interval.get("resistance_series", (0.0, 0.0))
     # Exact readings of a cell with no Rs do fix it, at zero.
     if high > 3 * low and high * (fit.photocurrent or 1.0) > 1e-6 * (fit.nNsVth or 0.0):

@@ -103,6 +103,9 @@ class Curve(ShortRepr):
         How far the light kept the cell above `temperature` during the sweep, in K, where that was measured.
     light_monitor
         A reference cell's reading beside each of the curve's, in any unit. NaN where there is none.
+    chosen
+        For a sweep of a `series_resistance` step, whether its answer rests on it: False once a better sweep
+        has replaced it.
     stated
         The results that the curve's file states, under the keys of `Measured`.
     """
@@ -136,6 +139,7 @@ class Curve(ShortRepr):
     accuracy: Accuracy | None = None
     heating: float | None = None
     light_monitor: Array | None = None
+    chosen: bool | None = None
     stated: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:

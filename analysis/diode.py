@@ -82,6 +82,12 @@ class Diode:
         """The current in A at `voltage` in V."""
         return self._current_at(self._junction_voltage(voltage))
 
+    def current_and_slope(self, voltage: ArrayLike) -> tuple[Array, Array]:
+        """The current in A, and −dI/dV in A/V, at `voltage` in V."""
+        junction = self._junction_voltage(voltage)
+        slope = self._diode_conductance(junction) + self._conductance
+        return self._current_at(junction), slope / (1 + self.resistance_series * slope)
+
     def voltage(self, current: ArrayLike) -> Array:
         """The voltage in V at `current` in A. With no shunt, a current above Iph + I0 gives NaN."""
         current = np.asarray(current, dtype=np.float64)

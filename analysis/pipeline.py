@@ -1,24 +1,26 @@
 """The whole analysis of one curve, run on many at once."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import get_args
 
 import numpy as np
 
 from ivbench.analysis import checks
+from ivbench.analysis.best import best_of_each, doubt_warning
 from ivbench.analysis.curve import Curve
 from ivbench.analysis.fit.extraction import FEWEST_TO_FIT, Extraction, Options, extract
 from ivbench.analysis.fit.misfit import find_dent
 from ivbench.analysis.fit.single_diode import check_fixed
 from ivbench.analysis.formulas.comparison import compare_predictions
 from ivbench.analysis.notices import Notice
-from ivbench.analysis.numerics.columns import column, current_areas, rows
+from ivbench.analysis.numerics.columns import column, current_areas, finite, rows
 from ivbench.analysis.numerics.stack import Stack, stackable
 from ivbench.analysis.readings.classification import Verdict, screen
 from ivbench.analysis.readings.hysteresis import compare_own_halves, compare_paired_halves, sweep_directions
-from ivbench.analysis.readings.key_points import measure_dark, measure_light
+from ivbench.analysis.readings.key_points import least_slopes, measure_dark, measure_light
 from ivbench.analysis.readings.orientation import orient_group
-from ivbench.analysis.results import CurveResult, Fit, Measured, Tangent, TangentMethod
+from ivbench.analysis.results import Best, CurveResult, Fit, Measured, Tangent, TangentMethod
 
 _SMALLEST_DENTED_MISFIT = 0.002  # of Isc. A curve that one diode fits this closely has no dent.
 
@@ -78,7 +80,14 @@ def analyze_curves(
         for places in stackable(curves):
             group = orient_group([curves[place] for place in places])
             results.update(zip(places, _analyze_group(group, options), strict=True))
-        return compare_predictions(compare_paired_halves([results[place] for place in sorted(results)]))
+        paired = compare_paired_halves([results[place] for place in sorted(results)])
+        return compare_predictions(list(map(_with_best, paired, best_of_each(paired))))
+
+
+def _with_best(result: CurveResult, best: Best | None) -> CurveResult:
+    doubt = doubt_warning(best) if best else None
+    warnings = (*result.warnings, doubt) if doubt else result.warnings
+    return replace(result, best=best, warnings=checks.one_for_each_cause(warnings))
 
 
 def _analyze_group(curves: list[Curve], options: Options) -> Iterator[CurveResult]:
@@ -86,6 +95,7 @@ def _analyze_group(curves: list[Curve], options: Options) -> Iterator[CurveResul
     measured = _measure(curves, stack, verdicts)
     extractions = _extract(curves, stack, verdicts, measured, options)
     coverage = checks.coverage_warnings(stack, measured)
+    slopes = least_slopes(stack, column(measured, "i_sc"))
     for row, (direction, rising) in enumerate(sweep_directions(curves)):
         curve, verdict, extraction = curves[row], verdicts[row], extractions[row]
         light = verdict.state == "light"
@@ -94,6 +104,7 @@ def _analyze_group(curves: list[Curve], options: Options) -> Iterator[CurveResul
             *verdict.warnings,
             *(coverage[row] if light else ()),
             *checks.efficiency_warnings(curve, measured[row]),
+            *checks.stated_warnings(curve, measured[row]),
             *extraction.warnings,
         ]
         suspect = light and verdict.bends and not 0 < extraction.misfit < _SMALLEST_DENTED_MISFIT
@@ -111,6 +122,8 @@ def _analyze_group(curves: list[Curve], options: Options) -> Iterator[CurveResul
             fit=extraction.fit,
             two_diode=extraction.two_diode,
             warnings=tuple(warnings),
+            unheld_fit=extraction.unheld_fit,
+            least_slope=finite(slopes[row]) if light else None,
             dent=dent[0] if dent else None,
         )
         yield compare_own_halves(result, rising) if light and rising is not None else result
@@ -158,9 +171,6 @@ def _model_warnings(
         return
     if extraction.rejected or dent is not None:
         yield checks.mismatch_warning(extraction.misfit, dark=not light)
-    if dent is None:
-        yield from checks.parameter_warnings(curve, fit)
-    if light:
-        yield from checks.tangent_warnings(extraction.tangent)
+    yield from checks.tangent_warnings(extraction.tangent) if light else checks.parameter_warnings(curve, fit)
     yield from checks.cell_count_warnings(curve, measured, fit, distorted=dent is not None)
     yield from checks.assumption_warnings(curve)

@@ -25,6 +25,7 @@ Grade = Literal["measured", "estimated", "bound"]
 Limitation = Literal[
     "leads",
     "barrier",
+    "mismatch",
     "hysteresis",
     "misfit",
     "points",
@@ -200,6 +201,12 @@ class CurveResult(ShortRepr):
     best: Best | None = None
     least_slope: float | None = None
     dent: Dent | None = None
+    unheld_fit: Fit | None = None
+
+    @property
+    def free_fit(self) -> Fit:
+        """`fit`, as it is with no parameter held."""
+        return self.unheld_fit or self.fit
 
     def model_current(self, voltage: ArrayLike) -> Array | None:
         """The fitted diode's current at `voltage`, or None where there is no fit."""
@@ -212,7 +219,7 @@ class CurveResult(ShortRepr):
 
     def _summary(self) -> Summary:
         curve, quoted = self.curve, self.best or self.fit
-        shown = [
+        shown: list[tuple[str, float | None, Interval | None]] = [
             (key, getattr(self.measured, key), None) for key in ("v_oc", "i_sc", "ff", "p_mp", "efficiency")
         ]
         shown += [(key, getattr(quoted, key), quoted.interval.get(key)) for key in ("resistance_series", "n")]
@@ -239,6 +246,7 @@ def published(result: CurveResult) -> dict[str, Any]:
         "points": len(result.used),
         "points_used": int(np.count_nonzero(result.used)),
         "measured": result.measured,
+        "best": result.best,
         "tangent": {name: getattr(result.tangent, name) for name in _TANGENT_KEYS},
         "fit": result.fit,
         "two_diode": result.two_diode,
@@ -254,6 +262,7 @@ def published(result: CurveResult) -> dict[str, Any]:
 _CURVE_KEYS = (
     *("source", "label", "sample", "basis", "temperature", "irradiance", "area", "cells"),
     *("nominal_temperature", "nominal_irradiance", "irradiance_measured", "scan", "simulated"),
+    *("group", "substrate", "time"),
 )
 _PLAIN = frozenset({str, bool, int, type(None)})
 _TANGENT_KEYS = ("resistance_series", "n", "nNsVth", "interval", "method")

@@ -46,6 +46,7 @@ class Extraction:
     two_diode: TwoDiodeFit | None = None
     misfit: float = 0.0
     rejected: bool = False
+    unheld_fit: Fit | None = None
     warnings: tuple[Notice, ...] = ()
 
 
@@ -99,6 +100,7 @@ def _extract(
             fit_two_diodes(unheld, held, ideal) if options.two_diode else [None] * len(curves),
             sizes.tolist(),
             rejected.tolist(),
+            describe_fits(unheld, fit_margins(unheld), ideal, {}) if options.fixed else [None] * len(curves),
             strict=True,
         )
     ]

@@ -78,17 +78,26 @@ SECTIONS = {
             "note",
             "The residuals have a pattern: a second diode, a resistance that varies, or light that drifted."
             " Most real cells show this once the noise is low",
-            "Treat Rs and n as effective values. Try `--two-diode`, or find Rs from [several "
-            "intensities](series.md)",
+            "Quote `best`, which allows for it, and not `fit` or `tangent`",
         ),
         "rs_undetermined": Entry(
             "caution",
-            "The interval on Rs spans over a factor of three, or reaches zero. Usual in dim light",
-            "Quote the upper end. Use more light, or sweep past Voc",
+            "The readings give only a bound on Rs. Usual in dim light",
+            "Quote the bound, and follow the advice of `best`",
+        ),
+        "contact_barrier": Entry(
+            "caution",
+            "The resistance grows towards forward bias, as at a rectifying contact, which adds to Rs",
+            "Quote the interval, which allows for it. Measure warmer, where a barrier matters less",
+        ),
+        "stacked_junctions": Entry(
+            "caution",
+            "In a tandem, or two to four cells in series, unequal photocurrents make Rs read high",
+            "Quote the interval, which allows for it. Measure at several light levels",
         ),
         "n_undetermined": Entry(
             "caution",
-            "The interval on n spans over a factor of 1.5",
+            "The interval on n spans over a factor of three (in the dark, 1.5)",
             "Cover more of the knee, lower the noise, or `--fix` what you know",
         ),
         "fit_failed": Entry(

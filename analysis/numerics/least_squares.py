@@ -5,11 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from ivbench.analysis.curve import Array, Mask
-from ivbench.analysis.numerics.linear_algebra import invert, products, project
+from ivbench.analysis.numerics.linear_algebra import products, project, solve
 from ivbench.analysis.numerics.stack import Index
 
 Residuals = Callable[[Array, Index], tuple[Array, Array]]
 """From the parameters of some rows and those rows' numbers, to their residuals and Jacobians."""
+Linearised = tuple[Array, Array, Array]
+"""The sums of squares, JᵀJ and Jᵀr."""
 
 _MOST_STEPS = 200
 _FEW_STEPS = 20
@@ -33,20 +35,45 @@ def minimise(
     `start` and `free` have one row for each of `rows`, and the bounds are shared. Rows that `stop_early`
     marks get only a few steps.
     """
-    parameters = start.copy()
-    cost, normal, gradient = _linearise(residuals, parameters, rows)
-    damping = np.full(len(rows), _FIRST_DAMPING)
+    early = None if stop_early is None else stop_early[rows]
+
+    def linearise(parameters: Array, some: Index) -> Linearised:
+        return _linearise(residuals, parameters, rows[some])
+
+    return descend(linearise, start, lower, upper, free=free, stop_early=early)[:2]
+
+
+def descend(
+    linearise: Callable[[Array, Index], Linearised],
+    start: Array,
+    lower: Array,
+    upper: Array,
+    enough: float = 0.0,
+    *,
+    free: Mask | None = None,
+    stop_early: Mask | None = None,
+) -> tuple[Array, Array, Array, Array]:
+    """As `minimise`, from a function that gives the normal equations, which are returned as well.
+
+    A row also stops where the next step promises to lower its sum of squares by less than `enough`.
+    """
+    parameters, active = start.copy(), np.arange(len(start))
+    free = np.ones(start.shape, dtype=np.bool_) if free is None else free
+    cost, normal, gradient = linearise(parameters, active)
+    damping = np.full(len(start), _FIRST_DAMPING)
     active = np.isfinite(cost).nonzero()[0]
     for count in range(_MOST_STEPS):
         if count == _FEW_STEPS and stop_early is not None:
-            active = active[~stop_early[rows[active]]]
-        if not len(active):
-            break
+            active = active[~stop_early[active]]
         here, matrix, slope = parameters[active], normal[active], gradient[active]
         trial = _step(here, matrix, slope, damping[active], free[active], lower, upper)
         step = trial - here
         promised = -(step * (2 * slope + project(matrix, step))).sum(axis=1)
-        new_cost, new_normal, new_gradient = _linearise(residuals, trial, rows[active])
+        worth = ~(np.abs(promised) < enough)
+        active, trial, promised = active[worth], trial[worth], promised[worth]
+        if not len(active):
+            break
+        new_cost, new_normal, new_gradient = linearise(trial, active)
         gain = (cost[active] - new_cost) / promised
         better = new_cost < cost[active]
         settled = np.abs(promised) <= _TOLERANCE * cost[active] + _EXACT
@@ -58,10 +85,10 @@ def minimise(
         factor = np.where(better, np.where(gain > 0.6, 0.1, np.where(gain > 0.25, 1.0, 2.0)), 10.0)
         damping[active] = np.maximum(damping[active] * factor, 1e-14)
         active = active[~settled & (damping[active] < 1e8)]
-    return parameters, cost
+    return parameters, cost, normal, gradient
 
 
-def _linearise(residuals: Residuals, parameters: Array, rows: Index) -> tuple[Array, Array, Array]:
+def _linearise(residuals: Residuals, parameters: Array, rows: Index) -> Linearised:
     residual, jacobian = residuals(parameters, rows)
     normal = products(jacobian, jacobian)
     cost = np.where(np.isfinite(normal).all(axis=(1, 2)), (residual * residual).sum(axis=1), np.inf)
@@ -76,8 +103,8 @@ def _step(
     trial = here
     for _ in range(3):
         pinned = np.where(moving, here, trial)
-        inverse = invert(normal * (moving[:, :, None] & moving[:, None]), damping)
-        wanted = pinned - project(inverse, gradient + project(normal, pinned - here))
+        matrix = normal * (moving[:, :, None] & moving[:, None])
+        wanted = pinned - solve(matrix, gradient + project(normal, pinned - here), damping)
         trial = np.where(free, np.clip(wanted, lower, upper), here)
         # Only the first bound on the way is certain to be met.
         share = np.where(moving & (trial != wanted), (trial - here) / (wanted - here), np.inf)

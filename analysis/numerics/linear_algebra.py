@@ -51,3 +51,14 @@ def invert(matrices: Array, damping: Array | float = 1e-14) -> Array:
         work -= factors[:, None] * work[k]
     inverse: Array = np.multiply(work.transpose(2, 0, 1), outer, order="C")
     return inverse
+
+
+def solve(matrices: Array, vectors: Array, damping: Array) -> Array:
+    """`invert` and then `project`, in one step."""
+    diagonal = np.arange(matrices.shape[-1])
+    norm = np.sqrt(np.abs(matrices[:, diagonal, diagonal]))
+    scale = np.where(norm > 0, 1 / norm, 0.0)
+    work = matrices * scale[:, :, None] * scale[:, None]
+    work[:, diagonal, diagonal] = 1 + damping[:, None]
+    solved: Array = np.linalg.solve(work, (vectors * scale)[:, :, None])[:, :, 0] * scale
+    return solved

@@ -68,8 +68,8 @@ class Stack:
         node = _nodes(voltage, count)
         node_count = np.minimum(node[:, -1:] + 1, count)
         filled = np.minimum(places, node[:, -1:])
-        members = np.maximum(_sums(node, valid.astype(np.float64)), 1)
-        means = [along(_sums(node, values * valid) / members, filled) for values in (voltage, current)]
+        members = np.maximum(sums(node, valid.astype(np.float64)), 1)
+        means = [along(sums(node, values * valid) / members, filled) for values in (voltage, current)]
         scale = np.abs(current).max(axis=1)
         scatter = _scatter(means[0], means[1], node_count)
         # Rounded or clipped readings that repeat exactly say nothing of the noise.
@@ -122,7 +122,7 @@ class Stack:
 
     def node_sums(self, values: Array) -> Array:
         """The sum of a value over each node's readings."""
-        return _sums(self.node, values * self.valid)
+        return sums(self.node, values * self.valid)
 
     def current_at(self, voltage: Array) -> Array:
         """Interpolated at one voltage for each curve, or taken from the nearer end."""
@@ -170,9 +170,11 @@ def _nodes(voltage: Array, count: Index) -> Index:
     return node
 
 
-def _sums(node: Index, values: Array) -> Array:
-    sums = np.bincount(_flat(node, node.shape[1]).ravel(), values.ravel(), minlength=values.size)
-    return np.asarray(sums, dtype=np.float64).reshape(values.shape)
+def sums(place: Index, values: Array, width: int | None = None) -> Array:
+    """Add up each row's values by their `place` in a row that is as wide, or else `width` wide."""
+    width = width or place.shape[1]
+    found = np.bincount(_flat(place, width).ravel(), values.ravel(), minlength=len(values) * width)
+    return np.asarray(found, dtype=np.float64).reshape(-1, width)
 
 
 def _scatter(voltage: Array, current: Array, count: Index) -> Array:

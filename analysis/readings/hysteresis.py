@@ -60,20 +60,24 @@ def compare_own_halves(result: CurveResult, rising: Mask) -> CurveResult:
     return _with_index(result, forward, reverse, halves, " The values given lie between the two.")
 
 
-def compare_paired_halves(results: list[CurveResult]) -> list[CurveResult]:
-    """Add the hysteresis to each pair of curves that share a source and a scan."""
+def paired_halves(results: Sequence[CurveResult]) -> list[tuple[int, int]]:
+    """The positions of each forward and reverse curve that share a source and a scan, and deliver power."""
     scans: dict[tuple[str, str], dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
     for place, result in enumerate(results):
         if result.curve.scan is not None and result.measured.p_mp is not None:
             scans[result.curve.source, result.curve.scan][result.direction].append(place)
+    return [pair for scan in scans.values() for pair in zip(scan["forward"], scan["reverse"], strict=False)]
+
+
+def compare_paired_halves(results: list[CurveResult]) -> list[CurveResult]:
+    """Add the hysteresis to each of the `paired_halves`."""
     compared = list(results)
-    for scan in scans.values():
-        for places in zip(scan["forward"], scan["reverse"], strict=False):
-            pair = [results[place] for place in places]
-            halves = Stack.of_curves([half.curve for half in pair], [half.used for half in pair])
-            forward, reverse = (half.measured.p_mp or 0.0 for half in pair)
-            for place in places:
-                compared[place] = _with_index(results[place], forward, reverse, halves, "")
+    for places in paired_halves(results):
+        pair = [results[place] for place in places]
+        halves = Stack.of_curves([half.curve for half in pair], [half.used for half in pair])
+        forward, reverse = (half.measured.p_mp or 0.0 for half in pair)
+        for place in places:
+            compared[place] = _with_index(results[place], forward, reverse, halves, "")
     return compared
 
 

@@ -20,6 +20,9 @@ _AGREEMENT = 3.5  # standard deviations
 _CLEAR_SLOPE = 4  # standard deviations
 _NARROWEST_KNEE = 0.08  # of Voc, as at a fill factor of 0.9.
 
+_CHORD = 0.2  # of Isc. A shorter chord is mostly noise.
+_MOST_CHORDS = 60
+_KNEE = 0.9  # of Isc
 _FURTHEST_FROM_ZERO = 0.3  # of Voc
 _MOST_EXTRAPOLATED = 0.05  # of Isc
 # How far Voc may lie past the sweep, as a share of Voc, if the current has fallen to this share of Isc.
@@ -93,6 +96,26 @@ def measure_light(stack: Stack) -> dict[str, Array]:
 def measure_dark(stack: Stack) -> dict[str, Array]:
     """The slope at zero volts, which is all that a dark curve has of `Measured`."""
     return {"r_sc": _short_circuit(stack, 0.5 * np.abs(stack.node_voltage[:, -1]))[1]}
+
+
+def least_slopes(stack: Stack, i_sc: Array) -> Array:
+    """The least −dV/dI of each lit curve, over chords of a fifth of Isc. The junction only adds to Rs."""
+    i_sc = np.where(i_sc > 0, i_sc, stack.node_current.max(axis=1))
+    noises = _local_noise(stack, stack.node_valid & (stack.node_current < _KNEE * i_sc[:, None]))
+    slopes = np.full(len(stack), np.nan)
+    for row, (chord, noise) in enumerate(zip((_CHORD * i_sc).tolist(), noises.tolist(), strict=True)):
+        voltage, current = stack.nodes(row)
+        lost, size = np.sort(-current), max(len(voltage) // _MOST_CHORDS, 1)
+        if size > 1:
+            start = len(voltage) % size
+            voltage, lost = (values[start:].reshape(-1, size).mean(axis=1) for values in (voltage, lost))
+        if len(lost) > 1 and (chord := min(chord, lost[-1] - lost[0])) > 0:
+            ends = lost.searchsorted(lost + chord * (1 - 1e-9))
+            ends = ends[: ends.searchsorted(len(lost))]
+            # The least of many noisy chords is too small, so each is given the benefit of the doubt.
+            rise = lost[ends] - lost[: len(ends)] - min(_AGREEMENT * noise / size**0.5, chord / 2)
+            slopes[row] = ((voltage[ends] - voltage[: len(ends)]) / rise).min(initial=np.inf)
+    return slopes
 
 
 def _rough_zero(stack: Stack, after: Index) -> Array:

@@ -128,8 +128,9 @@ def test_an_area_in_the_wrong_unit_is_noticed(area, expected):
     assert codes(analyze_curve(as_curve(*sweep(), area=area, irradiance=1000.0))) == expected
 
 
-def test_a_sweep_that_hardly_reaches_the_knee_does_not_fix_n():
-    assert "n_undetermined" in codes(analyze_curve(as_curve(*sweep(end=0.8, noise=3e-3))))
+def test_a_curve_that_is_mostly_rs_does_not_fix_n():
+    curve = as_curve(*sweep(BLUE | {"resistance_series": 4.0}, end=1.3, noise=1e-2))
+    assert codes(analyze_curve(curve)) == {"n_undetermined"}
 
 
 def test_five_readings_can_not_be_fitted():

@@ -1,0 +1,191 @@
+"""What a problem's curves say of Rs and n, whichever of the terms the cell has.
+
+The model is fitted once, with every term held by its prior. Around that fit it is taken as linear, and then
+the probability and the estimate of each combination of terms follow by algebra. The result is their mixture.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from ivbench.analysis.best.model import Model
+from ivbench.analysis.best.problems import Problems
+from ivbench.analysis.best.terms import BARRIER, HEATING, SPREAD, Term
+from ivbench.analysis.curve import Array, Mask
+from ivbench.analysis.numerics.least_squares import descend
+from ivbench.analysis.numerics.stack import Index
+
+_SETTLED = 0.1  # of χ²
+_BASE_PARAMETERS = 5
+_BEYOND_NOISE = 2.5  # standard deviations of χ²
+_REFITS = 2
+
+_IDEAL_DIODES = 0.3  # The share of cells whose main diode has n = 1.
+_IDEALITY_RANGE = 1.0  # That of the others is even from 1 to about 2,
+_BELOW_IDEAL = 0.03  # and this much rarer below 1.
+_ROOT_TWO_PI = np.sqrt(2 * np.pi)
+
+
+class Posterior(NamedTuple):
+    """For each problem, in its units. The first four have a column for Rs and one for the slope of Voc.
+
+    Attributes
+    ----------
+    deviation
+        The standard deviation.
+    noise, heating
+        What it would be for one diode, and the part of it that unseen heating adds.
+    imperfect
+        The probability that the cell has any of the terms.
+    barrier, barrier_size
+        The probability of that term, and its size in the fit.
+    spread
+        The size of that term, times its probability.
+    misfit
+        The RMS residual beyond the noise, as a share of Isc.
+    """
+
+    mean: Array
+    deviation: Array
+    noise: Array
+    heating: Array
+    imperfect: Array
+    barrier: Array
+    barrier_size: Array
+    spread: Array
+    misfit: Array
+
+
+class _Fit(NamedTuple):
+    """The sum of squares and the normal equations include the priors."""
+
+    parameters: Array
+    cost: Array
+    normal: Array
+    gradient: Array
+
+
+class _Mixture(NamedTuple):
+    """Normal distributions of some quantities. The last two axes run over them and over the problems."""
+
+    log_weight: Array
+    mean: Array
+    covariance: Array
+
+
+def infer(model: Model, problems: Problems) -> Posterior:
+    """Fit each problem, allowing for larger errors where its residuals are beyond the noise."""
+    freedom = np.maximum(problems.valid.sum(axis=(1, 2)) - _BASE_PARAMETERS, 1)
+    fit, misfit = _fit(model, problems), np.zeros(len(freedom))
+    rows, poor = np.arange(len(freedom)), problems
+    for _ in range(_REFITS):
+        beyond = np.isfinite(fit.cost) & (fit.cost > freedom + _BEYOND_NOISE * np.sqrt(2 * freedom))
+        rows, poor = rows[beyond[rows]], poor[np.flatnonzero(beyond[rows])]
+        if not len(rows):
+            break
+        poor = replace(poor, start=fit.parameters[rows])
+        poor, misfit[rows] = poor.allowing_for(poor.residuals(model, poor.start, slice(None))[:, :, -1])
+        for whole, part in zip(fit, _fit(model, poor), strict=True):
+            whole[rows] = part
+    return _average(model, problems, fit, np.maximum(fit.cost / freedom, 1.0), misfit)
+
+
+def _fit(model: Model, problems: Problems) -> _Fit:
+    whitening, precision = problems.whitening(), problems.deviation**-2.0
+    diagonal = np.arange(len(model.centre))
+
+    def linearise(parameters: Array, rows: Index) -> tuple[Array, Array, Array]:
+        white = problems.residuals(model, parameters, rows) @ whitening[rows]
+        products = (white @ white.swapaxes(-1, -2)).sum(axis=1)
+        pull = (parameters - model.centre) * precision[rows]
+        cost = products[:, -1, -1] + (pull * (parameters - model.centre)).sum(axis=1)
+        products[:, diagonal, diagonal] += precision[rows]
+        cost[~np.isfinite(products).all(axis=(1, 2))] = np.inf
+        return cost, products[:, :-1, :-1].copy(), products[:, :-1, -1] + pull
+
+    return _Fit(*descend(linearise, problems.start, model.lower, model.upper, _SETTLED))
+
+
+def _linearised(model: Model, problems: Problems, fit: _Fit, scatter: Array) -> _Mixture:
+    """Rs, the slope of Voc, the excess of `a` over the ideal one, and the terms' sizes from the last on.
+
+    The readings' variance is taken `scatter` times, and sizes may as yet be negative.
+    """
+    identity, precision = np.eye(len(model.centre)), problems.deviation**-2.0
+    prior, pull = precision[:, None] * identity, (fit.parameters - model.centre) * precision
+    normal = np.where(
+        np.isfinite(fit.cost)[:, None, None], (fit.normal - prior) / scatter[:, None, None], 0.0
+    )
+    normal += prior + (1e-12 * normal + 1e-9) * identity
+    gradient = (fit.gradient - pull) / scatter[:, None] + pull
+    names = ("series", "a", "a", *(term.size.name for term in reversed(model.terms)))
+    places = [model.place[name] for name in names]
+    values, picked = fit.parameters[:, places], np.repeat(identity[None, places], len(scatter), axis=0)
+    values[:, 1], picked[:, 1] = model.voc_slope(fit.parameters)
+    values[:, 2] -= problems.ideal
+    response = np.linalg.solve(normal, picked.swapaxes(1, 2))
+    mean, covariance = values - (response * gradient[:, :, None]).sum(axis=1), picked @ response
+    covariance[:, 2, 2] += problems.ideal_error**2
+    return _Mixture(np.zeros((1, len(mean))), mean.T[:, None], covariance.transpose(1, 2, 0)[:, :, None])
+
+
+def _average(model: Model, problems: Problems, fit: _Fit, scatter: Array, misfit: Array) -> Posterior:
+    mixture = _linearised(model, problems, fit, scatter)
+    for term in model.terms:
+        # The normal prior is in the fit already, so it is divided out at zero, and doubled above.
+        at_zero = (1 - term.prevalence) * term.size.deviation * _ROOT_TWO_PI
+        mixture = _split(mixture, at_zero, 2 * term.prevalence, 0.0)
+    density = (1 - _IDEAL_DIODES) / (_IDEALITY_RANGE * problems.ideal)
+    mixture = _split(mixture, _IDEAL_DIODES, density, _BELOW_IDEAL)
+    weight = np.exp(mixture.log_weight - mixture.log_weight.max(axis=0)).T.copy()
+    weight /= weight.sum(axis=1, keepdims=True)
+    means = mixture.mean.transpose(2, 0, 1).copy()
+    variances = mixture.covariance[[0, 1], [0, 1]].transpose(2, 0, 1).copy()
+    one_diode = weight.shape[1] // 2
+
+    def has(term: Term) -> Mask:
+        bit = 1 << model.terms.index(term) if term in model.terms else 0
+        return np.arange(weight.shape[1]) & bit > 0
+
+    def moments(weight: Array) -> tuple[Array, Array]:
+        share = (weight / weight.sum(axis=1, keepdims=True))[:, None]
+        mean = (share * means).sum(axis=2)
+        return mean, (share * (variances + (means - mean[:, :, None]) ** 2)).sum(axis=2)
+
+    mean, variance = moments(weight)
+    unheated = moments(weight * ~has(HEATING) + 1e-300)[1] if HEATING in model.terms else variance
+    return Posterior(
+        mean=mean,
+        deviation=np.sqrt(variance),
+        noise=np.sqrt(np.abs(variances[:, :, one_diode])),
+        heating=np.sqrt(np.maximum(variance - unheated, 0)),
+        imperfect=1 - weight[:, 0] - weight[:, one_diode],
+        barrier=(weight * has(BARRIER)).sum(axis=1),
+        barrier_size=fit.parameters[:, model.place[BARRIER.size.name]],
+        spread=(weight * has(SPREAD)).sum(axis=1) * fit.parameters[:, model.place[SPREAD.size.name]],
+        misfit=misfit,
+    )
+
+
+def _split(mixture: _Mixture, at_zero: float, above: Array | float, below: float) -> _Mixture:
+    """Split each distribution in two, by whether its last quantity is zero, and drop that quantity.
+
+    Its prior is a mass `at_zero`, and a density `above` zero of which `below` times lies below. The part that
+    is not at zero is replaced by the normal distribution that has its mean and covariance.
+    """
+    log_weight, mean, covariance = mixture
+    deviation = np.sqrt(np.maximum(covariance[-1, -1], 1e-300))
+    z, link = mean[-1] / deviation, covariance[:-1, -1] / deviation
+    log_density, log_mass = -z * z / 2 - np.log(_ROOT_TWO_PI), log_ndtr(z)
+    if below:
+        log_mass = np.log(below + (1 - below) * np.exp(log_mass))
+    push = (1 - below) * np.exp(log_density - log_mass)
+    overlap, rest = link[:, None] * link, covariance[:-1, :-1]
+    halves = (
+        (log_weight + log_density + np.log(at_zero / deviation), log_weight + log_mass + np.log(above)),
+        (mean[:-1] - z * link, mean[:-1] + push * link),
+        (rest - overlap, rest - np.minimum(push * (push + z), 1) * overlap),
+    )
+    return _Mixture(*(np.concatenate(pair, axis=-2) for pair in halves))
