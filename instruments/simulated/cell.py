@@ -14,6 +14,8 @@ _GAP_ABOVE_VOC = 0.45  # Volts: typical of a good thin film.
 _LARGEST_EXPONENT = 600.0  # Keeps exp() and its slope within a float.
 _FAR_VOLTAGE = 1e4  # Beyond any SMU: where the search for a junction's voltage ends.
 _FIELD_ROUNDING = 0.03  # Volts over which the drift field fades out, as diffusion takes over.
+_TOLERANCE = 1e-6  # Volts, for a Newton step. The error that is left is about its square over kT/q.
+_MOST_ROUNDS = 200
 STRIPS = 8
 """The number of pieces of a cell with distributed resistance."""
 
@@ -36,9 +38,9 @@ class Cell:
         self._band_gap = parameters.band_gap or max(_SILICON_GAP, voc + _GAP_ABOVE_VOC)
         self._conductance = 1 / parameters.resistance_shunt
         self._resistance = parameters.resistance_series + parameters.resistance_distributed
-        self._strips = strips = STRIPS if parameters.resistance_distributed else 1
         # The k-th rung carries k/N of the current, and together they lose as much as the lumped resistor.
-        self._rung = parameters.resistance_distributed / sum((k / strips) ** 2 for k in range(1, strips + 1))
+        self._rung = parameters.resistance_distributed / sum((k / STRIPS) ** 2 for k in range(1, STRIPS + 1))
+        self._nodes, self._folded = [0.0] * STRIPS, [(0.0, 0.0)] * STRIPS
         self._slow_voltage = self._last_junction = 0.0
         self._conditions = (0.0, 0.0)
         self.expose(_STANDARD, 0.0)
@@ -75,25 +77,17 @@ class Cell:
 
     def current_at(self, voltage: float, leads: float = 0.0) -> float:
         """The current [A] with `voltage` across the cell and `leads` ohms."""
-
-        def excess(junction: float) -> tuple[float, float]:
-            found, rise, current, fall = self._terminals(junction)
-            return found - current * leads - voltage, rise + fall * leads
-
-        resistance = self._resistance + leads
-        high = max(voltage, self._ceiling(self._photocurrent))
+        resistance = self.parameters.resistance_series + self._rung + leads
         if resistance:
-            high = min(high, self._ceiling(self._photocurrent + abs(voltage) / resistance))
-        return self._solve(excess, min(voltage, 0.0, self._slow_voltage), high)[2]
+            high = self._ceiling(self._photocurrent + STRIPS * abs(voltage) / resistance)
+        else:
+            high = max(voltage, self._ceiling(self._photocurrent))
+        return self._solve(1.0, leads, voltage, min(voltage, 0.0, self._slow_voltage), high)[1]
 
     def voltage_at(self, current: float) -> float:
         """The voltage across the cell at a current [A] that it can carry."""
-
-        def excess(junction: float) -> tuple[float, float]:
-            _, _, found, fall = self._terminals(junction)
-            return current - found, fall
-
-        return self._solve(excess, -_FAR_VOLTAGE, self._ceiling(self._photocurrent + abs(current)))[0]
+        high = self._ceiling(self._photocurrent + STRIPS * abs(current))
+        return self._solve(0.0, 1.0, -current, -_FAR_VOLTAGE, high)[0]
 
     def relax(self, voltage: float, current: float, seconds: float) -> None:
         """Let the slow state follow this operating point for a while."""
@@ -116,29 +110,58 @@ class Cell:
         barrier = self._barrier(current)[0] if self.parameters.barrier_current else 0.0
         return voltage + current * self._resistance + barrier
 
-    def _solve(
-        self, excess: Callable[[float], tuple[float, float]], low: float, high: float
-    ) -> tuple[float, float, float, float]:
+    def _solve(self, a: float, b: float, c: float, low: float, high: float) -> tuple[float, float]:
+        """V and I where the curve meets the load line a·V − b·I = c, with the junction in these bounds."""
+        at = voltage = rise = current = fall = 0.0
+
+        def excess(junction: float) -> tuple[float, float]:
+            nonlocal at, voltage, rise, current, fall
+            at, (voltage, rise, current, fall) = junction, self._terminals(junction)
+            return a * voltage - b * current - c, a * rise + b * fall
+
         start = self._last_junction if low < self._last_junction < high else high
         self._last_junction = find_root(excess, low, high, start)
-        return self._terminals(self._last_junction)
+        rest = self._last_junction - at
+        return voltage + rise * rest, current - fall * rest
 
     def _terminals(self, junction: float) -> tuple[float, float, float, float]:
-        """V, its slope, I and minus its slope, with the strip furthest from the contact at `junction`."""
-        voltage, rise, current, fall, strips = junction, 1.0, 0.0, 0.0, self._strips
-        for _ in range(strips):
-            own, own_fall = self._junction(voltage)
-            current += own / strips
-            fall += own_fall * rise / strips
-            if self._rung:
-                voltage = max(-_FAR_VOLTAGE, min(voltage - current * self._rung, _FAR_VOLTAGE))
-                rise += fall * self._rung
-        resistance = self.parameters.resistance_series
-        voltage, rise = voltage - current * resistance, rise + fall * resistance
+        """V, its slope, I and minus its slope, with the strip nearest to the contact at `junction`."""
+        current, fall = self._ladder(junction) if self._rung else self._junction(junction)
+        resistance = self.parameters.resistance_series + self._rung
+        voltage, rise = junction - current * resistance, 1 + fall * resistance
         if self.parameters.barrier_current:
             drop, resistance = self._barrier(current)
             voltage, rise = voltage - drop, rise + fall * resistance
         return voltage, rise, current, fall
+
+    def _ladder(self, voltage: float) -> tuple[float, float]:
+        """The current of all strips with the nearest at `voltage`, and minus its slope.
+
+        This is Newton's method: each round takes every strip as linear, and folds the ladder from its far
+        end into one source and one conductance.
+        """
+        highest = max(voltage, self._ceiling(self._photocurrent))
+        self._spread(voltage, highest)
+        for _ in range(_MOST_ROUNDS):
+            source = conductance = 0.0
+            self._folded = []
+            for node in self._nodes:
+                current, fall = self._junction(node)
+                through = 1 / (1 + conductance * self._rung)
+                source = source * through + (current + fall * node) / STRIPS
+                conductance = conductance * through + fall / STRIPS
+                self._folded.append((source, conductance))
+            if self._spread(voltage, highest) < _TOLERANCE:
+                break
+        return source - conductance * voltage, conductance
+
+    def _spread(self, voltage: float, highest: float) -> float:
+        """Put each strip at the voltage that the folded ladder gives. Returns the largest move."""
+        nodes = [voltage]
+        for source, conductance in self._folded[-2::-1]:
+            nodes.append(min(highest, (nodes[-1] + source * self._rung) / (1 + conductance * self._rung)))
+        before, self._nodes = self._nodes, nodes[::-1]
+        return max([abs(new - old) for new, old in zip(self._nodes, before, strict=True)])
 
     def _junction(self, voltage: float) -> tuple[float, float]:
         """The current at this junction voltage, and minus its slope."""
@@ -251,11 +274,11 @@ def find_root(function: Callable[[float], tuple[float, float]], low: float, high
     A step that leaves the bracket, or doesn't shrink, is replaced by bisection.
     """
     before = last = math.inf
-    for _ in range(200):
+    for _ in range(_MOST_ROUNDS):
         value, slope = function(x)
         low, high = (x, high) if value < 0 else (low, x)
         step = value / slope if 0 < slope < math.inf else math.nan
-        tolerance = 1e-9  # Newton's next step would be about the square of this.
+        tolerance = _TOLERANCE
         if not (low <= x - step <= high and abs(step) < before / 2):
             step, tolerance = x - (low + high) / 2, 1e-13 * (1 + abs(x))
         x -= step

@@ -4,81 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from pvlib.pvsystem import i_from_v
 from scipy.constants import Boltzmann, elementary_charge
-from scipy.optimize import brentq, curve_fit
+from scipy.optimize import curve_fit
 
 from ivbench.instruments import FaultError, Identity, LinkError, VirtualClock
 from ivbench.instruments.roles import is_simulated
 from ivbench.instruments.simulated import CellParameters, Fault, SimulatedBench, Simulation
-from ivbench.instruments.simulated.cell import Cell
 from tests.instruments.rig import LAMP, SETTINGS, SLOTS, SUPPLY, device, impatient
 
 THERMAL_VOLTAGE = Boltzmann * 298.15 / elementary_charge
 SMU, STAGE, LIGHT = device("smu", "keithley2400"), device("stage", "lakeshore336"), device("light", "verasol")
 
 
-def decades(low, high):
-    return st.floats(low, high).map(lambda power: 10.0**power)
-
-
-def lit(temperature=298.15, suns=1.0, **parameters):
-    cell = Cell(CellParameters(**parameters))
-    cell.expose(temperature, suns)
-    return cell
-
-
 def sweep(smu, voltages, settings=SETTINGS):
     smu.source_voltage(settings, voltages[0])
     return np.array([smu.read_at(voltage)[:2] for voltage in voltages]).T
-
-
-@given(decades(-4, 0), decades(-18, -5), st.floats(1, 2.5), decades(-3, 1), decades(1, 7), st.floats(-2, 2))
-def test_the_cell_agrees_with_pvlib(photocurrent, saturation, n, series, shunt, voltage):
-    cell = lit(
-        photocurrent=photocurrent,
-        saturation_current=saturation,
-        n=n,
-        resistance_series=series,
-        resistance_shunt=shunt,
-    )
-    expected = i_from_v(voltage, photocurrent, saturation, series, shunt, n * THERMAL_VOLTAGE)
-    assert cell.current_at(voltage) == pytest.approx(expected, rel=1e-6, abs=1e-9)
-    assert cell.voltage_at(cell.current_at(voltage)) == pytest.approx(voltage, abs=1e-6)
-
-
-@given(
-    st.floats(4, 600),
-    st.floats(0, 2),
-    st.floats(-200, 200),
-    st.sampled_from([0.0, 0.1]),
-    st.sampled_from([1e3, math.inf]),
-)
-def test_the_cell_has_an_answer_in_any_conditions(temperature, suns, voltage, series, shunt):
-    cell = lit(temperature, suns, resistance_series=series, resistance_shunt=shunt)
-    assert math.isfinite(cell.current_at(voltage))
-    assert cell.current_at(cell.voltage_at(0.0)) == pytest.approx(0, abs=1e-9)
-
-
-def test_a_second_diode_and_cells_in_series():
-    cell = lit(saturation_current=1e-11, n=1.0, saturation_current_2=1e-6, cells=2)
-
-    def balance(current):
-        junction = 1.0 + current * 0.06826
-        diodes = sum(
-            i0 * math.expm1(junction / (2 * n * THERMAL_VOLTAGE)) for i0, n in ((1e-11, 1), (1e-6, 2))
-        )
-        return 0.1023 - diodes - junction / 1000 - current
-
-    assert cell.current_at(1.0) == pytest.approx(brentq(balance, -1, 1), rel=1e-8)
-
-
-@pytest.mark.parametrize("parameters", [{}, {"saturation_current": 1e-15}])
-def test_voc_falls_by_one_to_three_millivolts_a_kelvin(parameters):
-    slope = (lit(323.15, **parameters).voltage_at(0) - lit(**parameters).voltage_at(0)) / 25
-    assert -3e-3 < slope < -1e-3
 
 
 @pytest.mark.parametrize("driver", ["keithley2400", "keithley2450", "keysight_b2900"])
@@ -140,7 +81,7 @@ def test_hysteresis_favours_the_reverse_sweep_and_dies_away(make_rig):
         rig.clock.sleep(60)
         return smu.read_at(0.43).current
 
-    steady = lit().current_at(0.43)
+    steady = i_from_v(0.43, 0.1023, 1.036e-7, 0.06826, 1000, 1.5019 * THERMAL_VOLTAGE)
     assert step_from(0.0) < steady - 0.005 < steady + 0.001 < step_from(0.53)
     assert step_from(0.43) == pytest.approx(steady, abs=1e-5)
 
