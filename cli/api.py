@@ -27,7 +27,7 @@ from ivbench.report import write_report
 from ivbench.storage import Analysis, analyze, open_run
 from ivbench.storage.errors import InputError
 from ivbench.storage.export.summary import write_summary
-from ivbench.storage.runs.format import Ending, Status
+from ivbench.storage.runs.format import STOP, Ending, Status
 from ivbench.storage.runs.index import write_index
 
 __all__ = [
@@ -45,6 +45,7 @@ __all__ = [
     "resume",
     "run",
     "simulate",
+    "stop",
 ]
 
 
@@ -56,7 +57,7 @@ class Outcome:
     """How a run ended, and the analysis of what it stored.
 
     `unsafe` names each instrument that could not be confirmed safe. `problems` names each derived
-    file that could not be made: the readings are then still in the folder.
+    file that could not be made, and each file of readings that another program has deleted.
     """
 
     folder: Path
@@ -81,6 +82,8 @@ def _conclude(folder: Path, ending: Ending) -> Outcome:
 
     stored = cache(partial(open_run, folder))
     attempt("the list of measurements", lambda: write_index(stored()))
+    for lost in attempt("the list of lost files", lambda: stored().lost()) or ():
+        problems.append(f"{folder / lost.file} was deleted or cut short; 'ivbench resume' takes it again")
     analysis = attempt("the analysis", lambda: analyze(folder))
     report = None
     if analysis is not None:
@@ -139,21 +142,26 @@ def resume(
     """Go on with a run that ended early. `bench` gives the same instruments' new addresses."""
     with StopSignals() as signals:
         stored = open_run(folder)
-        if stored.status == "finished":
+        if stored.status == "finished" and not stored.lost():
             return _conclude(
                 stored.folder, Ending(status="finished", exit_status=0, reason="nothing was left to do")
             )
-        twins = bool(stored.manifest["own_twins"])
-        speed = stored.manifest["clock_speed"] if twins else None
+        twins = stored.manifest.own_twins
+        speed = stored.manifest.clock_speed if twins else None
         access = Access(simulate=twins, speed=speed, trace=trace, prompt=prompt)
         campaign = start.load_stored_campaign(stored, bench)
         ending = start.resume_run(stored, campaign, access, observer or Observer(), signals)
         return _conclude(stored.folder, ending)
 
 
-def init(folder: AnyPath = ".", *, procedure: str = "starter") -> list[Path]:
-    """Write a bench and one of the shipped procedures to edit, with their JSON Schemas."""
-    return write_starter_files(Path(folder), procedure)
+def stop(folder: AnyPath) -> None:
+    """Ask the run in `folder` to stop, from any process. It ends safely, as "interrupted"."""
+    (open_run(folder).folder / STOP).touch()
+
+
+def init(folder: AnyPath = ".", *, procedure: str = "starter", bench: str = "starter") -> list[Path]:
+    """Write one of the shipped benches and one of the shipped procedures to edit, with their JSON Schemas."""
+    return write_starter_files(Path(folder), procedure, bench)
 
 
 def probe(bench: AnyPath, *, simulate: bool = False, trace: AnyPath | None = None) -> list[Probed]:

@@ -22,7 +22,7 @@ SECTIONS = {
         "scan_rate": Entry(
             "caution",
             "The sweep did not run at the rate asked for",
-            "Use fewer points or a shorter integration",
+            "Use fewer points, a shorter integration, or a fixed `range`",
         ),
         "reading_limited": Entry(
             "serious",
@@ -42,8 +42,28 @@ SECTIONS = {
         ),
         "dropout": Entry(
             "serious",
-            "The signal failed for a while, and came back",
+            "The signal failed for a while and came back, also when the measurement was taken again",
             "Check the contacts and the lamp, and measure again",
+        ),
+        "signal_jump": Entry(
+            "caution",
+            "The signal changed abruptly, also when the measurement was taken again",
+            "Check the lamp and the contacts; some cells do this by themselves",
+        ),
+        "paused": Entry(
+            "caution",
+            "The readings stood still for a while, in each of several tries",
+            "Give the computer less else to do",
+        ),
+        "gap": Entry(
+            "caution",
+            "A soak or tracking was broken off by a fault, and went on for its remaining time",
+            "Leave out the readings within `gaps`; the cell was disconnected meanwhile",
+        ),
+        "light_changed": Entry(
+            "caution",
+            "Isc is not what it was earlier at this setting of the lamp, or is out of line with others",
+            "Check or calibrate the lamp, or add a reference cell; if the light held, the cell has changed",
         ),
         "mpp_unsteady": Entry(
             "caution",
@@ -54,6 +74,39 @@ SECTIONS = {
             "caution",
             "The SMU measured with two wires, so Rs includes the leads and contacts",
             "Add sense leads, and set `wires: 4`",
+        ),
+    },
+    "About a run as a whole": {
+        "pixel_passed_over": Entry(
+            "serious",
+            "A pixel was dead, shorted or lost, so steps on it were left out",
+            "Check its contacts, and measure it again",
+        ),
+        "protection_loosened": Entry(
+            "caution",
+            "A target needed one of the stage controller's own protections to be relaxed",
+            "Check that the stage bears it",
+        ),
+        "unreachable": Entry(
+            "caution",
+            "For a while the SMU could not be reached, so it could not be switched off",
+            "Check its cable or network",
+        ),
+        "choosing_failed": Entry(
+            "caution",
+            "A `series_resistance` step ended early, through an error of ours",
+            "Please report it, with the run's events.jsonl",
+        ),
+        "procedure_edited": Entry(
+            "note",
+            "The run's procedure was edited before it was resumed",
+            "Compare the steps before and after with care",
+        ),
+        "guardian_lost": Entry(
+            "note", "The guardian process died, and was replaced", "Find out what ended it"
+        ),
+        "may_sleep": Entry(
+            "note", "The computer could not be kept awake", "Turn sleep off in its power settings"
         ),
     },
 }

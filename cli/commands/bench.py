@@ -15,11 +15,14 @@ def init(
     procedure: Annotated[
         str, typer.Option(metavar="NAME", help=f"One of: {', '.join(shipped_names('procedures'))}.")
     ] = "starter",
+    bench: Annotated[
+        str, typer.Option(metavar="NAME", help=f"One of: {', '.join(shipped_names('benches'))}.")
+    ] = "starter",
 ) -> None:
     """Write a commented bench and procedure to edit."""
     from ivbench.cli import api
 
-    for path in api.init(folder, procedure=procedure):
+    for path in api.init(folder, procedure=procedure, bench=bench):
         print(path)
     quote = '"' if " " in str(folder) else ""
     files = (f"{quote}{folder / name}{quote}" for name in ("procedure.yaml", "bench.yaml"))
@@ -28,18 +31,23 @@ def init(
 
 def check(procedure: ProcedureArgument, bench: BenchOption) -> None:
     """Validate a procedure, list its steps and estimate its time."""
+    from ivbench.display.words import count_text, duration_text
     from ivbench.procedures.plan.campaign import check
 
     campaign = check(procedure, bench)
-    print(f"{'Step':>5}  {'Condition':<22}  {'Measurement':<54}  {'Time':>11}")
+    places = max(22, *(len(step.place) for step in campaign.steps))
+    actions = max(54, *(len(step.description) for step in campaign.steps))
+    print(f"{'Step':>5}  {'Condition':<{places}}  {'Measurement':<{actions}}  {'Time':>11}")
     for step in campaign.steps:
-        print(
-            f"{step.number:>5}  {step.condition:<22}  {step.description:<54}  "
-            f"{terminal.duration(step.seconds):>11}"
-        )
-    limits, steps = campaign.procedure.limits, len(campaign.steps)
+        time = duration_text(step.seconds)
+        print(f"{step.number:>5}  {step.place:<{places}}  {step.description:<{actions}}  {time:>11}")
+    limits, time = campaign.procedure.limits, duration_text(campaign.seconds)
     print(f"Limits: {limits.lowest_voltage + 0.0:g} V to {limits.voltage:g} V, {limits.current:g} A")
-    print(f"{steps} step{'s' * (steps > 1)}. Estimated time: {terminal.duration(campaign.seconds)}")
+    for remark in campaign.remarks():
+        print(remark)
+    if campaign.longest_seconds > campaign.seconds:
+        time += f" at the shortest, {duration_text(campaign.longest_seconds)} at the longest"
+    print(f"{count_text(len(campaign.steps), 'step')}. Estimated time: {time}")
     stage = campaign.bench.settings.stage
     if stage is not None and stage.limits is None and not campaign.bench.drivers.by_role["stage"].manual:
         terminal.say(

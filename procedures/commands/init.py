@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import Literal
 
 from ivbench.configs import shipped_names, shipped_path
 from ivbench.procedures.files.bench import bench_json_schema
@@ -10,15 +11,19 @@ from ivbench.procedures.files.schema import nearest
 from ivbench.storage.errors import InputError
 
 
-def write_starter_files(folder: Path, procedure: str) -> list[Path]:
-    """A commented bench and procedure, with the JSON Schemas that let an editor complete them."""
-    if procedure not in shipped_names("procedures"):
+def _shipped(kind: Literal["benches", "procedures"], name: str) -> Path:
+    if name not in shipped_names(kind):
         raise InputError(
-            f"no shipped procedure is called {procedure!r}; {nearest(procedure, shipped_names('procedures'))}"
+            f"none of the shipped {kind} is called {name!r}; {nearest(name, shipped_names(kind))}"
         )
+    return shipped_path(kind, name)
+
+
+def write_starter_files(folder: Path, procedure: str, bench: str = "starter") -> list[Path]:
+    """A commented bench and procedure, with the JSON Schemas that let an editor complete them."""
     files = {
-        "procedure": (shipped_path("procedures", procedure), Procedure.model_json_schema()),
-        "bench": (shipped_path("benches", "starter"), bench_json_schema()),
+        "procedure": (_shipped("procedures", procedure), Procedure.model_json_schema()),
+        "bench": (_shipped("benches", bench), bench_json_schema()),
     }
     if taken := [str(path) for name in files if (path := folder / f"{name}.yaml").exists()]:
         raise InputError(f"{' and '.join(taken)}: already there, and never overwritten; name another folder")

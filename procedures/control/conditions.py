@@ -1,27 +1,29 @@
 """Bringing the sample to a step's temperature and light, and knowing what they really are."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from itertools import repeat
 
 from ivbench.analysis.notices import Notice
-from ivbench.instruments.errors import FaultError
-from ivbench.instruments.roles import Smu
+from ivbench.analysis.units import ONE_SUN
+from ivbench.instruments.spec import ROLES, Role
 from ivbench.procedures.control.dwell import Dwell
+from ivbench.procedures.control.flaws import Flaw
 from ivbench.procedures.control.meter import Meter, SignalLostError
 from ivbench.procedures.control.open_bench import Rig
 from ivbench.procedures.control.reference_cell import read_irradiance
-from ivbench.procedures.control.second_try import ask_twice
-from ivbench.procedures.control.thermostat import StageFaultError, Thermostat
+from ivbench.procedures.control.thermostat import Thermostat
 from ivbench.procedures.control.waiting import wait
 from ivbench.procedures.files.lamp_table import light_level
 from ivbench.procedures.files.schema import celsius, suns
 from ivbench.procedures.plan.campaign import Campaign
 from ivbench.procedures.plan.timing import POLL_SECONDS
 
-_READ_STAGE_EVERY = 5.0
-_CHECK_EVERY = 30.0
-_IRRADIANCE_MISMATCH = 0.1
+_CHECK_IDLE_EVERY = 5.0  # An SMU that restarts closes its relay, and so loads a lit cell.
+_CHECK_LIGHT_EVERY = 30.0  # Seldom enough to cost a sweep next to no time.
+_IRRADIANCE_MISMATCH = 0.1  # More than an uncalibrated lamp or filter is usually off.
+_NO_LIGHT = 0.01  # The share of the set irradiance that stray light may give.
 
 
 @dataclass
@@ -55,10 +57,10 @@ class Conditions:
         self._poll = poll
         self._announce = announce
         self._settle = campaign.procedure.settle
-        stage = rig.drivers.stage
         self._thermostat = (
-            None if stage is None else Thermostat(stage, rig.clock, self._settle, self._note_temperature)
+            None if rig.drivers.stage is None else Thermostat(rig, self._settle, self._note_temperature)
         )
+        self._unset = set(rig.drivers.by_role)
         self._spread = _Spread()
         self._checked_at = rig.clock.now()
         self._shining: float | None = None
@@ -68,43 +70,47 @@ class Conditions:
         self._spread.add(temperature)
         self._log_temperature(target, temperature)
 
-    def reset(self) -> None:
-        """Set the instruments up, at the start or after a fault: nothing set earlier is relied on."""
-        self._rig.configure()
-        if self._rig.drivers.light is not None and not self._rig.drivers.light.manual:
-            self._shining = None
-        if self._thermostat is None:
-            return
+    def set_up(self, roles: Collection[Role] = ()) -> None:
+        """Set these instruments up, and any that have not been yet: nothing set earlier is relied on."""
+        self._unset.update(roles)
+        if "stage" in self._unset:  # First, since it may be hot already.
+            self._set_up_stage()
+            self._unset.remove("stage")
+        for role, instrument in self._rig.drivers.by_role.items():
+            if role in self._unset:
+                instrument.configure()
+                self._unset.remove(role)
+                self._shining = None if role == "light" else self._shining
+
+    def _set_up_stage(self) -> None:
         stage, sample = self._campaign.bench.settings.stage, self._campaign.procedure.limits.temperature
         assert stage is not None
+        assert self._thermostat is not None
         lows, highs = zip(stage.limits or (0.0, math.inf), sample or (0.0, math.inf), strict=True)
         targets = {step.temperature for step in self._campaign.steps} | {stage.safe}
-        self._thermostat.set_limits(
-            (max(lows), min(highs)), [target for target in targets if isinstance(target, float)]
+        self._thermostat.set_up(
+            (max(lows), min(highs)), [each for each in targets if isinstance(each, float)]
         )
 
-    def check(self, *, smus: bool = True) -> None:
-        """Ask each instrument for faults and lost settings."""
-        for role, instrument in self._rig.drivers.by_role.items():
-            try:
-                if not isinstance(instrument, Smu):
-                    ask_twice(instrument, instrument.check)
-                elif smus:
-                    instrument.check()
-            except FaultError as error:
-                if role == "stage":
-                    raise StageFaultError(str(error)) from error
-                raise
+    def check(self, roles: Collection[Role] = ROLES) -> None:
+        """Ask these instruments for faults and lost settings."""
+        for role in self._rig.drivers.by_role:
+            if role in roles and role not in self._unset:
+                self._rig.check(role)
         self._checked_at = self._rig.clock.now()
 
-    def watch(self) -> None:
-        """Keep an eye on the bench, seldom enough to cost a sweep next to no time."""
-        now = self._rig.clock.now()
-        if self._thermometer is not None and now - self._thermometer.read_at > _READ_STAGE_EVERY:
-            self._thermometer.read()
-        if now - self._checked_at > _CHECK_EVERY:
-            # An SMU may be in the middle of a timed sweep, and each of its readings is checked anyway.
-            self.check(smus=False)
+    def attend(self, *, measuring: bool) -> None:
+        """Raise what the stage's watch has found, and now and then ask the other instruments."""
+        watch = self._rig.watch
+        if watch is not None and (trouble := watch.fault or watch.lost):
+            raise trouble
+        since = self._rig.clock.now() - self._checked_at
+        if not measuring and since > _CHECK_IDLE_EVERY:
+            self.check(("smu", "light"))
+        elif since > _CHECK_LIGHT_EVERY:
+            # The SMU may be in a timed sweep, and each of its readings is checked anyway.
+            light = self._rig.drivers.light
+            self.check([] if light is None or light.link is self._rig.drivers.smu.link else ["light"])
 
     @property
     def _thermometer(self) -> Thermostat | None:
@@ -127,7 +133,8 @@ class Conditions:
         thermostat.wait_until_settled(self._poll)
         return True
 
-    def shine(self, irradiance: float | None) -> None:
+    def shine(self, irradiance: float | None, *, warm_up: bool = True) -> None:
+        """Set the light [W/m²], unless it is so already. None leaves it alone."""
         light, settings = self._rig.drivers.light, self._campaign.bench.settings.light
         if light is None or settings is None or irradiance is None or irradiance == self._shining:
             return
@@ -139,7 +146,7 @@ class Conditions:
             self._expected = 0.0
             light.dark()
         self._shining = irradiance
-        wait(self._rig.clock, settings.warm_up, self._poll)
+        wait(self._rig.clock, settings.warm_up * warm_up, self._poll)
 
     def await_steady_voc(self, meter: Meter) -> list[Notice]:
         """The cell lags the stage and warms in the light; its Voc shows when it has arrived."""
@@ -149,7 +156,7 @@ class Conditions:
         self._announce("Waiting for Voc to steady")
         start = clock.now()
         recent = Dwell(rule.dwell)
-        for reading in meter.open_circuit("wait for steady Voc"):
+        for reading in meter.spots(repeat(None), "wait for steady Voc"):
             recent.add(clock.now(), reading.voltage)
             voltages = recent.values
             if len(voltages) > 1 and recent.spanned and max(voltages) - min(voltages) <= rule.voc_within:
@@ -171,8 +178,8 @@ class Conditions:
         if self._thermometer is not None:
             self._thermometer.read()
 
-    def mean_temperature(self) -> tuple[float | None, list[Notice]]:
-        """Since `start_averaging`, with a warning if the stage wandered."""
+    def mean_temperature(self) -> tuple[float | None, list[Flaw]]:
+        """Since `start_averaging`, with a flaw if the stage wandered."""
         if self._thermometer is None:
             return self.temperature(), []
         self._thermometer.read()
@@ -183,7 +190,13 @@ class Conditions:
         message = (
             f"The stage went from {celsius(spread.low)} to {celsius(spread.high)} during the measurement."
         )
-        return mean, [Notice("temperature_drift", message)]
+        return mean, [
+            Flaw(
+                Notice("temperature_drift", message),
+                max(spread.high - spread.low, band),
+                may_be_the_cell=True,
+            )
+        ]
 
     def irradiance(self) -> tuple[float | None, bool]:
         """What the sample sees now, and whether that was measured."""
@@ -191,11 +204,28 @@ class Conditions:
         if smu is None or reference is None or self._expected == 0:
             return self._expected, False
         measured = read_irradiance(smu, reference, self._expected)
-        if measured < 0.01 * (self._expected or 0.0) or measured <= 0:
+        if measured < _NO_LIGHT * (self._expected or 0.0) or measured <= 0:
             raise SignalLostError(
                 "the reference cell sees no light: check the lamp, and the reference's leads"
             )
         return measured, True
+
+    def monitor(self) -> Callable[[], float] | None:
+        """After `irradiance`: a way to read the reference cell again quickly, if one is lit."""
+        smu, reference = self._rig.drivers.reference, self._campaign.bench.settings.reference
+        if smu is None or reference is None or self._expected == 0:
+            return None
+        return lambda: ONE_SUN * smu.read().current / reference.one_sun_current
+
+    @property
+    def is_lit(self) -> bool:
+        """Whether the lamp has been told to shine."""
+        return bool(self._shining)
+
+    @property
+    def expected_irradiance(self) -> float | None:
+        """What the lamp's present setting should give. [W/m²]"""
+        return self._expected
 
     def irradiance_warnings(self, measured: float | None) -> list[Notice]:
         if not measured or not self._expected or abs(measured / self._expected - 1) <= _IRRADIANCE_MISMATCH:

@@ -1,127 +1,233 @@
 """Checks that the sample is connected, the right way round and lit: before a run, and all through it."""
 
 import math
-from collections.abc import Callable
+from typing import NamedTuple
 
 from ivbench.analysis.notices import Notice
-from ivbench.instruments.errors import FaultError
 from ivbench.instruments.roles import Reading
-from ivbench.procedures.control.meter import Meter, SignalLostError, ramp
+from ivbench.procedures.control.flaws import Flaw
+from ivbench.procedures.control.meter import (
+    SHORT_OHMS,
+    Meter,
+    PolarityError,
+    SampleError,
+    SignalLostError,
+    ramp,
+    senses_nothing,
+)
 from ivbench.procedures.files.schema import suns
 
-_SHORT_OHMS = 2.0
-_NO_CURRENT = 2e-8
-_DIODE_RISE = 3.0
+_DIODE_RISE = 3.0  # The factor by which a diode's conductance outgrows its shunt's, once it turns on.
 # Volts for each cell: no junction conducts at the first, and every one does by the second.
 _BELOW_TURN_ON = 0.07
 _PAST_TURN_ON = 1.5
+_LEAST_VOC = 1e-3  # Several times an SMU's offset.
 _PHOTOCURRENT_OVER_DARK = 3.0
-# Far below what temperature or ageing does to a working cell.
+_SENSE_TEST_VOLTS = 0.02  # The least Voc against which a missing voltage is plain.
+_SENSE_TEST_AMPS = 2e-5  # Charges a large cell within a reading, and harms no small one.
+# Shares of the photocurrent, far below what temperature or ageing leaves of a working cell's.
 _VANISHED = 1e-3
 _COLLAPSED = 0.1
-_DRIFTED = 0.02
+# The change of Isc during a measurement that counts: the first keeps Pmp within 1 %, and noise may
+# raise it to the second.
+_DRIFTED = (0.008, 0.02)
+# Between measurements, at one setting of the lamp and at two, where its linearity comes in.
+_LIGHT_CHANGED = 0.01
+_LIGHT_OUT_OF_LINE = 0.1
+_WARMING_UP = 0.03  # What a lamp and a cell may still change by after the first check.
+_ISC_PER_KELVIN = 0.0015  # Up to three times silicon's.
 
 _OVERRIDE = "If the sample really is like this, set 'checks: false' in the procedure."
 _OPEN = "open contact: no current flows at any voltage within the limits; check the probes and leads"
 _SHORT = "short circuit: the sample reads under 2 Ω; check for touching probes or a shunted cell"
-_REVERSED = "reversed leads: the cell works at negative voltage; connect its plus pole to the SMU's HI"
 _NO_LIGHT = "no light: the cell conducts but gives no photocurrent; check the lamp, shutter and cover"
+_OPEN_SENSE = (
+    "open sense lead: the SMU senses no voltage where its force leads show one; "
+    "connect both sense leads, or set 'wires: 2' under 'smu' in the bench file"
+)
 
 
-def _fault(finding: str) -> FaultError:
-    return FaultError(f"{finding}. {_OVERRIDE}")
+class _Photocurrent(NamedTuple):
+    """Isc [A] at an irradiance [W/m², 1 if unknown] and temperature [K], and how well it should repeat."""
+
+    current: float
+    irradiance: float
+    temperature: float | None
+    tolerance: float
 
 
 class ContactChecks:
-    """Each check stays within the sample's limits, and stops as soon as it has its answer."""
+    """One sample's checks. Each stays within its limits, and stops as soon as it has its answer."""
 
     def __init__(self, meter: Meter) -> None:
         self._meter = meter
-        self._floor = min(_NO_CURRENT, meter.limits.current * 1e-5)
-        self._responsivity: float | None = None
+        self._first: _Photocurrent | None = None
+        self._by_light: dict[float | None, _Photocurrent] = {}
 
-    def preflight(self, irradiance: float | None, shine: Callable[[], None] | None) -> None:
-        """Raise FaultError naming what is wrong. `shine` lights a cell that is dark until then."""
-        self._responsivity = None
-        dark_current = 0.0
-        if shine is not None:
-            dark_current = abs(self._meter.spot(0.0, "preflight").current)
-            shine()
-        if irradiance != 0:
-            short_circuit = self._meter.spot(0.0, "preflight")
-            open_circuit = next(self._meter.open_circuit("preflight"))
-            flows = abs(short_circuit.current) > self._floor + _PHOTOCURRENT_OVER_DARK * dark_current
-            if flows and short_circuit.current > 0 and self._meter.is_lit(open_circuit):
-                self._responsivity = short_circuit.current / (irradiance or 1.0)
+    def dark_current(self) -> float:
+        """What flows at 0 V before the lamp is lit. [A]"""
+        return abs(self._meter.spot(0.0, "preflight", self._meter.quick_settings(two_wire=True)).current)
+
+    def preflight(self, irradiance: float | None, temperature: float | None, dark_current: float) -> None:
+        """Raise SampleError naming what is wrong. With `polarity: auto`, set the meter's sign."""
+        meter = self._meter
+        # Open circuit comes first: it is harmless with an open sense lead, and a voltage proves the leads.
+        v_oc = 0.0 if irradiance == 0 else meter.spot(None, "preflight").voltage
+        if abs(v_oc) > _LEAST_VOC * meter.sample.cells:
+            i_sc = meter.spot(0.0, "preflight").current
+            if i_sc * v_oc > 0 and abs(i_sc) > meter.floor + _PHOTOCURRENT_OVER_DARK * dark_current:
+                if v_oc < 0:
+                    self._turn_round("the cell works at negative voltage")
+                self._first = _Photocurrent(abs(i_sc), irradiance or 1.0, temperature, _WARMING_UP)
+                meter.photocurrent = max(meter.photocurrent, abs(i_sc))
                 return
-            if flows and self._meter.is_lit(open_circuit._replace(voltage=-open_circuit.voltage)):
-                raise _fault(_REVERSED)
+        self.check_leads(dummy=False)
         self._check_diode()
         if irradiance:
-            raise SignalLostError(f"{_NO_LIGHT}. {_OVERRIDE}")
+            raise SampleError(f"{_NO_LIGHT}. {_OVERRIDE}")
+
+    def _turn_round(self, finding: str) -> None:
+        polarity = self._meter.sample.polarity
+        if polarity != "auto":
+            other = "normal" if polarity == "reversed" else "reversed"
+            raise PolarityError(
+                f"reversed leads: {finding}; swap them, or set 'polarity: {other}' under 'sample'"
+            )
+        self._meter.sign *= -1
+
+    def check_leads(self, *, dummy: bool) -> None:
+        """Tell an open sense lead from a short, by readings with two wires that can't run away."""
+        meter, purpose = self._meter, "check the leads"
+        two_wire = meter.quick_settings(meter.gentle_current(), two_wire=True)
+        has_sense_leads = meter.smu.wires == 4
+        if has_sense_leads and abs(v_oc := meter.spot(None, purpose, two_wire).voltage) > _SENSE_TEST_VOLTS:
+            if abs(meter.spot(None, purpose).voltage) < abs(v_oc) / 5:
+                raise SampleError(_OPEN_SENSE)
+            return
+        voltage = self._probe_voltage()
+        meter.senses_voltage = False
+        try:
+            forced = meter.spot(voltage, purpose, two_wire)
+            is_short = self._is_short(forced)
+            if has_sense_leads and not is_short and not forced.compliance:
+                tight = meter.quick_settings(max(2 * abs(forced.current), _SENSE_TEST_AMPS))
+                if all(senses_nothing(each, voltage) for each in meter.spots([voltage] * 2, purpose, tight)):
+                    raise SampleError(_OPEN_SENSE)
+        finally:
+            meter.senses_voltage = True
+        if is_short and not dummy:
+            raise SampleError(f"{_SHORT}. {_OVERRIDE}")
+        meter.senses_voltage = not is_short
+
+    def _probe_voltage(self) -> float:
+        """Below turn-on, and within the limit of reverse bias too where there is any room."""
+        limits = self._meter.limits
+        return min(_BELOW_TURN_ON * self._meter.sample.cells, -limits.lowest_voltage or limits.voltage)
+
+    def _is_short(self, reading: Reading) -> bool:
+        return self._meter.floor < abs(reading.current) > abs(reading.voltage) / SHORT_OHMS
 
     def _check_diode(self) -> None:
-        # No further than a junction needs at first, since reversed leads make this reverse bias.
-        limits, enough = self._meter.limits, _PAST_TURN_ON * self._meter.cells
-        turns_on, conducts = self._ramp(min(limits.voltage, enough))
+        """No further than a junction needs at first, since reversed leads make forward bias reverse."""
+        meter, limits = self._meter, self._meter.limits
+        enough, room = _PAST_TURN_ON * meter.sample.cells, -limits.lowest_voltage
+        forward = min(enough, room if meter.sample.polarity == "auto" else limits.voltage)
+        turns_on, conducts = self._ramp(forward) if forward else (False, False)
         if turns_on:
             return
-        if limits.lowest_voltage and self._ramp(max(limits.lowest_voltage, -enough))[0]:
-            raise _fault(_REVERSED)
-        if not conducts and not (limits.voltage > enough and self._ramp(limits.voltage)[1]):
-            raise _fault(_OPEN)
+        if room and self._ramp(-min(room, enough))[0]:
+            self._turn_round("the diode turns on at negative voltage")
+        elif meter.sample.polarity == "auto" and (conducts or room < limits.voltage):
+            raise SampleError(
+                f"unknown polarity: no diode turns on within ±{forward:g} V; state 'polarity' under 'sample'"
+            )
+        elif conducts and room < limits.voltage:
+            raise PolarityError(
+                f"reversed leads, most likely: no diode turns on up to {forward:g} V, and more could pass "
+                "'reverse_voltage'; check 'polarity' and 'cells' under 'sample'"
+            )
+        elif not conducts and not (room > enough and self._ramp(room)[1]):
+            raise SampleError(f"{_OPEN}. {_OVERRIDE}")
 
     def _ramp(self, end: float) -> tuple[bool, bool]:
         """Whether a diode turns on towards `end`, and whether any current flows. Stops once it knows."""
-        first_conductance, conducts = None, False
-        voltages, below_turn_on = ramp(end), _BELOW_TURN_ON * self._meter.cells
+        meter, leak, conducts = self._meter, 0.0, False
+        voltages, below_turn_on = ramp(end), _BELOW_TURN_ON * meter.sample.cells
         if abs(voltages[0]) > below_turn_on:
             voltages.insert(0, math.copysign(below_turn_on, end))
-        for voltage, reading in self._meter.spots(voltages, "preflight"):
-            current = abs(reading.current)
-            if first_conductance is None:
-                if current > self._floor and abs(reading.voltage) < _SHORT_OHMS * current:
-                    raise _fault(_SHORT)
-                first_conductance = max(current, self._floor) / abs(voltage)
-            conducts |= current > self._floor
-            if current / abs(voltage) > _DIODE_RISE * first_conductance:
-                return True, True
+        settings = meter.quick_settings(meter.gentle_current())
+        for reading in meter.spots(voltages, "preflight", settings):
+            conducts |= abs(reading.current) > meter.floor
+            leak = leak or self._conductance(reading)
+            if conducts and self._conductance(reading) > _DIODE_RISE * leak:
+                # A contact that was open for the first reading would look the same.
+                leak = self._conductance(meter.spot(voltages[0], "preflight", settings))
+                if self._conductance(reading) > _DIODE_RISE * leak:
+                    return True, True
             if reading.compliance:
                 break
         return False, conducts
 
-    def before(self, irradiance: float | None) -> float | None:
-        """The photocurrent that `after` must find again; None for a cell that is not known to be lit."""
-        if irradiance == 0 or self._responsivity is None:
+    def _conductance(self, reading: Reading) -> float:
+        return max(abs(reading.current), self._meter.floor) / max(abs(reading.voltage), _LEAST_VOC)
+
+    def before(self, irradiance: float | None) -> Reading | None:
+        """The reading at 0 V that `after` must find again; None for a cell not known to be lit."""
+        if irradiance == 0 or self._first is None:
             return None
-        current = self._meter.spot(0.0, "contact check").current
-        expected = self._responsivity * (irradiance or 1.0)
-        if not current > _VANISHED * expected:
+        reading = self._meter.spot(0.0, "contact check")
+        if (
+            not reading.current
+            > _VANISHED * self._first.current * (irradiance or 1.0) / self._first.irradiance
+        ):
             light = "" if irradiance is None else f" at {suns(irradiance)}"
             raise SignalLostError(f"the photocurrent{light} is gone: the lamp is out or a contact is lost")
-        return current
+        return reading
 
-    def after(self, before: float | None, strongest: tuple[float, Reading] | None) -> list[Notice]:
-        """A lamp or contact that failed during a measurement must not leave it standing as good."""
-        if before is None:
-            if strongest is not None:
-                self._still_conducts(*strongest)
-            return []
-        change = self._meter.spot(0.0, "contact check").current / before - 1
+    def after(self, before: Reading, noise: float) -> list[Flaw]:
+        """Read Isc again. `noise` [A] is the scatter of a reading, where the measurement has shown it."""
+        change = self._meter.spot(0.0, "contact check").current / before.current - 1
         if not change > _COLLAPSED - 1:
             raise SignalLostError(
                 "the photocurrent vanished during the measurement: the lamp or a contact failed"
             )
-        if abs(change) > _DRIFTED:
-            message = f"Isc changed by {change:+.1%} during the measurement: the light or the cell drifted."
-            return [Notice("isc_drift", message)]
-        return []
+        # Four standard deviations of the difference of two readings.
+        if abs(change) <= min(max(_DRIFTED[0], 4 * math.sqrt(2) * noise / before.current), _DRIFTED[1]):
+            return []
+        message = f"Isc changed by {change:+.1%} during the measurement: the light or the cell drifted."
+        return [Flaw(Notice("isc_drift", message), abs(change), may_be_the_cell=True)]
 
-    def _still_conducts(self, voltage: float, reading: Reading) -> None:
-        if abs(reading.current) > 100 * self._floor:
-            lost = abs(self._meter.spot(voltage, "contact check").current) < _VANISHED * abs(reading.current)
+    def require_conduction(self, voltage: float, earlier: Reading) -> None:
+        """After a measurement in the dark, its strongest reading must still be there."""
+        meter = self._meter
+        if abs(earlier.current) > 100 * meter.floor:
+            lost = abs(meter.spot(voltage, "contact check").current) < _VANISHED * abs(earlier.current)
         else:
             # Next to nothing flowed all through: only a cell that can't conduct anywhere is a fault.
-            lost = abs(reading.current) < self._floor and not self._ramp(self._meter.limits.voltage)[1]
+            lost = abs(earlier.current) < meter.floor and not self._ramp(meter.limits.voltage)[1]
         if lost:
-            raise FaultError("the cell no longer conducts: a contact is lost")
+            raise SignalLostError("the cell no longer conducts: a contact is lost")
+
+    def compare_light(
+        self, current: float, irradiance: float | None, temperature: float | None
+    ) -> list[Notice]:
+        """Warn if this Isc [A] is not what the cell gave earlier in this light, or not in line with it."""
+        now = _Photocurrent(current, irradiance or 1.0, temperature, _LIGHT_CHANGED)
+        earlier = self._by_light.get(irradiance) or self._first
+        self._by_light.setdefault(irradiance, now)
+        if earlier is None:
+            return []
+        change = (now.current / now.irradiance) / (earlier.current / earlier.irradiance) - 1
+        same_light = now.irradiance == earlier.irradiance
+        warming = abs(temperature - earlier.temperature) if temperature and earlier.temperature else 0.0
+        if (
+            abs(change)
+            <= (earlier.tolerance if same_light else _LIGHT_OUT_OF_LINE) + _ISC_PER_KELVIN * warming
+        ):
+            return []
+        than = "earlier in the same light" if same_light else f"at {suns(earlier.irradiance)}, for each sun"
+        message = (
+            f"Isc is {abs(change):.1%} {'higher' if change > 0 else 'lower'} than {than}: "
+            "the light is not what was set, or the cell has changed."
+        )
+        return [Notice("light_changed", message)]

@@ -56,6 +56,10 @@ class Sweep(Measuring):
         None, description="The scan rate, in place of a delay"
     )
 
+    @property
+    def ends_at_voc(self) -> bool:
+        return self.voltages is None and "voc" in (self.start, self.end)
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         given = {type(self).model_fields[name].alias or name for name in self.model_fields_set}

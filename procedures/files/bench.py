@@ -33,13 +33,13 @@ from ivbench.procedures.files.schema import (
 from ivbench.procedures.safety.shutdown import SafeState
 from ivbench.storage.yaml_file import read_yaml
 
-_ENDINGS = {"lf": "\n", "cr": "\r", "crlf": "\r\n", "lfcr": "\n\r"}
+_ENDINGS = {"lf": "\n", "cr": "\r", "crlf": "\r\n", "lfcr": "\n\r", "none": ""}
 
 
 def _line_ending(value: Any) -> str:
     ending = _ENDINGS.get(re.sub(r"[ +]", "", str(value)).lower(), value)
     if ending not in _ENDINGS.values():
-        raise ValueError(f"{value!r} is no line ending; choose from LF, CR, CRLF, LFCR")
+        raise ValueError(f"{value!r} is no line ending; choose from LF, CR, CRLF, LFCR, none")
     return str(ending)
 
 
@@ -134,22 +134,27 @@ def read_device(role: Role, data: Any, folder: Path) -> Device:
     return device
 
 
-def _shipped_cell(simulation: Any) -> Any:
-    if not isinstance(simulation, dict):
-        return simulation
-    key = next((key for key in simulation if key.lower() == "cell"), "cell")
-    name = simulation.get(key)
-    if not name or not isinstance(name, str):
-        return simulation
-    if name.lower() not in shipped_names("cells"):
-        raise problem(f"no shipped cell is called {name!r}; {nearest(name, shipped_names('cells'))}", key)
-    return simulation | {key: read_yaml(shipped_path("cells", name.lower())).data}
+def _shipped_cells(section: Any) -> Any:
+    """Put in the parameters of each cell that `simulation`, or one of its `channels`, gives by name."""
+    if not isinstance(section, dict):
+        return section
+    section = dict(section)
+    for key, value in section.items():
+        if key.lower() == "channels" and isinstance(value, dict):
+            section[key] = {channel: _shipped_cells(each) for channel, each in value.items()}
+        elif key.lower() == "cell" and value and isinstance(value, str):
+            if value.lower() not in shipped_names("cells"):
+                raise problem(
+                    f"no shipped cell is called {value!r}; {nearest(value, shipped_names('cells'))}", key
+                )
+            section[key] = read_yaml(shipped_path("cells", value.lower())).data
+    return section
 
 
 if TYPE_CHECKING:
     _Simulation = Simulation
 else:
-    _Simulation = Annotated[schema_type(Simulation), BeforeValidator(_shipped_cell)]
+    _Simulation = Annotated[schema_type(Simulation), BeforeValidator(_shipped_cells)]
 
 
 class Ambient(Model):
@@ -204,11 +209,11 @@ def bench_json_schema() -> dict[str, Any]:
             reduce(operator.or_, (_device_model(role, name) for name in driver_names(role))),
             ... if role == "smu" else None,
         )
-        for role in ROLES[:4]
+        for role in ROLES
     }
     schema = create_model("Bench", __base__=Bench, __doc__=Bench.__doc__, **devices).model_json_schema()
-    cell = schema["$defs"][Simulation.__name__]["properties"]
-    cell["cell"] = {
-        "anyOf": [{"$ref": f"#/$defs/{CellParameters.__name__}"}, {"enum": shipped_names("cells")}]
-    }
+    cell = {"anyOf": [{"$ref": f"#/$defs/{CellParameters.__name__}"}, {"enum": shipped_names("cells")}]}
+    for part in schema["$defs"].values():
+        if "cell" in part.get("properties", ()):
+            part["properties"]["cell"] = cell
     return schema

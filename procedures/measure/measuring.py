@@ -10,79 +10,96 @@ from statistics import fmean
 import numpy as np
 
 from ivbench.analysis.notices import Notice
-from ivbench.procedures.control.meter import Meter
+from ivbench.instruments.errors import FaultError
+from ivbench.instruments.roles import Reading
+from ivbench.procedures.control.flaws import Flaw
+from ivbench.procedures.control.meter import Meter, SignalLostError
 from ivbench.procedures.files.actions import Isc, Mpp, Soak, Sweep, Voc
 from ivbench.procedures.measure.recorder import Recorder
+from ivbench.procedures.measure.soundness import sweep_flaws
 from ivbench.procedures.measure.tracking import track
 from ivbench.procedures.plan import sweep_voltages
 from ivbench.procedures.plan.sweep_voltages import Timing, smu_settings
 
 Result = dict[str, float]
 
-_RATE_TOLERANCE = 0.1
-_STEADY = 0.05
-_CREEP = 0.001
-_JUMP = 0.2
-# Amperes below which noise and charging currents can look like anything.
-_SOLID_CURRENT = 1e-6
+_RATE_TOLERANCE = 0.1  # Hysteresis changes with the logarithm of the rate, so less is not felt.
+_STEADY = 0.05  # Readings that spread by more than this share have no mean worth giving.
+_CREEP = 0.001  # A drift of Voc by this share is 0.5 mV, or 0.25 K.
 
 
 @dataclass(frozen=True)
 class Prepared:
-    """A step that is ready to take. `turn` is the length of a there-and-back sweep's first leg."""
+    """A step that is ready to take. `turn` is the length of a there-and-back sweep's first leg.
+
+    After a gap, `take` of a soak or tracking is called again with the same recorder.
+    """
 
     take: Callable[[Recorder], Result]
     turn: int | None = None
 
 
-def prepare(action: Sweep | Voc | Isc | Mpp | Soak, meter: Meter, *, dark: bool) -> Prepared:
+def prepare(
+    action: Sweep | Voc | Isc | Mpp | Soak, meter: Meter, irradiance: float | None, *, known_lit: bool
+) -> Prepared:
+    """Take the readings that a step needs before its own, such as Voc for a sweep's end."""
     settings = smu_settings(meter.limits, action)
     match action:
         case Sweep():
-            return _prepare_sweep(action, meter, dark)
+            top = (
+                meter.find_top(irradiance, known_lit=known_lit)
+                if action.ends_at_voc
+                else meter.limits.voltage
+            )
+            return _prepare_sweep(action, meter, top)
         case Mpp():
             return Prepared(partial(track, settings=settings, duration=action.duration))
         case Soak(at="mpp"):
             return Prepared(partial(track, settings=settings, duration=action.duration, every=action.every))
         case Soak():
-            return Prepared(partial(_soak, action, dark))
+            return Prepared(partial(_soak, action))
         case _:
             return Prepared(partial(_average, action))
 
 
-def _prepare_sweep(sweep: Sweep, meter: Meter, dark: bool) -> Prepared:
-    needs_top = sweep.voltages is None and "voc" in (sweep.start, sweep.end)
-    top = meter.find_top(dark=dark) if needs_top else meter.limits.voltage
+def _prepare_sweep(sweep: Sweep, meter: Meter, top: float) -> Prepared:
     leg = sweep_voltages.even_voltages(sweep, top)
     if sweep.spacing == "curve":
         survey = np.linspace(leg[0], leg[-1], sweep_voltages.SURVEY_POINTS).tolist()
-        currents = [reading.current for _, reading in meter.spots(survey, "survey")]
+        currents = [reading.current for reading in meter.spots(survey, "survey")]
         leg = sweep_voltages.along_curve(survey, currents, sweep.points)
-    voltages = [meter.allowed(voltage) for voltage in sweep_voltages.directed(sweep, leg)]
     timing = sweep_voltages.timing(meter.smu, meter.limits, sweep, top)
-    return Prepared(partial(_sweep, sweep, voltages, timing), len(leg) if sweep.direction == "both" else None)
+    take = partial(_sweep, sweep, sweep_voltages.directed(sweep, leg), timing)
+    return Prepared(take, len(leg) if sweep.direction == "both" else None)
 
 
 def _sweep(sweep: Sweep, voltages: list[float], timing: Timing, recorder: Recorder) -> Result:
     recorder.hold(timing.settings, voltages[0])
     start = recorder.elapsed
     times: list[float] = []
-    currents: list[float] = []
+    readings: list[Reading] = []
     if timing.timed:
-        with contextlib.closing(recorder.meter.smu.timed_sweep(voltages)) as readings:
-            for index, (voltage, reading) in enumerate(zip(voltages, readings, strict=True)):
+        with contextlib.closing(recorder.meter.timed_sweep(voltages)) as stepped:
+            for index, (voltage, reading) in enumerate(zip(voltages, stepped, strict=True)):
                 times.append(
                     start + (index * timing.interval if reading.elapsed is None else reading.elapsed)
                 )
-                currents.append(recorder.add(reading, voltage, times[-1]).current)
+                readings.append(recorder.add(reading, voltage, times[-1]))
     else:
         for index, voltage in enumerate(voltages):
             if sweep.rate is not None:
                 recorder.wait_until(start + index * timing.interval)
-            currents.append(recorder.take_at(voltage).current)
+            readings.append(recorder.take(voltage))
             times.append(recorder.elapsed)
-    if _jumps_the_wrong_way(voltages, currents):
-        recorder.warn_of_dropout()
+    currents = [math.nan if each.compliance or each.overflow else each.current for each in readings]
+    flaws, recorder.scatter = sweep_flaws(voltages, currents, recorder.photocurrent)
+    intervals = np.diff(times)
+    recorder.flaws += flaws + recorder.pauses(intervals.max(), float(np.median(intervals)))
+    recorder.largest_voltage = max(map(abs, voltages))
+    generating = (
+        each.current for each in readings if each.voltage > 0 and each.current > 100 * recorder.meter.floor
+    )
+    recorder.generated = max(generating, default=0.0)
     rate = float(np.abs(np.diff(voltages)).sum()) / max(times[-1] - times[0], 1e-9)
     if sweep.rate is not None and abs(rate / sweep.rate - 1) > _RATE_TOLERANCE:
         message = f"The scan rate was {rate:.3g} V/s, not the {sweep.rate:g} V/s that was asked for."
@@ -90,36 +107,22 @@ def _sweep(sweep: Sweep, voltages: list[float], timing: Timing, recorder: Record
     return {"scan_rate": rate}
 
 
-def _jumps_the_wrong_way(voltages: list[float], currents: list[float]) -> bool:
-    """A cell's current falls as its voltage rises. Going into a dropout or out of it breaks that."""
-    rises = np.nan_to_num(np.diff(currents)) * np.sign(np.diff(voltages))
-    known = np.nan_to_num(currents)
-    # Against the photocurrent, where the sweep has one: far forward currents would hide its loss.
-    reference = max(known.max(), 0.05 * np.abs(known).max())
-    # The first reading may still hold the transient of switching on.
-    return bool(reference > _SOLID_CURRENT and (rises[1:] > _JUMP * reference).any())
-
-
-def _hold(action: Voc | Isc | Soak, voltage: float | None, recorder: Recorder) -> Callable[[], float]:
-    """Hold `voltage`, or open circuit for None. Each call then gives the quantity that is left free."""
-    recorder.hold(smu_settings(recorder.meter.limits, action), voltage)
-    if voltage is None:
-        return lambda: recorder.take_open_circuit().voltage
-    return lambda: recorder.take_at(voltage).current
-
-
 def _average(action: Voc | Isc, recorder: Recorder) -> Result:
     name, voltage = ("v_oc", None) if isinstance(action, Voc) else ("i_sc", 0.0)
-    read = _hold(action, voltage, recorder)
-    values = [read() for _ in range(action.readings)]
+    recorder.hold(smu_settings(recorder.meter.limits, action), voltage)
+    readings = [recorder.take(voltage) for _ in range(action.readings)]
+    values = [each.voltage if voltage is None else each.current for each in readings]
     mean = fmean(values)
     if recorder.flagged or not math.isfinite(mean):
         message = f"The {action.kind} readings ran into the SMU's limit or range, so no value is given."
         recorder.warnings.append(Notice("reading_limited", message))
         return {}
-    if max(values) - min(values) > _STEADY * abs(mean):
+    if recorder.photocurrent and max(values) < (1e-4 if voltage is None else 0.1 * recorder.photocurrent):
+        raise SignalLostError(f"the {action.kind} readings show nothing: the lamp or a contact failed")
+    if (spread := max(values) - min(values)) > _STEADY * abs(mean):
         message = f"The readings ran from {min(values):.4g} to {max(values):.4g}, so no value is given."
-        recorder.warnings.append(Notice("reading_unsteady", message))
+        size = spread / max(map(abs, values))
+        recorder.flaws.append(Flaw(Notice("reading_unsteady", message), size, may_be_the_cell=size < 0.5))
         return {}
     if _creeps(values):
         message = (
@@ -139,13 +142,19 @@ def _creeps(values: list[float]) -> bool:
     return bool(one_way or abs(change) > max(least, 6 * steps.std()))
 
 
-def _soak(soak: Soak, dark: bool, recorder: Recorder) -> Result:
-    read = _hold(soak, soak.at if isinstance(soak.at, float) else None, recorder)
-    start = recorder.elapsed
-    while (began := recorder.elapsed) < start + soak.duration - 1e-9:
-        value = read()
-        # At other voltages, and in the dark, a healthy cell's signal may pass through zero.
-        if not dark and soak.at in ("voc", 0.0):
-            recorder.watch_signal(value)
-        recorder.wait_until(min(began + soak.every, start + soak.duration))
+def _soak(soak: Soak, recorder: Recorder) -> Result:
+    voltage = soak.at if isinstance(soak.at, float) else None
+    recorder.hold(smu_settings(recorder.meter.limits, soak), voltage)
+    end = recorder.elapsed + soak.duration - recorder.soundly_held
+    while (began := recorder.elapsed) < end - 1e-9:
+        reading = recorder.take(voltage)
+        if voltage is not None:
+            recorder.follow(reading.current, recorder.photocurrent)
+        elif reading.compliance:
+            raise FaultError(
+                f"Voc is above the {abs(reading.voltage):.3g} V that the limits let the SMU hold"
+            )
+        else:
+            recorder.follow(reading.voltage, recorder.meter.limits.voltage / 10)
+        recorder.wait_until(min(began + soak.every, end))
     return {}

@@ -4,14 +4,18 @@ from dataclasses import dataclass
 
 from ivbench.analysis.notices import Notice
 from ivbench.instruments.roles import SmuSettings
+from ivbench.procedures.control.meter import SignalLostError
 from ivbench.procedures.measure.recorder import Recorder
 
+# Shares of Voc: where the MPP usually lies, a dither that costs 0.1 % of the power, and the longest step.
 _START = 0.8
 _DITHER = 0.01
 _LONGEST_STEP = 0.04
+_SHORTEST_STRETCH = 10.0  # Seconds that tracking needs to find the peak again after a gap.
 # −V²·P″/P runs from 2 for a resistor to over 100 for a cold, ideal diode.
 _SHARPNESS = (4.0, 300.0)
-_DAMPING = 0.6
+_DAMPING = 0.6  # Below 1, so that a slow cell's lag can't make it swing.
+# The most by which the last two quarters may differ.
 _STEADY_POWER = 0.01
 _STEADY_VOLTAGE = 0.02
 
@@ -49,21 +53,24 @@ def next_voltage(voltage: float, dither: float, powers: tuple[float, float, floa
 def track(recorder: Recorder, settings: SmuSettings, duration: float, every: float = 0.0) -> dict[str, float]:
     """Track for `duration`, a cycle at most once in `every`. The result is the last quarter's mean."""
     meter = recorder.meter
-    open_circuit = next(meter.open_circuit("find Voc"))
-    if not meter.is_lit(open_circuit):
+    if (v_oc := meter.find_voc(known_lit=recorder.photocurrent > 0)) is None:
+        if recorder.photocurrent or recorder.gaps:
+            raise SignalLostError("the cell gives no Voc: the lamp or a contact failed")
         recorder.warnings.append(Notice("mpp_unsteady", "The cell gives no voltage, so there is no MPP."))
         return {}
-    v_oc = min(open_circuit.voltage, meter.limits.voltage)
+    v_oc = min(v_oc, meter.limits.voltage)
     voltage, dither = round(_START * v_oc, 6), _DITHER * v_oc
     recorder.hold(settings, voltage)
+    duration = max(duration - recorder.soundly_held, min(duration, _SHORTEST_STRETCH))
     start, side, limited = recorder.elapsed, 1, False
     earlier, last = _Mean(), _Mean()
     while (began := recorder.elapsed) < start + duration:
-        held = recorder.take_at(voltage)
+        held = recorder.take(voltage)
         # The order alternates, so that a slow cell's lag favours neither side.
         side = -side
-        sides = {sign: recorder.take_at(round(voltage + sign * dither, 6)) for sign in (side, -side)}
+        sides = {sign: recorder.take(round(voltage + sign * dither, 6)) for sign in (side, -side)}
         cycle = (sides[-1], held, sides[1])
+        recorder.follow(min(reading.voltage * reading.current for reading in cycle))
         progress = (recorder.elapsed - start) / duration
         clipped = any(reading.compliance or reading.overflow for reading in cycle)
         if not clipped:
@@ -75,9 +82,8 @@ def track(recorder: Recorder, settings: SmuSettings, duration: float, every: flo
             wanted = voltage + dither
         voltage = round(min(max(wanted, 2 * dither), meter.limits.voltage - 2 * dither), 6)
         limited |= progress >= 0.75 and (clipped or abs(voltage - wanted) > 1e-5)
-        recorder.watch_signal(held.current)
         if began + every > recorder.elapsed:
-            recorder.take_at(voltage)
+            recorder.take(voltage)
             recorder.wait_until(min(began + every, start + duration))
     return _stabilised(recorder, earlier, last, limited)
 

@@ -10,6 +10,7 @@ from ivbench.procedures.files.bench_file import BenchFile
 from ivbench.procedures.files.lamp_table import LampTable
 from ivbench.procedures.files.procedure import Procedure
 from ivbench.procedures.plan import sweep_voltages
+from ivbench.procedures.plan.series_resistance import means_of, time_range
 from ivbench.procedures.plan.steps import Step
 from ivbench.procedures.plan.timing import POLL_SECONDS, RAMP_STEPS, SHORTEST_DRIFT_WINDOW
 
@@ -94,7 +95,7 @@ class _Estimator:
     def _sweep(self, sweep: Sweep, step: Step) -> float:
         limits, readings = self._procedure.limits, 0.0
         top = limits.voltage
-        if sweep.voltages is None and "voc" in (sweep.start, sweep.end):
+        if sweep.ends_at_voc:
             suns = 1.0 if step.irradiance is None else step.irradiance / ONE_SUN
             self._cell.expose(step.temperature or self._simulation.ambient, suns)
             guess = (
@@ -120,4 +121,10 @@ def with_durations(
         for last, step in zip([None, *steps], steps, strict=False)
     ]
     seconds[0] += estimator.preflight(steps)
-    return [replace(step, seconds=each) for step, each in zip(steps, seconds, strict=True)]
+    timed = []
+    for step, each in zip(steps, seconds, strict=True):
+        shortest = longest = 0.0
+        if isinstance(step.action, SeriesResistance):
+            shortest, longest = time_range(step.action, means_of(step.irradiance, procedure, bench, table))
+        timed.append(replace(step, seconds=each + shortest, spare_seconds=longest - shortest))
+    return timed

@@ -15,6 +15,8 @@ from ivbench.procedures.plan.sweep_voltages import dark_current_guess
 from ivbench.storage.errors import InputError
 from ivbench.storage.yaml_file import Document, Location
 
+LIT_CURRENT = "the lit current"
+
 
 class Setting(NamedTuple):
     """A temperature or an intensity, and where the procedure asks for it. None leaves it alone."""
@@ -206,7 +208,7 @@ def list_steps(visits: list[Visit], procedure: Procedure) -> list[Step]:
     for number, visit in enumerate(visits, start=1):
         for pixel in procedure.channels:
             guess = dark_current_guess(procedure.sample_on(pixel), procedure.limits)
-            dark_end = "the lit current" if seen_lit else f"{1e3 * guess:.3g} mA"
+            dark_end = LIT_CURRENT if seen_lit else f"{1e3 * guess:.3g} mA"
             for action in [each for each, _ in visit.actions for _ in range(each.repeats)]:
                 step = Step(
                     number=len(steps) + 1,

@@ -1,6 +1,8 @@
 """Telling someone how a run is going, from a thread of its own so that nothing holds up the bench."""
 
 import contextlib
+import logging
+import math
 import queue
 import threading
 from collections.abc import Callable
@@ -10,12 +12,11 @@ from pathlib import Path
 from typing import Self
 
 from ivbench.analysis import CurveResult, analyze_curves
-from ivbench.storage.runs.curves import sweep_curves
 from ivbench.storage.runs.format import Measurement
-from ivbench.storage.runs.manifest import Manifest
-from ivbench.storage.runs.reader import read_points
+from ivbench.storage.runs.reader import Run, open_run
 
 _LONGEST_DRAIN = 5.0
+_LOGGER = logging.getLogger("ivbench")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,29 +46,52 @@ class Observer:
     def measured(self, measurement: Measurement) -> None:
         """A step other than a sweep has ended."""
 
+    def chose(self, reason: str) -> None:
+        """A `series_resistance` step says what it measures next and why, or why it ends."""
+
     def message(self, text: str) -> None:
         """Something went wrong, and the run goes on."""
+
+
+class _Deferred(logging.Handler):
+    """Passes a driver's log records on through the relay, since a console can block whoever writes to it."""
+
+    def __init__(self, put: Callable[[Callable[[], None]], None]) -> None:
+        super().__init__()
+        self._put = put
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._put(partial(logging.getLogger().callHandlers, record))
 
 
 class Relay:
     """Queues calls to an observer, and analyses each sweep from its stored readings on the way."""
 
-    def __init__(self, observer: Observer, folder: Path, manifest: Manifest) -> None:
+    def __init__(self, observer: Observer, folder: Path, *, simulated: bool) -> None:
         self._observer = observer
         self._folder = folder
-        self._manifest = manifest
         self._queue: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
+        self._queue.put(partial(observer.started, folder, simulated))
         self._thread = threading.Thread(target=self._work, daemon=True)
+        self._deferred = _Deferred(self._queue.put)
         self._progress: Progress | None = None
+        self._run: Run | None = None
 
     def __enter__(self) -> Self:
         self._thread.start()
-        self._queue.put(partial(self._observer.started, self._folder, self._manifest["simulated"]))
+        self._propagated, _LOGGER.propagate = _LOGGER.propagate, False
+        _LOGGER.addHandler(self._deferred)
         return self
 
     def __exit__(self, *_: object) -> None:
+        """Wait for the observer to catch up, but not for one that is stuck."""
+        _LOGGER.removeHandler(self._deferred)
+        _LOGGER.propagate = self._propagated
         self._queue.put(None)
-        self._thread.join()
+        waiting = math.inf
+        while self._thread.is_alive() and self._queue.qsize() < waiting:
+            waiting = self._queue.qsize()
+            self._thread.join(2 * _LONGEST_DRAIN)
 
     def _work(self) -> None:
         while (call := self._queue.get()) is not None:
@@ -97,11 +121,17 @@ class Relay:
     def message(self, text: str) -> None:
         self._queue.put(partial(self._observer.message, text))
 
+    def chose(self, reason: str) -> None:
+        self._queue.put(partial(self._observer.chose, reason))
+
     def finished(self, measurement: Measurement) -> None:
-        report = self._analyse if measurement.kind == "sweep" else self._observer.measured
-        self._queue.put(partial(report, measurement))
+        if measurement.kind != "sweep":
+            self._queue.put(partial(self._observer.measured, measurement))
+        elif getattr(self._observer.analysed, "__func__", None) is not Observer.analysed:
+            self._queue.put(partial(self._analyse, measurement))
 
     def _analyse(self, measurement: Measurement) -> None:
-        points = read_points(self._folder, measurement)
-        for result in analyze_curves(sweep_curves(self._folder, self._manifest, measurement, points)):
+        self._run = self._run or open_run(self._folder)
+        self._run.refresh()
+        for result in analyze_curves(self._run.curves_in(measurement.file)):
             self._observer.analysed(result)

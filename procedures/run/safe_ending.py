@@ -2,20 +2,31 @@
 
 import contextlib
 import sys
+import threading
 import traceback
-from collections.abc import Collection
+from dataclasses import replace
 
+from ivbench.analysis.notices import Notice
 from ivbench.instruments.errors import InstrumentError
 from ivbench.procedures.control.open_bench import Rig
-from ivbench.procedures.control.thermostat import StageFaultError
 from ivbench.procedures.plan.campaign import Campaign
+from ivbench.procedures.run.journal import Journal
 from ivbench.procedures.run.observer import Observer, Relay
 from ivbench.procedures.run.step_loop import Runner
 from ivbench.procedures.safety.keep_awake import keep_awake
 from ivbench.procedures.safety.shutdown import unsafe_alarm
 from ivbench.procedures.safety.signals import StopSignals, exit_status_of
+from ivbench.procedures.safety.stage_watch import StageFaultError
 from ivbench.storage.runs.format import Ending
+from ivbench.storage.runs.reader import Run
 from ivbench.storage.runs.writer import RunWriter
+
+_PROCEDURE_EDITED = Notice(
+    "procedure_edited", "procedure.yaml was edited: the remaining steps follow it, and earlier ones did not."
+)
+_STILL_TRYING = (
+    "\nA guardian process goes on trying for 12 hours, or until a new run or 'ivbench off' takes over."
+)
 
 
 def _ending(error: BaseException | None, unsafe: tuple[str, ...]) -> Ending:
@@ -29,20 +40,33 @@ def _ending(error: BaseException | None, unsafe: tuple[str, ...]) -> Ending:
     elif isinstance(error, InstrumentError):
         reason = str(error)
     elif isinstance(error, OSError):
-        reason = f"the run folder can't be written: {error.strerror or error}"
+        reason = f"{error.filename or 'the run folder'} can't be written: {error.strerror or error}"
+        reason += "; close any program that has it open" * isinstance(error, PermissionError)
     else:
         reason = f"unexpected {type(error).__name__}: {error} (the event log has the details)"
     return Ending(status="failed", exit_status=1, reason=reason, unsafe=unsafe)
 
 
-def _record(writer: RunWriter, runner: Runner, ending: Ending, error: BaseException | None) -> None:
+def _record(writer: RunWriter, ending: Ending, error: BaseException | None) -> None:
     with contextlib.suppress(OSError):
         writer.release_reserve()
-        runner.abandon(ending.reason)
+        writer.abandon_measurement(ending.reason)
         if error is not None and not isinstance(error, KeyboardInterrupt | InstrumentError):
             writer.log("traceback", text="".join(traceback.format_exception(error)))
     with contextlib.suppress(OSError):
         writer.end(ending)
+
+
+def _raise_alarm(text: str) -> None:
+    """Printed here, so that a notebook or script hears it as loudly as the terminal does."""
+
+    def say() -> None:
+        with contextlib.suppress(OSError, ValueError):
+            print(text, file=sys.stderr, flush=True)
+
+    speaker = threading.Thread(target=say, daemon=True)  # The console may be frozen.
+    speaker.start()
+    speaker.join(1.0)
 
 
 def conduct(
@@ -51,30 +75,38 @@ def conduct(
     writer: RunWriter,
     signals: StopSignals,
     observer: Observer,
-    done: Collection[int],
+    earlier: Run | None,
 ) -> Ending:
     """Call with `signals` deferred, so that none can land between making the folder and guarding it."""
-    with Relay(observer, writer.folder, writer.manifest) as relay, contextlib.ExitStack() as stack:
-        runner = Runner(campaign, rig, writer, relay, signals)
+    stage_state = campaign.bench.settings.stage_state
+    with (
+        Relay(observer, writer.folder, simulated=writer.manifest.simulated) as relay,
+        contextlib.ExitStack() as stack,
+    ):
         failure: BaseException | None = None
         try:
             try:
-                rig.guard(campaign.bench.settings.stage_state, writer.folder)
+                rig.guard(stage_state, writer.folder)
+                journal = Journal(campaign, rig, writer, relay, signals)
                 if not rig.simulated:
-                    stack.enter_context(keep_awake(lambda text: runner.warn("may_sleep", text)))
+                    stack.enter_context(keep_awake(lambda text: journal.warn(Notice("may_sleep", text))))
                 signals.allow()
-                runner.run(done)
+                if (
+                    earlier is not None
+                    and earlier.manifest.procedure_sha256 != writer.manifest.procedure_sha256
+                ):
+                    journal.warn(_PROCEDURE_EDITED)
+                Runner(campaign, rig, journal).run(earlier)
             finally:
                 signals.hold()
         except BaseException as error:  # noqa: BLE001  Whatever it was, the sample comes first.
             failure = error
-        unsafe = rig.shut_down(
-            "off" if isinstance(failure, StageFaultError) else campaign.bench.settings.stage_state
-        )
-        ending = _ending(failure, unsafe)
-        _record(writer, runner, ending, failure)
-    if unsafe:
-        # Printed here, so that a notebook or script hears it as loudly as the terminal does.
-        with contextlib.suppress(OSError, ValueError):
-            print(unsafe_alarm(unsafe), file=sys.stderr, flush=True)
+        unsafe = rig.shut_down("off" if isinstance(failure, StageFaultError) else stage_state)
+        tripped = rig.stage_fault
+        ending = _ending(failure or tripped, unsafe)
+        if tripped and str(tripped) not in ending.reason:
+            ending = replace(ending, reason=f"{ending.reason}; and the stage was cut: {tripped}")
+        _record(writer, ending, failure)
+        if unsafe:
+            _raise_alarm(unsafe_alarm(unsafe) + _STILL_TRYING * (rig.guardian is not None))
     return ending

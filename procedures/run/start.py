@@ -23,6 +23,7 @@ from ivbench.storage.runs.writer import RunWriter, require_free
 
 
 def default_folder(campaign: Campaign) -> Path:
+    """A new folder in runs/, named by the time and the procedure."""
     name = run_format.file_name_part(campaign.procedure.name)
     return unused_path(
         Path("runs") / f"{datetime.now():%Y-%m-%d_%H%M%S}_{name.replace('.', '_')}".rstrip("_")
@@ -34,6 +35,7 @@ def _plan_rows(campaign: Campaign) -> list[dict[str, Any]]:
         {
             "step": step.number,
             "visit": step.visit,
+            "pixel": step.pixel,
             "temperature": step.temperature,
             "irradiance": step.irradiance,
             "kind": step.action.kind,
@@ -44,6 +46,11 @@ def _plan_rows(campaign: Campaign) -> list[dict[str, Any]]:
     ]
 
 
+def _pixels(campaign: Campaign) -> list[dict[str, Any]]:
+    procedure = campaign.procedure
+    return [procedure.sample_on(pixel.channel).model_dump() for pixel in procedure.pixels or ()]
+
+
 def _relative(path: Path, folder: Path) -> str:
     """So that a project folder can be moved whole. Windows has no relative path between two drives."""
     try:
@@ -52,8 +59,8 @@ def _relative(path: Path, folder: Path) -> str:
         return path.as_posix()
 
 
-def _sitting(campaign: Campaign, rig: Rig, access: Access, folder: Path) -> dict[str, Any]:
-    """What may differ between the start of a run and each resumption."""
+def _connection(campaign: Campaign, rig: Rig, access: Access, folder: Path) -> dict[str, Any]:
+    """How the bench is reached, which may differ between the start of a run and each resumption."""
     return {
         "instruments": rig.describe(),
         "own_twins": access.simulate,
@@ -96,9 +103,10 @@ def start_run(
             "name": procedure.name,
             "notes": procedure.notes,
             "sample": procedure.sample.model_dump(),
+            "pixels": _pixels(campaign),
             "simulated": rig.simulated,
             "bench": run_format.BENCH,
-            **_sitting(campaign, rig, access, folder),
+            **_connection(campaign, rig, access, folder),
         }
         began = rig.clock.now()
         signals.defer()
@@ -111,54 +119,58 @@ def start_run(
         )
         with contextlib.closing(writer):
             writer.begin("started")
-            return conduct(campaign, rig, writer, signals, observer, done=())
+            return conduct(campaign, rig, writer, signals, observer, None)
 
 
 def load_stored_campaign(run: Run, bench: AnyPath | None) -> Campaign:
     """The plan comes from the run's own copies. Another bench file may give new addresses."""
     if bench is None:
-        copy = run.folder / Path(run.manifest["bench"]).name
-        bench_file = load_bench(copy, folder=(run.folder / run.manifest["bench_folder"]).resolve())
+        copy = run.folder / Path(run.manifest.bench).name
+        bench_file = load_bench(copy, folder=(run.folder / run.manifest.bench_folder).resolve())
     else:
         bench_file = load_bench(bench)
     table = bench_file.lamp_table(run.folder / run_format.CALIBRATION)
     campaign = plan_campaign(run.folder / run_format.PROCEDURE, bench_file, table)
-    keys = ("temperature", "irradiance", "kind")
+    keys = ("temperature", "irradiance", "kind", "pixel")
     stored, rebuilt = (
-        [[row[key] for key in keys] for row in rows] for rows in (run.plan, _plan_rows(campaign))
+        [[row.get(key) for key in keys] for row in rows] for rows in (run.plan, _plan_rows(campaign))
     )
     if stored != rebuilt:
         raise InputError(f"{campaign.document.path} no longer gives this run's steps; undo the change to it")
-    if any(getattr(campaign.procedure.sample, key) != value for key, value in run.manifest["sample"].items()):
-        advice = "undo that, and correct the results with the flags of 'ivbench analyze'"
-        raise InputError(campaign.document.describe(("sample",), f"changed since the run began; {advice}"))
+    now = [campaign.procedure.sample.model_dump(), *_pixels(campaign)]
+    for place, (then, present) in enumerate(
+        zip([run.manifest["sample"], *run.manifest.get("pixels", ())], now, strict=True)
+    ):
+        # A wrong polarity stops a run before it has measured, and is there to be put right.
+        if any(present.get(key) != value for key, value in then.items() if key != "polarity"):
+            advice = "undo that, and correct the results with the flags of 'ivbench analyze'"
+            location = ("pixels", place - 1) if place else ("sample",)
+            raise InputError(campaign.document.describe(location, f"changed since the run began; {advice}"))
     return campaign
 
 
 def resume_run(
     run: Run, campaign: Campaign, access: Access, observer: Observer, signals: StopSignals
 ) -> Ending:
+    """Take the steps that are not complete, or whose files have been lost."""
     with open_rig(campaign.bench, access) as rig:
         began = rig.clock.now()
         writer = RunWriter.reopen(run.folder, lambda: run.elapsed + rig.clock.now() - began)
         with contextlib.closing(writer):
             run = open_run(run.folder)
             _admit(campaign, rig)
-            rig.require_same(run.manifest["instruments"])
+            rig.require_same(run.manifest.instruments)
             signals.defer()
-            changes = _sitting(campaign, rig, access, run.folder)
+            changes = _connection(campaign, rig, access, run.folder)
             if campaign.bench.document.path.parent != run.folder:
                 copy = unused_path(run.folder / run_format.BENCH)
                 changes["bench"] = replace_file(copy, campaign.bench.document.raw).name
             writer.begin("resumed", **changes)
-            if changes["procedure_sha256"] != run.manifest["procedure_sha256"]:
-                message = (
-                    "procedure.yaml was edited: the remaining steps follow it, and earlier ones did not."
-                )
-                writer.log("warning", code="procedure_edited", message=message)
-                observer.message(message)
             marked = {event.get("file") for event in run.events}
             for measurement in run.measurements:
                 if not measurement.complete and measurement.file not in marked:
-                    writer.abandon_measurement(measurement.file, "the process was killed")
-            return conduct(campaign, rig, writer, signals, observer, run.steps_done)
+                    writer.abandon_measurement("the process was killed", measurement.file)
+            for measurement in run.lost():
+                writer.abandon_measurement("its file was deleted or cut short", measurement.file)
+                run.steps_done.discard(measurement.step)
+            return conduct(campaign, rig, writer, signals, observer, run)

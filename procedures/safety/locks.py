@@ -40,13 +40,19 @@ def _path(key: str, purpose: str) -> Path:
 
 
 def keys_of(specs: Iterable[DeviceSpec]) -> list[str]:
+    """One name for each address that these instruments use."""
     return sorted({resource_key(resource) for spec in specs for resource in resources_of(spec).values()})
 
 
-def request_stop(keys: Iterable[str]) -> None:
-    """Ask whichever run holds these instruments to stop."""
+def _stop_file(key: str, purpose: str) -> Path:
+    return _path(key, "stop" if purpose == "lock" else f"{purpose}-stop")
+
+
+def request_stop(keys: Iterable[str], purpose: str = "lock") -> None:
+    """Ask whichever run holds these instruments to stop; or, for the purpose "guard", whichever guardian."""
     for key in keys:
-        _path(key, "stop").touch()
+        with contextlib.suppress(OSError):
+            _stop_file(key, purpose).touch()
 
 
 class Locks:
@@ -65,6 +71,7 @@ class Locks:
             lock.release()
 
     def acquire(self, keys: Iterable[str], wait: float = 0.0) -> None:
+        """Raises BusyError if another process still holds one after `wait` seconds."""
         for key in keys:
             if key in self._held:
                 continue
@@ -75,9 +82,14 @@ class Locks:
                 raise BusyError(
                     f"{key} is in use by another ivbench process; let it end, or stop it with 'ivbench off'"
                 ) from None
+            except OSError as error:
+                raise InstrumentError(
+                    f"the lock file {lock.lock_file} can't be opened ({error.strerror}); "
+                    "if no run is using the bench, have it deleted"
+                ) from None
             self._held[key] = lock
-            if self._purpose == "lock":
-                self._stop_files.append(_path(key, "stop"))
+            self._stop_files.append(_stop_file(key, self._purpose))
+            with contextlib.suppress(OSError):
                 self._stop_files[-1].unlink(missing_ok=True)
 
     def stop_requested(self) -> bool:

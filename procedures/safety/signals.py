@@ -13,10 +13,10 @@ STOP_SIGNALS = [
 
 
 class Stopped(KeyboardInterrupt):
-    """Someone asked the run to stop: by a signal, or with `ivbench off`."""
+    """Someone asked the run to stop: by a signal, or in the way that `how` says."""
 
-    def __init__(self, number: int | None) -> None:
-        super().__init__(f"stopped by {signal.Signals(number).name if number else 'ivbench off'}")
+    def __init__(self, number: int | None, how: str = "by ivbench off") -> None:
+        super().__init__(f"stopped by {signal.Signals(number).name}" if number else f"stopped {how}")
         self.exit_status = 128 + number if number else 1
 
 

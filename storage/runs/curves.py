@@ -50,7 +50,7 @@ def _accuracy(measurement: Measurement, manifest: Manifest) -> Accuracy | None:
     if not stated:
         return None
     area = manifest.sample_on(measurement.pixel).area_uncertainty
-    return Accuracy(**stated | {"area": area, "heating": measurement.result.get("heating_margin", 0.0)})
+    return replace(Accuracy(**stated), area=area, heating=measurement.result.get("heating_margin", 0.0))
 
 
 def sweep_curves(
@@ -73,6 +73,7 @@ def sweep_curves(
                 clipped=clipped[leg],
                 source=str(folder / measurement.file),
                 label=measurement.label + suffix,
+                variant=(measurement.variant + suffix).strip(),
                 scan=measurement.label if len(legs) > 1 else None,
                 temperature=measurement.temperature,
                 irradiance=measurement.irradiance,
@@ -135,6 +136,7 @@ def _isc_voc_tables(folder: Path, manifest: Manifest, measurements: Sequence[Mea
             kind="isc_voc",
             source=str(folder),
             label="Isc-Voc" if nominal is None else f"{nominal - ZERO_CELSIUS:.5g} °C Isc-Voc",
+            variant="Isc-Voc",
             temperature=fmean(temperatures) if temperatures else None,
             nominal_temperature=nominal,
             warnings=tuple(dict.fromkeys(notices)),
@@ -151,6 +153,11 @@ def curves_of_run(
 ) -> list[Curve]:
     """The sweeps, each with the tracking nearest in time, and then the Isc-Voc tables."""
     trackings = _Partners(measurements, "p_mp")
+    # A series_resistance step says with each sweep from when on its answer rests on them.
+    kept_from: dict[int, float] = defaultdict(float)
+    for each in measurements:
+        if each.complete and "keeps_from" in each.result:
+            kept_from[each.step] = max(kept_from[each.step], each.result["keeps_from"])
     curves: list[Curve] = []
     for measurement in measurements:
         if measurement.kind != "sweep" or not (measurement.complete or include_incomplete):
@@ -158,5 +165,8 @@ def curves_of_run(
         points = read(measurement)
         if points is not None and len(points["voltage"]):
             legs = sweep_curves(folder, manifest, measurement, points)
+            if measurement.chosen:
+                kept = measurement.complete and measurement.started >= kept_from[measurement.step]
+                legs = [replace(leg, chosen=kept) for leg in legs]
             curves += [_with_tracking(leg, trackings.nearest(measurement)) for leg in legs]
     return [*curves, *_isc_voc_tables(folder, manifest, measurements)]

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from ivbench.analysis.notices import Notice
@@ -137,7 +137,7 @@ class Measurement:
 
 def stored_warnings(notices: Iterable[Notice]) -> tuple[Mapping[str, str], ...]:
     """The form that `Measurement.warnings` holds, with each notice once."""
-    return tuple(map(asdict, dict.fromkeys(notices)))
+    return tuple({"code": each.code, "message": each.message} for each in dict.fromkeys(notices))
 
 
 @dataclass(frozen=True, kw_only=True)

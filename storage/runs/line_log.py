@@ -1,6 +1,8 @@
 """A run's raw files, which only grow."""
 
+import contextlib
 import os
+import sys
 from pathlib import Path
 
 from ivbench.storage.files import replace_file
@@ -29,8 +31,13 @@ class LineLog:
 
     def put_back(self) -> None:
         """Write the file again if another program, such as a sync client, has replaced or deleted it."""
-        if self._path.exists() and os.path.samestat(self._path.stat(), os.fstat(self._stream.fileno())):
+        if sys.platform == "win32":  # There, an open file can be neither.
             return
+        ours = os.fstat(self._stream.fileno())
+        with contextlib.suppress(FileNotFoundError):
+            # Some network drives renumber a file, so only one that lacks lines counts as replaced.
+            if os.path.samestat(found := self._path.stat(), ours) or found.st_size >= ours.st_size:
+                return
         self._stream.seek(0)
         replace_file(self._path, self._stream.readall())
         self._stream.close()
@@ -43,3 +50,12 @@ class LineLog:
 
     def close(self) -> None:
         self._stream.close()
+
+
+def count_rows(path: Path) -> int:
+    """The whole lines below a file's header, or -1 if it is missing."""
+    try:
+        with path.open("rb") as stream:
+            return sum(block.count(b"\n") for block in iter(lambda: stream.read(1 << 20), b"")) - 1
+    except FileNotFoundError:
+        return -1

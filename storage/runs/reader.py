@@ -20,6 +20,7 @@ from ivbench.storage.errors import InputError
 from ivbench.storage.runs import format as run_format
 from ivbench.storage.runs.curves import curves_of_run, sweep_curves
 from ivbench.storage.runs.format import Measurement, Point, Status
+from ivbench.storage.runs.line_log import count_rows
 from ivbench.storage.runs.manifest import Manifest
 
 _SILENCE_MEANS_DEAD = 6.0  # Seconds: several of the writer's heartbeats.
@@ -27,6 +28,7 @@ _BLOCK_BYTES = 1 << 20
 _STAGE_COLUMNS = ("time", "set_temperature", "temperature")
 _RUNNING: dict[str, Any] = {"status": "running", "exit_status": None, "reason": "", "unsafe": []}
 _NOTABLE = {"started", "resumed", "retry", "warning", "measurement_incomplete", "ended", "switched_off"}
+_NOTABLE |= {"gap", "choice", "series_resistance"}
 
 
 def is_run(path: str | PathLike[str]) -> bool:
@@ -226,6 +228,11 @@ class Run:
         except OSError:
             return "killed"
         return "running" if silence < _SILENCE_MEANS_DEAD else "killed"
+
+    def lost(self) -> list[Measurement]:
+        """The complete measurements whose files have since been deleted or have lost readings."""
+        complete = (each for each in self.measurements if each.complete)
+        return [each for each in complete if count_rows(_inside(self.folder, each.file)) < (each.points or 0)]
 
     @cached_property
     def plan(self) -> list[dict[str, Any]]:

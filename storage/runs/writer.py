@@ -1,6 +1,7 @@
 """Writing a run folder: each reading goes to the operating system as it arrives."""
 
 import contextlib
+import errno
 import json
 import math
 import os
@@ -19,7 +20,7 @@ from ivbench.storage.errors import InputError
 from ivbench.storage.files import replace_file, sync_folder, unused_path
 from ivbench.storage.runs import format as run_format
 from ivbench.storage.runs.format import Ending, Measurement, Point
-from ivbench.storage.runs.line_log import LineLog
+from ivbench.storage.runs.line_log import LineLog, count_rows
 from ivbench.storage.runs.manifest import Manifest
 from ivbench.storage.version import installed_version
 
@@ -63,6 +64,7 @@ class RunWriter:
         self._events = LineLog(folder / run_format.EVENTS)
         self._stage: LineLog | None = None
         self._points: LineLog | None = None
+        self._unfinished: str | None = None
         self._files = 0
         self._stage_rows: queue.SimpleQueue[str | None] = queue.SimpleQueue()
         self._background = threading.Thread(target=self._work_in_background, daemon=True)
@@ -159,6 +161,7 @@ class RunWriter:
 
     def start_measurement(self, measurement: Measurement) -> None:
         self._log_measurement("measurement_started", measurement)
+        self._unfinished = measurement.file
         self._points = LineLog(self.folder / measurement.file, run_format.POINT_HEADER)
 
     def _log_measurement(self, event: str, measurement: Measurement) -> None:
@@ -172,14 +175,31 @@ class RunWriter:
 
     def finish_measurement(self, measurement: Measurement) -> None:
         """The readings reach the disk before the record that calls them complete."""
+        self.tend_files()
         self._close_points()
+        if count_rows(self.folder / measurement.file) != measurement.points:
+            raise OSError(errno.EIO, "another program changed it", str(self.folder / measurement.file))
         sync_folder(self.folder / run_format.DATA)
         self._log_measurement("measurement_finished", measurement)
+        self._unfinished = None
         self._events.sync()
 
-    def abandon_measurement(self, file: str, reason: str) -> None:
+    def abandon_measurement(self, reason: str, file: str | None = None) -> None:
+        """Mark a file as not to be used: by default the one being written, if there is one."""
+        file, self._unfinished = file or self._unfinished, None
         self._close_points()
-        self.log("measurement_incomplete", file=file, reason=reason)
+        if file is not None:
+            self.log("measurement_incomplete", file=file, reason=reason)
+
+    def stop_requested(self) -> bool:
+        return (self.folder / run_format.STOP).exists()
+
+    def tend_files(self) -> None:
+        """Put back an open file that another program has replaced. Raises OSError if the folder is gone."""
+        if not (self.folder / run_format.DATA).is_dir():
+            raise FileNotFoundError(errno.ENOENT, "it was deleted or moved", str(self.folder))
+        for log in filter(None, (self._events, self._points)):
+            log.put_back()
 
     def _close_points(self) -> None:
         points, self._points = self._points, None
@@ -199,10 +219,10 @@ class RunWriter:
             self.log("ended", **asdict(ending))
             self._events.sync()
 
-    def note_switched_off(self, unsafe: Sequence[str], reason: str) -> None:
+    def note_switched_off(self, unsafe: Sequence[str]) -> None:
         """Record, after the ending, that only these instruments remain unconfirmed."""
         self._update(unsafe=list(unsafe))
-        self.log("switched_off", unsafe=list(unsafe), reason=reason)
+        self.log("switched_off", unsafe=list(unsafe))
         self._events.sync()
 
     def close(self) -> None:

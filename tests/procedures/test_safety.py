@@ -7,7 +7,7 @@ import pytest
 
 from ivbench.instruments.errors import InstrumentError
 from ivbench.instruments.simulated import SimulatedBench
-from ivbench.procedures.run import step_loop
+from ivbench.procedures.measure import recorder
 from ivbench.procedures.safety.keep_awake import keep_awake
 from ivbench.storage.errors import InputError
 from ivbench.storage.runs.line_log import LineLog
@@ -196,7 +196,7 @@ def test_a_full_disk_stops_the_run_safely_and_is_recorded(lab, monkeypatch):
 
 
 def test_a_bug_of_ours_still_ends_safely_with_its_traceback_in_the_log(lab, monkeypatch):
-    monkeypatch.setattr(step_loop.Recorder, "add", lambda *_: 1 / 0)
+    monkeypatch.setattr(recorder.Recorder, "add", lambda *_: 1 / 0)
     run = lab.run(NIGHT)
     assert "ZeroDivisionError" in run.manifest["reason"]
     assert "Traceback" in (run.folder / "events.jsonl").read_text()

@@ -1,0 +1,56 @@
+"""Connecting one pixel at a time. No relay moves while the SMU's output is on."""
+
+from ivbench.instruments.errors import FaultError
+from ivbench.instruments.roles import Switch
+from ivbench.procedures.control.meter import Meter
+
+_PROBE_VOLTS = 0.1  # Below any junction's turn-on, and enough for a shunt to show.
+_THROUGH_OPEN_RELAYS = 5.0  # In units of the meter's floor.
+
+
+class Selector:
+    """With no switch, it does nothing. A procedure without pixels gets the switch's lowest channel."""
+
+    def __init__(self, switch: Switch | None) -> None:
+        self._switch = switch
+        self._selected: int | None = None
+        self._last: int | None = None
+
+    def forget(self) -> None:
+        """After a fault, the relays may be in any state."""
+        self._selected = None
+
+    def select(self, pixel: int | None, meter: Meter) -> None:
+        switch = self._switch
+        if switch is None:
+            return
+        channel = min(switch.channels or [1]) if pixel is None else pixel
+        if channel == self._selected or (switch.manual and channel == self._last):
+            return
+        self._selected = None
+        self.take_load_off(meter)
+        if switch.opens and not switch.manual and channel != self._last:
+            switch.off()
+            self.require_open(meter)
+            self.take_load_off(meter)
+        switch.select(channel)
+        self._selected = self._last = channel
+
+    def take_load_off(self, meter: Meter) -> None:
+        """Relays that move under load can weld. This returns only once the SMU has confirmed."""
+        meter.off()
+
+    def require_open(self, meter: Meter) -> None:
+        """A switch reports what it was told. Only the SMU can see that a contact has stayed closed."""
+        voltage = min(_PROBE_VOLTS, -meter.limits.lowest_voltage)
+        settings = meter.quick_settings(meter.gentle_current(), two_wire=True)
+        meter.hold(settings, voltage)
+        for _ in range(2):  # The first reading may be the charging of the cables.
+            meter.log("check the relays", reading := meter.read(voltage))
+            if abs(reading.current) < _THROUGH_OPEN_RELAYS * meter.floor:
+                return
+        suspect = "" if self._last is None else f" of channel {self._last}"
+        raise FaultError(
+            f"welded relay{suspect}: {abs(reading.current):.2g} A flows with every relay told to open, so "
+            "that pixel would be measured along with each other one; replace the relay, or unplug the pixel"
+        )

@@ -1,0 +1,132 @@
+"""Finding dropouts, steps of the light and pauses in a measurement's own readings. No I/O."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from ivbench.analysis.curve import Array
+from ivbench.analysis.notices import Notice
+from ivbench.procedures.control.flaws import Flaw
+
+_SOLID_CURRENT = 1e-7  # Amperes below which noise and charging currents can look like anything.
+# Jumps, as shares of the current. The least that counts in a sweep keeps Pmp within 1 %.
+_LEAST_JUMP = 0.005
+_LEAST_JUMP_WHILE_HELD = 0.02
+_LEAST_JUMP_AT_AN_END = 0.05  # There the transient of switching on is part of the reading.
+_DROPOUT = 0.2
+_NOTHING = 1e-4  # The share of the photocurrent that an open contact still shows.
+_OVER_SCATTER = 8.0  # Times the usual difference between readings: about five standard deviations.
+_OVER_CURVATURE = 0.25  # A smooth curve's slope overshoots both its neighbours' by less, even in an S-shape.
+_MEDIAN_ROUGHNESS = 1.65  # The median second difference of white noise, in standard deviations.
+
+
+def jump(size: float, where: str) -> Flaw:
+    """The flaw of a signal that changed at once by this share of itself."""
+    if size > _DROPOUT:
+        return Flaw(
+            Notice("dropout", f"The signal dropped out {where}, as when a contact or the lamp fails."), size
+        )
+    message = f"The signal jumped by {size:.1%} {where}, as when the light steps or a contact moves."
+    return Flaw(Notice("signal_jump", message), size, may_be_the_cell=True)
+
+
+def pause(seconds: float) -> Flaw:
+    """The flaw of a measurement that stood still for this long."""
+    message = f"The readings paused for {seconds:.3g} s, as when the computer sleeps or is too busy."
+    return Flaw(Notice("paused", message), seconds)
+
+
+def _legs(voltage: Array) -> list[slice]:
+    """The stretches, of four points or more, over which the voltage only rises or only falls."""
+    direction = np.sign(np.diff(voltage))
+    ends = [0, *(np.flatnonzero(np.diff(direction)) + 1), len(direction)]
+    return [
+        slice(first, last + 1) for first, last in pairwise(ends) if last - first >= 3 and direction[first]
+    ]
+
+
+def _jump_sizes(voltage: Array, current: Array, scale: Array) -> tuple[Array, float]:
+    """Each step's jump as a share of `scale`, or 0; and the scatter of a reading.
+
+    Along a smooth curve each slope lies between its neighbours. What lies outside them is a jump.
+    """
+    width, slope = np.abs(np.diff(voltage)), np.diff(current) / np.diff(voltage)
+    roughness = float(np.median(np.abs(np.diff(slope)) * width[1:]))
+    low, high = np.minimum(slope[:-2], slope[2:]), np.maximum(slope[:-2], slope[2:])
+    outside = np.abs(slope[1:-1] - np.clip(slope[1:-1], low, high))
+    outside[outside < _OVER_CURVATURE * np.maximum(-low, high)] = 0.0
+    # An end has one neighbour, but a cell's current never rises with its voltage.
+    jumps = np.concatenate([slope[:1].clip(0), outside, slope[-1:].clip(0)]) * width
+    least = np.full(len(jumps), _LEAST_JUMP)
+    least[[0, -1]] = _LEAST_JUMP_AT_AN_END
+    sizes = jumps / np.maximum(scale[:-1], scale[1:])
+    return np.where(
+        (sizes > least) & (jumps > _OVER_SCATTER * roughness), sizes, 0.0
+    ), roughness / _MEDIAN_ROUGHNESS
+
+
+def _flat_at_zero(voltage: Array, current: Array, photocurrent: float) -> int | None:
+    """Where a lit cell's current stays at nothing for longer than it takes to pass through Voc."""
+    dead = np.flatnonzero(np.abs(current) < _NOTHING * photocurrent)
+    return int(dead[0]) if len(dead) > 1 and np.ptp(voltage[dead]) > 0.005 * np.ptp(voltage) else None
+
+
+def sweep_flaws(
+    voltages: Sequence[float], currents: Sequence[float], photocurrent: float
+) -> tuple[list[Flaw], float]:
+    """A sweep's worst jump, if it has one, and the scatter of its readings [A].
+
+    Parameters
+    ----------
+    voltages, currents : sequence of float
+        As set, and as read. A current in compliance or overflow is NaN. [V, A]
+    photocurrent : float
+        Isc as read just before, or 0. [A]
+    """
+    known = np.isfinite(currents)
+    all_voltage, all_current = np.asarray(voltages)[known], np.asarray(currents)[known]
+    if len(all_current) < 4 or max(photocurrent, np.abs(all_current).max()) < _SOLID_CURRENT:
+        return [], 0.0
+    # Against the photocurrent where there is one: far forward currents would hide its loss.
+    least = max(photocurrent, all_current.max(), 0.05 * np.abs(all_current).max())
+    worst, scatter = (0.0, 0.0), 0.0
+    for leg in _legs(all_voltage):
+        voltage, current = all_voltage[leg], all_current[leg]
+        sizes, scatter = _jump_sizes(voltage, current, np.maximum(np.abs(current), least))
+        worst = max(worst, (float(sizes.max()), float(voltage[sizes.argmax()])))
+        if (dead := _flat_at_zero(voltage, current, photocurrent)) is not None:
+            worst = max(worst, (1.0, float(voltage[dead])))
+    return [jump(worst[0], f"near {worst[1]:.3g} V")] if worst[0] else [], scatter
+
+
+class HeldSignal:
+    """Follows a signal that should change smoothly, such as the current of a soak.
+
+    `scale` is the size against which a change is judged while the signal itself is smaller.
+    """
+
+    def __init__(self, scale: float) -> None:
+        self._scale = scale
+        self._last: float | None = None
+        self._usual_change: float | None = None
+
+    def restart(self) -> None:
+        """After a gap, a transient is to be expected. A signal that is still gone is not."""
+        self._usual_change = None
+
+    def is_gone(self, value: float) -> bool:
+        """Whether the signal has fallen to nothing since the last reading."""
+        last = abs(self._last or 0.0)
+        return last > max(_LEAST_JUMP_WHILE_HELD * self._scale, _SOLID_CURRENT) and abs(value) < 0.01 * last
+
+    def jump_to(self, value: float) -> float:
+        """Take the next reading. Returns the share by which it jumped, or 0."""
+        last, usual, self._last = self._last, self._usual_change, value
+        if last is None:
+            return 0.0
+        change = abs(value - last)
+        size = change / max(self._scale, abs(last), abs(value), _SOLID_CURRENT)
+        self._usual_change = change if usual is None else 0.8 * usual + 0.2 * change
+        sudden = abs(last) < 0.01 * abs(value) if usual is None else change > _OVER_SCATTER * usual
+        return size if sudden and size > _LEAST_JUMP_WHILE_HELD else 0.0
