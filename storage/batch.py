@@ -10,6 +10,7 @@ from typing import Any, Self
 
 from ivbench.analysis import Curve, CurveResult, Fit, Series, analyze_curves, analyze_series, pool_curves
 from ivbench.analysis.fit.single_diode import check_fixed
+from ivbench.analysis.groups import Group, compare_groups
 from ivbench.analysis.reprs import ShortRepr, Summary
 from ivbench.analysis.results import TangentMethod
 from ivbench.analysis.series.iec60891 import check_target
@@ -40,6 +41,8 @@ class Analysis(ShortRepr):
         A result for each curve, in the order of the files.
     series
         One for each sample that was measured at several conditions.
+    groups
+        The variations of a batch, where two or more cells were measured in the light.
     pooled
         One fit to all the curves, if that was asked for and they are repeats.
     errors
@@ -53,6 +56,7 @@ class Analysis(ShortRepr):
     pooled: Fit | None = None
     errors: tuple[Failure, ...] = ()
     notes: tuple[str, ...] = ()
+    groups: tuple[Group, ...] = ()
 
     @classmethod
     def from_results(
@@ -67,7 +71,8 @@ class Analysis(ShortRepr):
         translate_to
             The temperature in K and irradiance in W/m² that a series translates its curves to.
         """
-        return cls(curves=tuple(results), series=analyze_series(results, translate_to=translate_to))
+        series = analyze_series(results, translate_to=translate_to)
+        return cls(curves=tuple(results), series=series, groups=compare_groups(results))
 
     def to_dict(self) -> dict[str, Any]:
         """What `ivbench analyze --json` prints."""
@@ -75,6 +80,7 @@ class Analysis(ShortRepr):
             "curves": [result.to_dict() for result in self.curves],
             "pooled": None if self.pooled is None else self.pooled.to_dict(),
             "series": [series.to_dict() for series in self.series],
+            "groups": [group.to_dict() for group in self.groups],
             "errors": [{"source": error.source, "message": error.message} for error in self.errors],
             "notes": list(self.notes),
         }
@@ -92,7 +98,9 @@ class Analysis(ShortRepr):
             (name, ", ".join(f"{count} {kind}" for kind, count in kinds.most_common(_MOST_LISTED)))
             for name, kinds in counts.items()
         ]
-        lines += [(name, str(len(getattr(self, name)) or "")) for name in ("series", "errors", "notes")]
+        lines += [
+            (name, str(len(getattr(self, name)) or "")) for name in ("series", "groups", "errors", "notes")
+        ]
         return "Analysis", [(name, text) for name, text in lines if text]
 
 

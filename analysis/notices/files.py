@@ -1,4 +1,4 @@
-"""Warnings from reading other programs' files."""
+"""Warnings from reading other programs' files, and from summing up a batch."""
 
 from ivbench.analysis.notices.entry import Entry
 
@@ -37,5 +37,25 @@ SECTIONS = {
             "caution", "Rows that could not be read were left out", "Look at the lines named"
         ),
         "cut_short": Entry("caution", "The file ends in the middle of a row", "Copy it again"),
+    },
+    "A [batch](batches.md)": {
+        "mixed_conditions": Entry(
+            "caution",
+            "The cells' light differs by over 10 %, or their temperature by over 10 K",
+            "Compare cells that were measured alike",
+        ),
+        "unknown_substrates": Entry(
+            "caution",
+            "The substrates are unknown, so the intervals take each cell as independent",
+            "Give `--name-pattern`, or `substrate` in the conditions file",
+        ),
+        "single_substrates": Entry(
+            "caution",
+            "Two groups have one substrate each, so their difference has no interval for the variation",
+            "Make three or more substrates of each",
+        ),
+        "unrated_cells": Entry(
+            "caution", "Only some of a group's cells have an efficiency", "Give `--area` and `--irradiance`"
+        ),
     },
 }

@@ -1,0 +1,137 @@
+"""A batch's groups in words and as tables of text, for the terminal and the report alike."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from ivbench.analysis.groups.results import BatchCell, Difference, Group
+from ivbench.analysis.notices import Notice
+from ivbench.analysis.results import Interval
+from ivbench.display.numbers import Unit
+from ivbench.display.quantities import QUANTITIES
+from ivbench.display.table import TextColumn, TextTable, row_names
+
+_DIGITS = {"efficiency": 3, "ff": 3, "j_sc": 3, "resistance_series": 2, "n": 3}  # as cells scatter
+
+
+def shown_units(groups: Sequence[Group]) -> dict[str, Unit]:
+    """The quantities that the batch has, and the unit for each. The one that ranks the cells is first."""
+    units = {}
+    for key in dict.fromkeys([groups[0].ranked_by, *groups[0].statistics]):
+        medians = [median for group in groups if (median := group.statistics[key].median) is not None]
+        if medians and (key != "p_mp" or groups[0].ranked_by == key):
+            units[key] = QUANTITIES[key].unit(groups[0].basis, max(medians))
+    return units
+
+
+def figure(key: str, value: float | None, unit: Unit) -> str:
+    """One cell's or one group's value, without its unit."""
+    return unit.fixed(value, 3) if key == "v_oc" else unit.number(value, _DIGITS.get(key, 3))
+
+
+def overview_table(groups: Sequence[Group]) -> TextTable:
+    """Each group's yield, champion and medians."""
+    units, best = shown_units(groups), groups[0].ranked_by
+    columns = [TextColumn("Working", "", [f"{len(group.working)}/{len(group.cells)}" for group in groups])]
+    if best in units:
+        cells = [figure(best, group.statistics[best].maximum, units[best]) for group in groups]
+        columns.append(TextColumn("Best", units[best].symbol, cells))
+    for key, unit in units.items():
+        cells = [figure(key, group.statistics[key].median, unit) for group in groups]
+        columns.append(TextColumn(QUANTITIES[key].label, unit.symbol, cells, "Median"))
+    return TextTable("Groups", [row_names([group.name for group in groups], "Group")], columns)
+
+
+def spread_table(groups: Sequence[Group], key: str) -> TextTable:
+    """One quantity's median, quartiles, mean and range in each group."""
+    unit, spreads = shown_units(groups)[key], [group.statistics[key] for group in groups]
+
+    def span(low: float | None, high: float | None) -> str:
+        return " to ".join(filter(None, (figure(key, low, unit), figure(key, high, unit))))
+
+    means = [
+        " ± ".join(filter(None, (figure(key, each.mean, unit), unit.number(each.sd, 2)))) for each in spreads
+    ]
+    columns = [
+        TextColumn("Cells", "", [str(each.count) for each in spreads]),
+        TextColumn("Median", unit.symbol, [figure(key, each.median, unit) for each in spreads]),
+        TextColumn("Quartiles", unit.symbol, [span(*each.quartiles or (None, None)) for each in spreads]),
+        TextColumn("Range", unit.symbol, [span(each.minimum, each.maximum) for each in spreads]),
+        TextColumn("Mean ± SD", unit.symbol, means),
+    ]
+    return TextTable(QUANTITIES[key].label, [row_names([group.name for group in groups], "Group")], columns)
+
+
+def cell_table(title: str, groups: Sequence[Group], cells: Sequence[tuple[Group, BatchCell]]) -> TextTable:
+    """The figures of some cells."""
+    keys = [row_names([group.name for group, _ in cells], "Group")] if len(groups) > 1 else []
+    keys.append(row_names([cell_name(group, cell) for group, cell in cells], "Cell"))
+    columns = [
+        TextColumn(
+            QUANTITIES[key].label, unit.symbol, [figure(key, cell.values[key], unit) for _, cell in cells]
+        )
+        for key, unit in shown_units(groups).items()
+    ]
+    return TextTable(title, keys, columns)
+
+
+def cell_name(group: Group, cell: BatchCell) -> str:
+    """The sample's name, without the folder that the group is named for."""
+    return cell.sample.removeprefix(f"{group.name}/")
+
+
+def difference_text(difference: Difference | None, unit: Unit) -> str:
+    """Such as "+0.52 ± 0.31", to the second digit of the margin. An interval is symmetric."""
+    if difference is None:
+        return ""
+    interval = difference.interval or difference.interval_of_cells
+    margin = unit.number((interval[1] - interval[0]) / 2, 2) if interval else ""
+    decimals = len(margin.partition(".")[2]) if margin not in ("", "0") and "e" not in margin else None
+    value = unit.number(difference.value, 2) if decimals is None else unit.fixed(difference.value, decimals)
+    return f"{'' if value.startswith('-') else '+'}{value}{f' ± {margin}' if margin else ''}"
+
+
+def is_clear(interval: Interval | None) -> bool:
+    """Whether the interval leaves out zero."""
+    return interval is not None and interval[0] * interval[1] > 0
+
+
+def verdicts(groups: Sequence[Group]) -> list[str]:
+    """A sentence for each pair of groups: which is better, and how sure that is."""
+    key = groups[0].ranked_by
+    subject, unit = "power", shown_units(groups).get(key, Unit())
+    if key == "efficiency":
+        subject, unit = "efficiency", Unit("percentage points", unit.factor)
+    return [
+        f"{group.name} against {other}: {unit.after(difference_text(found[key], unit))} in mean {subject}. "
+        f"{_conclusion(found[key], group.name, other)}"
+        for group in groups
+        for other, found in group.differences.items()
+        if key in found
+    ]
+
+
+def _conclusion(difference: Difference, own: str, other: str) -> str:
+    better = own if difference.value > 0 else other
+    if is_clear(difference.interval):
+        return f"{better} is better{' on this substrate' * (difference.replicates == 'cells')}."
+    if is_clear(difference.interval_of_cells):
+        return f"The {better} substrate is better, but one of each can't show that the variation is."
+    if difference.interval or difference.interval_of_cells:
+        return "That is within the scatter."
+    return "One cell of each can't show which is better."
+
+
+def shared_warnings(groups: Sequence[Group]) -> list[Notice]:
+    """The groups' warnings, each once. One that holds for only some groups names them."""
+    owners: dict[Notice, list[str]] = defaultdict(list)
+    for group in groups:
+        for warning in group.warnings:
+            owners[warning].append(group.name)
+    return [
+        warning
+        if len(names) == len(groups) or warning.code == "single_substrates"
+        else Notice(
+            warning.code, f"{', '.join(names[:4])}{' and more' * (len(names) > 4)}: {warning.message}"
+        )
+        for warning, names in owners.items()
+    ]
