@@ -16,6 +16,7 @@ from ivbench.analysis.results import TangentMethod
 from ivbench.analysis.series.iec60891 import check_target
 from ivbench.analysis.units import ONE_SUN, STC_TEMPERATURE
 from ivbench.storage.errors import InputError
+from ivbench.storage.grouping import unmatched_note
 from ivbench.storage.load import Loaded, read_sources
 from ivbench.storage.reading.overrides import parse_overrides
 from ivbench.storage.rows import flat_row
@@ -90,7 +91,7 @@ class Analysis(ShortRepr):
         return [flat_row(result) for result in self.curves]
 
     def _summary(self) -> Summary:
-        counts = {
+        counts: dict[str, Counter[str]] = {
             "curves": Counter(result.state for result in self.curves),
             "warnings": Counter(each.code for result in self.curves for each in result.warnings),
         }
@@ -174,9 +175,8 @@ def analyze(
             progress(done, len(sources))
     analysis = Analysis.from_results(results, translate_to=translate_to)
     pooled = _pool(results, fixed, errors) if pool and results else None
-    return replace(
-        analysis, pooled=pooled, errors=tuple(errors), notes=(*notes, *_mixed_assumptions(results))
-    )
+    notes += [*_mixed_assumptions(results), *unmatched_note([result.curve for result in results])]
+    return replace(analysis, pooled=pooled, errors=tuple(errors), notes=tuple(notes))
 
 
 _Answer = tuple[int, list[CurveResult], Loaded]

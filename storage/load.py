@@ -7,6 +7,7 @@ from typing import Any
 
 from ivbench.analysis import Curve, Notice, Origin, orient
 from ivbench.storage.errors import InputError
+from ivbench.storage.grouping import placed
 from ivbench.storage.reading.conditions import describe_value
 from ivbench.storage.reading.curves import read_file
 from ivbench.storage.reading.limits import ReadError
@@ -81,7 +82,9 @@ def read_sources(sources: Sequence[Source], *, include_incomplete: bool) -> Load
             message = _explain(error).removeprefix(f"{source.path}: ")
             loaded.errors.append(Failure(str(source.path), " ".join(message.split()), source.named))
         else:
-            loaded.curves += [_finish(curve, source.overrides) for curve in curves]
+            loaded.curves += [
+                placed(_finish(curve, source.overrides), source.path, source.overrides) for curve in curves
+            ]
     return loaded
 
 
@@ -153,20 +156,4 @@ def _finish(curve: Curve, overrides: Overrides) -> Curve:
     ):
         origin = Origin("sample", overrides.sample, overrides.origin("sample"))
         curve = _with_origin(curve, origin, sample=overrides.sample)
-    if (overrides.voltage_sign or overrides.current_sign) and not curve.oriented:
-        curve = _signed(curve, overrides)
     return curve
-
-
-def _signed(curve: Curve, overrides: Overrides) -> Curve:
-    """The curve with the signs that the user gave. One that was not given is found from the shape."""
-    found, values, words = orient(curve), {}, []
-    for name, subject in (("current", "generated current"), ("voltage", "forward bias")):
-        given, raw = getattr(overrides, f"{name}_sign"), getattr(curve, name)
-        flipped = given == "negative" if given else float(raw @ getattr(found, name)) < 0
-        values[name] = -raw + 0.0 if flipped else raw
-        words.append(f"{subject} is {'negative' if flipped else 'positive'}")
-    origin = " and ".join(
-        dict.fromkeys(text for name, text in overrides.origins.items() if name.endswith("_sign"))
-    )
-    return _with_origin(curve, Origin("sign", ", and ".join(words), origin), oriented=True, **values)

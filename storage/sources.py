@@ -4,11 +4,13 @@ import os
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ivbench.storage.errors import InputError
 from ivbench.storage.reading.overrides import Overrides
+from ivbench.storage.reading.samples import named_folders
 from ivbench.storage.rows import is_summary
 from ivbench.storage.runs.reader import is_run
 
@@ -54,17 +56,26 @@ def find_sources(
             finder.add(each)
     if not finder.sources and not finder.errors:
         raise InputError("no file or folder was named")
-    sources = list(finder.sources.values())
-    if len({key.rpartition(os.sep)[0] for key in finder.sources}) == 1:
-        sources = _in_one_folder(sources)
-    return sources, finder.errors + finder.unmatched()
+    return _with_folders(finder.sources), finder.errors + finder.unmatched()
 
 
-def _in_one_folder(sources: list[Source]) -> list[Source]:
-    # Most sources share one Overrides, and a large batch should go on sharing it.
-    shared = {id(source.overrides): source.overrides for source in sources}
-    marked = {key: replace(overrides, one_folder=True) for key, overrides in shared.items()}
-    return [Source(each.path, marked[id(each.overrides)], each.named, each.is_run) for each in sources]
+def _with_folders(sources: dict[str, Source]) -> list[Source]:
+    """Tell each source which folders set it apart: those below the one that holds them all."""
+    places = {key: key.rpartition(os.sep)[0] for key in sources}
+    examples = {places[key]: source.path for key, source in sources.items()}
+    parts = {place: named_folders(Path(os.path.abspath(path)).parent) for place, path in examples.items()}  # noqa: PTH100
+    if len(set(parts.values())) < 2:
+        return list(sources.values())
+    levels = zip(*parts.values(), strict=False)
+    common = len(list(takewhile(lambda level: len(set(level)) == 1, levels)))
+    marked: dict[tuple[int, str], Overrides] = {}  # a large batch should go on sharing its few Overrides
+    found = []
+    for key, source in sources.items():
+        shared, own = (id(source.overrides), places[key]), parts[places[key]]
+        if shared not in marked:
+            marked[shared] = replace(source.overrides, folders=own[common:] or own[-1:])
+        found.append(replace(source, overrides=marked[shared]))
+    return found
 
 
 def _expand(path: Path) -> list[Path]:

@@ -15,6 +15,21 @@ SECTIONS = {
             "efficiency over 50 %",
             "Check all three. A module's area is that of all its cells",
         ),
+        "contradicts_file": Entry(
+            "caution",
+            "The Voc, Isc, fill factor or efficiency that the file states is over 5 % from what its readings give",
+            "Check the columns, units, area and irradiance. The file's program may also be wrong",
+        ),
+        "assumed_order": Entry(
+            "caution",
+            "A column of currents seems to be listed opposite to the voltages that it shares, and was turned round",
+            "Look at the curve in the report",
+        ),
+        "mixed_polarity": Entry(
+            "caution",
+            "Two lit curves of one file work at opposite signs of voltage",
+            "Check that the leads were swapped, and that each current has its own voltage",
+        ),
         "guessed_columns": Entry(
             "caution",
             "No header names the columns, and they were chosen by their shape from more than two",
@@ -29,7 +44,7 @@ SECTIONS = {
         ),
         "conflicting_condition": Entry(
             "caution",
-            "The name of the file or its folder contradicts its contents, two of its settings disagree, or "
+            "The name of the file or its folder contradicts its contents, two of its settings disagree, the halves of a scan differ in temperature, or "
             "a flag replaces a run's several temperatures",
             "Settle it with a flag, or drop the flag",
         ),

@@ -39,6 +39,9 @@ class ReadingOptions:
     sample: Annotated[str | None, _option("NAME", "Take all curves as one sample, and so as one series.")] = (
         None
     )
+    name_pattern: Annotated[
+        str | None, _option("PATTERN", "How the names show a batch, such as '{group}_{substrate}_{pixel}_*'.")
+    ] = None
     conditions: Annotated[Path | None, _option("FILE", "A YAML list of each file's conditions.")] = None
     voltage_column: Annotated[
         list[str] | None, _option("NAME|N", "By name, or by number from 1. May be repeated.")
@@ -77,9 +80,6 @@ class ReadingOptions:
         int | None,
         typer.Option(min=1, max=64, metavar="N", help="Processes to use. By default, as the batch needs."),
     ] = None
-
-
-Reading = ReadingOptions
 
 
 def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -7,8 +7,8 @@ import numpy as np
 
 from ivbench.analysis.notices import Notice
 from ivbench.analysis.units import ONE_SUN, ZERO_CELSIUS, unit_factor
-from ivbench.storage.reading.layout.settings import Setting, Settings
-from ivbench.storage.reading.layout.traces import Trace
+from ivbench.storage.reading.context import Context
+from ivbench.storage.reading.layout.statements import CONDITIONS, Setting
 from ivbench.storage.reading.overrides import Overrides, flag, in_range
 from ivbench.storage.reading.shape import Outline
 from ivbench.storage.reading.words.labels import Label, identifier
@@ -20,24 +20,13 @@ _STRAY_LIGHT = 0.02  # Isc as a share of the largest current, above which a curv
 
 @dataclass(frozen=True)
 class Fact:
-    """Two settings of one `rank` have the same claim to be believed."""
+    """Two settings of one `rank` have the same claim to be believed. A `listed` value is one of several."""
 
     value: float
     origin: str
     warning: Notice | None = None
     rank: int | None = None
-
-
-@dataclass(frozen=True)
-class Context:
-    """All that may speak of one trace. Labels come with their origins, the nearest to the readings first."""
-
-    trace: Trace
-    settings: list[Settings]
-    own_labels: list[tuple[Label, str]]
-    file_labels: list[tuple[Label, str]]
-    positions: list[tuple[int, int]]
-    """The trace's number and the count, among the grid's curves and among its table's columns."""
+    listed: bool = False
 
 
 @dataclass
@@ -45,6 +34,8 @@ class Conditions:
     facts: dict[str, Fact] = field(default_factory=dict)
     file_area: Fact | None = None
     """The area that the file's own current densities were worked out with."""
+    given: set[str] = field(default_factory=set)
+    """The names of those that the user gave."""
     warnings: list[Notice] = field(default_factory=list)
 
     def value(self, name: str) -> float | None:
@@ -63,7 +54,7 @@ def describe_value(name: str, value: float) -> str:
 
 def find_conditions(context: Context, shape: Outline, overrides: Overrides) -> Conditions:
     found = Conditions()
-    for name in ("temperature", "irradiance", "area", "cells"):
+    for name in CONDITIONS:
         doubts: list[Notice] = []
         facts = [fact for fact in _facts(name, context, doubts) if in_range(name, fact.value)]
         if name == "irradiance":
@@ -74,6 +65,7 @@ def find_conditions(context: Context, shape: Outline, overrides: Overrides) -> C
         stays_dark = name == "irradiance" and facts and not facts[0].value
         if given is not None and not stays_dark:
             found.facts[name] = Fact(given, overrides.origin(name))
+            found.given.add(name)
         elif facts:
             found.facts[name] = facts[0]
             found.warnings += [*filter(None, [facts[0].warning]), *_conflicts(name, facts)]
@@ -84,6 +76,8 @@ def find_conditions(context: Context, shape: Outline, overrides: Overrides) -> C
 
 def _facts(name: str, context: Context, doubts: list[Notice]) -> Iterator[Fact]:
     named, own = _in_labels(name, context.file_labels), _in_labels(name, context.own_labels)
+    if name == "irradiance":
+        yield from (Fact(ONE_SUN, f'"{each.key}" in the file') for each in context.holding("corrected")[:1])
     for column in context.trace.columns:
         if column.name.role == name and column.count:
             readings = column.values[context.trace.rows]
@@ -98,13 +92,17 @@ def _facts(name: str, context: Context, doubts: list[Notice]) -> Iterator[Fact]:
             yield from _to_si(name, value, column.name.unit, column.text, str(column), own + named, doubts)
     yield from own
     for settings in context.settings:
-        holding = _of_own_cell(settings.holding(name, context.trace.first_row), context)[:3]
+        holding = _of_own_cell(settings.holding(name, *context.trace.place), context)[:3]
         for setting in holding:
             origin = f'"{setting.key}" in the file' if setting.key else "a remark in the file"
             chosen = _value_for(setting, context, doubts)
             if chosen is not None:
                 facts = _to_si(name, chosen, setting.unit, setting.key, origin, own + named, doubts)
-                yield from (replace(fact, rank=setting.rank) if len(holding) > 1 else fact for fact in facts)
+                if len(holding) > 1 or len(setting.values) > 1:
+                    facts = (
+                        replace(each, rank=setting.rank, listed=len(setting.values) > 1) for each in facts
+                    )
+                yield from facts
     yield from named
 
 
@@ -133,9 +131,8 @@ def _in_labels(name: str, labels: list[tuple[Label, str]]) -> list[Fact]:
 
 def _value_for(setting: Setting, context: Context, doubts: list[Notice]) -> float | None:
     values = setting.values
-    for number, count in context.positions:
-        if len(values) == count:
-            return values[number]
+    if (own := context.own_value(values)) is not None:
+        return own
     if max(values) - min(values) <= _ALIKE.get(setting.role, 0.0) * max(
         ZERO_CELSIUS * (setting.role == "temperature"), *values
     ):
@@ -209,13 +206,8 @@ def _with_darkness(facts: list[Fact], context: Context, shape: Outline, doubts: 
     """A mark of darkness outranks a stated intensity, which programs write even with the shutter closed."""
     if context.trace.isc_voc:
         return []
-    row = context.trace.first_row
     marks = [(label.dark, origin) for label, origin in context.own_labels]
-    marks += [
-        (s.text == "dark", f'"{s.key}" in the file')
-        for each in context.settings
-        for s in each.holding("dark", row)
-    ]
+    marks += [(each.text == "dark", f'"{each.key}" in the file') for each in context.holding("dark")]
     marks += [(label.dark, origin) for label, origin in context.file_labels]
     dark = [Fact(0.0, origin) for is_dark, origin in marks if is_dark]
     own = next((is_dark for is_dark, _ in marks[: len(context.own_labels)] if is_dark is not None), None)

@@ -1,7 +1,6 @@
 """One file's curves, each with the record of how it was read."""
 
 import os
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,36 +8,44 @@ import numpy as np
 
 from ivbench.analysis.curve import Curve, Mask, Origin
 from ivbench.analysis.notices import Notice
-from ivbench.storage.reading.conditions import Conditions, Context, Fact, describe_value, find_conditions
-from ivbench.storage.reading.identity import file_labels, name_curves, own_labels
+from ivbench.storage.reading.conditions import Conditions, describe_value, find_conditions
+from ivbench.storage.reading.context import Context, contexts_of, start_times
+from ivbench.storage.reading.identity import name_curves
+from ivbench.storage.reading.implied import add_implied_conditions, comparable_results
 from ivbench.storage.reading.layout.headers import remarked_units
 from ivbench.storage.reading.layout.settings import Settings
 from ivbench.storage.reading.layout.tables import Table
 from ivbench.storage.reading.layout.traces import Trace, find_traces
 from ivbench.storage.reading.limits import MAX_BYTES, MAX_CURVES, ReadError, check_limit
 from ivbench.storage.reading.overrides import Overrides
+from ivbench.storage.reading.polarity import in_shared_order, with_given_signs, with_signs
 from ivbench.storage.reading.scales import (
     Scale,
     absurdities,
+    agreeing_scale,
     current_scale,
     stated_scale,
     unit_warnings,
     voltage_scale,
 )
-from ivbench.storage.reading.shape import Outline, outline, ratio
+from ivbench.storage.reading.shape import Outline, outline
+from ivbench.storage.reading.stated import Match, match_results
 from ivbench.storage.reading.text.containers import read_grids
 from ivbench.storage.reading.text.grid import Grid
+from ivbench.storage.reading.words.labels import read_label, without_extension
+
+_MOST_SHEETS_OF_SETTINGS = 5
 
 
 def read_file(path: Path, overrides: Overrides) -> list[Curve]:
-    """The file's curves, with signs as written. Raises ReadError with the cause if it has none."""
+    """The file's curves, not all of them oriented. Raises ReadError with the cause if it has none."""
     with path.open("rb") as stream:  # a pipe or a device states no size
         data = stream.read(min(os.fstat(stream.fileno()).st_size or MAX_BYTES, MAX_BYTES) + 1)
     check_limit(len(data), MAX_BYTES, "bytes")
     with np.errstate(all="ignore"):  # any numbers may come, and every test on them fails safely on NaN
         grids = read_grids(data, encoding=overrides.encoding, decimal=overrides.decimal)
         contexts, unread = _contexts(grids, path, overrides)
-        curves = name_curves(list(_curves(contexts, str(path), overrides)), contexts, path, overrides)
+        curves = _curves(contexts, path, overrides)
     if unread:
         curves[0] = replace(curves[0], warnings=curves[0].warnings + _sentences(*unread))
     return curves
@@ -56,15 +63,15 @@ def _contexts(grids: list[Grid], path: Path, overrides: Overrides) -> tuple[list
             raise ReadError("the file is empty")
         raise max(failed, key=lambda item: sum(item[0].counts))[1]
     check_limit(sum(len(traces) for traces, _ in found), MAX_CURVES, "curves")
-    shared = [Settings(grid, [], set(), set()) for grid, _ in failed[:5]]  # a sheet of settings holds for all
-    labels = file_labels(path)
-    contexts = []
-    for traces, settings in found:
-        pairs = {pair: number for number, pair in enumerate(dict.fromkeys(trace.pair for trace in traces))}
-        for number, trace in enumerate(traces):
-            trace = replace(trace, isc_voc=True) if settings.holding("isc_voc", trace.first_row) else trace
-            positions = [(number, len(traces)), (pairs[trace.pair], len(pairs))]
-            contexts.append(Context(trace, [settings, *shared], own_labels(trace), labels, positions))
+    shared = [Settings(grid, [], set(), set()) for grid, _ in failed[:_MOST_SHEETS_OF_SETTINGS]]
+    folder = read_label(path.parent.name)  # it counts if it is nothing but a condition, such as "300K"
+    labels = [
+        (read_label(without_extension(path.name)), "file name"),
+        *[(folder, "folder name")] * (not folder.rest),
+    ]
+    contexts = [
+        each for traces, settings in found for each in contexts_of(traces, [settings, *shared], labels)
+    ]
     unread = [
         Notice("unread_sheet", f"sheet {grid.sheet} was left out: {error}")
         for grid, error in failed
@@ -73,33 +80,56 @@ def _contexts(grids: list[Grid], path: Path, overrides: Overrides) -> tuple[list
     return contexts, unread[:3]
 
 
-def _curves(contexts: list[Context], source: str, overrides: Overrides) -> Iterator[Curve]:
+def _curves(contexts: list[Context], path: Path, overrides: Overrides) -> list[Curve]:
     shapes = [_outline(context.trace) for context in contexts]
-    conditions = [
-        find_conditions(context, shape, overrides) for context, shape in zip(contexts, shapes, strict=True)
+    if len(contexts) > 1:
+        in_shared_order(contexts, shapes)
+    matches = match_results(contexts, shapes)
+    contexts = [match.context for match in matches]
+    conditions = [find_conditions(match.context, match.shape, overrides) for match in matches]
+    scales, times = _scales(matches, conditions, overrides), start_times(contexts, path.name)
+    curves = [
+        _curve(match, *scales[n], conditions[n], str(path), times[n]) for n, match in enumerate(matches)
     ]
+    listed = [bool((fact := each.facts.get("temperature")) and fact.listed) for each in conditions]
+    curves = name_curves(curves, contexts, listed, path, overrides)
+    if overrides.voltage_sign or overrides.current_sign:
+        return [
+            with_given_signs(curve, match, overrides) for curve, match in zip(curves, matches, strict=True)
+        ]
+    return with_signs(curves, matches)
+
+
+def _scales(
+    matches: list[Match], conditions: list[Conditions], overrides: Overrides
+) -> dict[int, tuple[Scale, Scale]]:
+    """One program writes one unit, so a file's brightest curve settles it for the dim, dark and dead ones."""
     remarks: dict[Table, list[tuple[str, str]]] = {}
     guessed: dict[tuple[str, bool], Scale] = {}
     scales = {}
-    # One program writes one unit, so a file's brightest curve settles it for the dim, dark and dead ones.
-    for n in sorted(range(len(shapes)), key=lambda n: (not shapes[n].generating, -shapes[n].i_sc)):
-        trace = contexts[n].trace
-        pair = trace.pair
-        if trace.table not in remarks and not (pair.voltage.name.unit and pair.current.name.unit):
-            remarks[trace.table] = list(remarked_units(trace.table))
-        volts = stated_scale(pair.voltage, "voltage", overrides, remarks.get(trace.table, []))
+    for n in sorted(
+        range(len(matches)), key=lambda n: (not matches[n].shape.generating, -matches[n].shape.i_sc)
+    ):
+        match = matches[n]
+        pair, table = match.context.trace.pair, match.context.trace.table
+        if table not in remarks and not (pair.voltage.name.unit and pair.current.name.unit):
+            remarks[table] = list(remarked_units(table))
+        volts = stated_scale(pair.voltage, "voltage", overrides, remarks.get(table, []))
         volts = volts or guessed.get(("voltage", False))
-        volts = volts or guessed.setdefault(("voltage", False), voltage_scale(shapes[n], contexts[n]))
+        volts = volts or guessed.setdefault(("voltage", False), voltage_scale(match))
         kind = ("current", pair.current.name.density)
-        amps = stated_scale(pair.current, "current", overrides, remarks.get(trace.table, [])) or guessed.get(
-            kind
-        )
-        amps = amps or guessed.setdefault(
-            kind, current_scale(shapes[n], volts.factor, contexts[n], conditions[n])
-        )
+        amps = stated_scale(pair.current, "current", overrides, remarks.get(table, [])) or guessed.get(kind)
+        amps = amps or guessed.setdefault(kind, current_scale(match, volts.factor, conditions[n]))
+        # A header that makes the cell impossible gives way to the file's own results.
+        if (
+            match.agrees
+            and not overrides.current_unit
+            and absurdities(match.shape, volts, amps, conditions[n])
+        ):
+            better = agreeing_scale(match, volts.factor, conditions[n])
+            amps = replace(better, replaces=amps.unit) if better and better.unit != amps.unit else amps
         scales[n] = volts, amps
-    for n, context in enumerate(contexts):
-        yield _curve(context.trace, shapes[n], *scales[n], conditions[n], source)
+    return scales
 
 
 def _outline(trace: Trace) -> Outline:
@@ -110,10 +140,11 @@ def _outline(trace: Trace) -> Outline:
 
 
 def _curve(
-    trace: Trace, shape: Outline, volts: Scale, amps: Scale, conditions: Conditions, source: str
+    match: Match, volts: Scale, amps: Scale, conditions: Conditions, source: str, time: float | None
 ) -> Curve:
+    trace, shape = match.context.trace, match.shape
     pair = trace.pair
-    _add_implied_area(trace, amps, conditions)
+    add_implied_conditions(match, volts, amps, conditions)
     voltage, current = trace.voltage * volts.factor, trace.current * amps.factor
     origins = [
         Origin("voltage", str(pair.voltage), pair.voltage_origin),
@@ -143,6 +174,11 @@ def _curve(
         *unit_warnings(volts, amps),
         *(() if any_light else absurdities(shape, volts, amps, conditions)),
     ]
+    if trace.backwards:
+        origin = match.origin if match.agrees else "the file's other curves"
+        origins.append(Origin("order", "the currents are listed opposite to the voltages", origin))
+        text = "the currents were turned round, since they run opposite to those of the file's other curves"
+        doubts += [] if match.agrees else [Notice("assumed_order", text)]
     return Curve(
         voltage=voltage,
         current=current,
@@ -150,12 +186,14 @@ def _curve(
         kind="isc_voc" if trace.isc_voc else "sweep",
         basis="density" if amps.density and not area else "current",
         source=source,
+        time=time,
         temperature=conditions.value("temperature"),
         irradiance=conditions.value("irradiance"),
         area=conditions.value("area"),
         cells=int(cells) if cells else None,
         clipped=flags.get("clipped"),
         simulated="simulated" in flags,
+        stated=comparable_results(match, volts, amps, conditions) if match.results else {},
         origins=tuple(origins),
         warnings=_sentences(*trace.warnings, *conditions.warnings, *doubts),
     )
@@ -164,17 +202,6 @@ def _curve(
 def _sentences(*warnings: Notice) -> tuple[Notice, ...]:
     """The same clauses serve as errors after a file's name; as warnings they stand alone."""
     return tuple(Notice(each.code, f"{each.message[0].upper()}{each.message[1:]}.") for each in warnings)
-
-
-def _add_implied_area(trace: Trace, amps: Scale, conditions: Conditions) -> None:
-    """A file that gives both I and J with their units has told its area."""
-    twin = trace.pair.twin
-    if conditions.file_area or not twin or not twin.name.unit or not twin.name.density or amps.density:
-        return
-    factor = ratio(twin.values, trace.pair.current.values)
-    if factor and trace.pair.current.name.unit == amps.unit:
-        area = factor * amps.factor / Scale(twin.name.unit, "").factor
-        conditions.facts.setdefault("area", Fact(float(f"{area:.5g}"), f"current over {twin}"))
 
 
 def _flags(trace: Trace) -> dict[str, Mask]:

@@ -8,58 +8,43 @@ from pathlib import Path
 import numpy as np
 
 from ivbench.analysis.curve import Curve, Origin
-from ivbench.storage.reading.conditions import Context
-from ivbench.storage.reading.layout.traces import Trace
+from ivbench.analysis.notices import Notice
+from ivbench.storage.reading.context import Context
 from ivbench.storage.reading.overrides import Overrides
+from ivbench.storage.reading.samples import sample_of
 from ivbench.storage.reading.shape import outline
-from ivbench.storage.reading.words.labels import Label, pixel_in, read_label, without_direction
+from ivbench.storage.reading.words.labels import names_one_pixel, read_label, without_direction
 
-_EXTENSION = re.compile(r"\.(?!dark$)[A-Za-z][A-Za-z\d]{0,3}$")
-
-
-def _stem(path: Path) -> str:
-    """The name without its extension; in "cell_0.5sun" there is none."""
-    return _EXTENSION.sub("", path.name)
-
-
-def file_labels(path: Path) -> list[tuple[Label, str]]:
-    """What the file's name says, and its folder's if that is nothing but a condition, such as "300K"."""
-    folder = read_label(path.parent.name)
-    return [(read_label(_stem(path)), "file name"), *([] if folder.rest else [(folder, "folder name")])]
-
-
-def own_labels(trace: Trace) -> list[tuple[Label, str]]:
-    texts = (
-        (trace.pair.tag, "column title"),
-        (trace.title, "block title"),
-        (trace.table.grid.sheet, "sheet name"),
-    )
-    return [(read_label(text), origin) for text, origin in texts if text]
+_SAME_TEMPERATURE = 2.0  # K; a cell warms by less during one sweep
+_WARMING = 15.0  # K; the most that a lamp adds to a loose cell during a scan
+_SAME_LIGHT = 0.05
+_SAME_MOMENT = 60.0  # s; no stage settles at another temperature so soon
+_MEETING = 0.1  # of the voltage range, between the end of one half and the start of the other
+_NUMBER_ONLY = re.compile(r"(?:column )?\d+")
 
 
 def name_curves(
-    curves: list[Curve], contexts: list[Context], path: Path, overrides: Overrides
+    curves: list[Curve], contexts: list[Context], listed: list[bool], path: Path, overrides: Overrides
 ) -> list[Curve]:
+    """`listed` marks the curves whose temperature is one of a list, perhaps of a scan's start and end."""
+    samples = [sample_of(context, path, overrides) for context in contexts]
     if len(curves) == 1:
-        return [
-            _named(curves[0], _label(curves[0], "", False, 1), *_sample(contexts[0], path, overrides), None)
-        ]
-    traces = [context.trace for context in contexts]
-    tags = _tags(traces)
-    scans = _scans(curves, traces, tags)
-    labels = [
-        _label(curve, tag, number in scans, len(curves))
-        for number, (curve, tag) in enumerate(zip(curves, tags, strict=True))
-    ]
+        return [_named(curves[0], _label(curves[0], "", False, 1), *samples[0], None)]
+    tags = _tags(contexts)
+    partners = _partners(curves, contexts, tags, listed)
+    firsts = {first: count for count, first in enumerate(sorted(n for n in partners if n < partners[n]), 1)}
+    labels = [_label(curve, tags[n], n in partners, len(curves)) for n, curve in enumerate(curves)]
     repeats, seen = Counter(labels), Counter[str]()
-    cells = _cells(curves, tags)
+    cells = _cells(curves, contexts, tags, [name for name, _ in samples])
     named = []
-    for number, (curve, context, label) in enumerate(zip(curves, contexts, labels, strict=True)):
+    for number, (curve, label) in enumerate(zip(curves, labels, strict=True)):
         seen[label] += 1
         label = f"{label} {seen[label]}".strip() if repeats[label] > 1 else label
-        sample, origin = _sample(context, path, overrides)
-        curve = _in_scan_order(curve, tags[number]) if number in scans else curve
-        named.append(_named(curve, label, f"{sample} {cells[number]}".strip(), origin, scans.get(number)))
+        scan = None
+        if (other := partners.get(number)) is not None:
+            curve = _at_one_temperature(_in_scan_order(curve, tags[number]), curves[other])
+            scan = f"scan {firsts[min(number, other)]}"
+        named.append(_named(curve, label, cells[number], samples[number][1], scan))
     return named
 
 
@@ -68,28 +53,46 @@ def _named(curve: Curve, label: str, sample: str, origin: str, scan: str | None)
     return replace(curve, label=label, sample=sample, scan=scan, origins=origins)
 
 
-def _tags(traces: list[Trace]) -> list[str]:
+def _tags(contexts: list[Context]) -> list[str]:
     """For each curve, the words of its sheet, block and column that set it apart from the file's others."""
+    traces = [context.trace for context in contexts]
     columns = [trace.pair.tag for trace in traces]
-    alike = Counter((table, pair.tag) for table, pair in {(trace.table, trace.pair) for trace in traces})
+    places = [(each.trace.table, each.trace.pair.tag, each.name) for each in contexts]
+    alike = Counter(place for place, _ in set(zip(places, (trace.pair for trace in traces), strict=True)))
     differ = len(set(columns)) > 1
     for number, trace in enumerate(traces):
-        if alike[trace.table, trace.pair.tag] > 1:
+        if alike[places[number]] > 1:
             columns[number] = (
                 f"{trace.pair.tag if differ else ''} column {trace.pair.current.index + 1}".strip()
             )
-    parts = [[t.table.grid.sheet for t in traces], [t.title for t in traces], columns]
+    parts = [
+        [t.table.grid.sheet for t in traces],
+        [t.title for t in traces],
+        [c.name for c in contexts],
+        columns,
+    ]
     varying = [part for part in parts if len(set(part)) > 1]
     return [" ".join(filter(None, words)) for words in zip(*varying, strict=True)] or [""] * len(traces)
 
 
-def _cells(curves: list[Curve], tags: list[str]) -> list[str]:
-    """What sets each curve's cell apart from the others in the file."""
+def _cells(curves: list[Curve], contexts: list[Context], tags: list[str], samples: list[str]) -> list[str]:
+    """Each sample's name, with what else sets the curve's cell apart from the others in the file."""
     cells = [read_label(tag).rest for tag in tags]
-    conditions = {(round(c.temperature or 0), f"{c.irradiance or 0:.1e}") for c in curves}
-    # Nameless columns are pixels, unless each has conditions of its own.
-    is_series = len(conditions) == len(curves) and all(cell.startswith("column ") for cell in cells)
-    return [""] * len(cells) if is_series or len(set(cells)) == 1 else cells
+    if all(map(_NUMBER_ONLY.fullmatch, cells)):
+        # Nameless columns are pixels, unless each has conditions of its own or the file is one pixel's.
+        conditions = {(round(c.temperature or 0), f"{c.irradiance or 0:.1e}") for c in curves}
+        if len(conditions) == len(curves) or all(map(names_one_pixel, samples)):
+            return samples
+    if len(set(cells)) == 1:
+        return samples
+    named, differ = [], len(set(samples)) > 1
+    for context, sample, cell in zip(contexts, samples, cells, strict=True):
+        stated = context.holding("sample")
+        is_own = any(setting.block is not None for setting in stated)
+        words = set(re.split(r"[\W_]+", " ".join(setting.text for setting in stated)))
+        is_known = is_own or (differ and words.issuperset(re.split(r"[\W_]+", cell)))
+        named.append(sample if is_known else f"{sample} {cell}".strip())
+    return named
 
 
 def _label(curve: Curve, tag: str, in_scan: bool, count: int) -> str:
@@ -107,39 +110,64 @@ def _runs_forward(curve: Curve) -> bool:
     return bool(curve.voltage[-1] > curve.voltage[0]) != (shape.generating and shape.v_oc < 0)
 
 
-def _scans(curves: list[Curve], traces: list[Trace], tags: list[str]) -> dict[int, str]:
-    """The name of the scan for each curve that is half of one."""
-    scans: dict[int, str] = {}
+def _partners(
+    curves: list[Curve], contexts: list[Context], tags: list[str], listed: list[bool]
+) -> dict[int, int]:
+    """For each curve that is half of a scan, the other half."""
+    partners: dict[int, int] = {}
     waiting: dict[tuple[object, ...], int] = {}
-    for number, (curve, trace, tag) in enumerate(zip(curves, traces, tags, strict=True)):
+    for number, (curve, context, tag) in enumerate(zip(curves, contexts, tags, strict=True)):
         if curve.kind != "sweep":
             continue
         said = read_label(tag).forward
         # Halves without names must follow each other in one pair of columns.
-        key = (without_direction(tag), trace.pair if said is None else None)
+        key = (without_direction(tag), context.trace.pair if said is None else None)
         other = waiting.pop(key, None)
-        if other is not None and _are_halves(curves[other], curve, read_label(tags[other]).forward, said):
-            scans[other] = scans[number] = f"scan {len(scans) // 2 + 1}"
+        if (
+            other is not None
+            and _are_alike(curves[other], curve, listed=listed[number])
+            and (_meet(curves[other], curve) if said is None else read_label(tags[other]).forward != said)
+        ):
+            partners |= {other: number, number: other}
         else:
             waiting[key] = number
-    return scans
+    return partners
 
 
-def _are_halves(first: Curve, second: Curve, first_said: bool | None, second_said: bool | None) -> bool:
-    lit = {outline(curve.voltage, curve.current).generating for curve in (first, second)}
-    apart = abs((first.temperature or 0) - (second.temperature or 0)) > 2 or (
-        abs((first.irradiance or 0) - (second.irradiance or 0)) > 0.05 * (first.irradiance or 0)
-    )
-    if apart:
+def _are_alike(first: Curve, second: Curve, *, listed: bool) -> bool:
+    """Whether two sweeps were taken under the same light and at the same temperature."""
+    if abs((first.irradiance or 0) - (second.irradiance or 0)) > _SAME_LIGHT * (first.irradiance or 0):
         return False
-    if first_said is not None:
-        return first_said != second_said
-    meet = abs(first.voltage[-1] - second.voltage[0]) < 0.1 * np.ptp(first.voltage)
+    gap = abs((first.temperature or 0) - (second.temperature or 0))
+    if first.time is not None and second.time is not None and abs(second.time - first.time) < _SAME_MOMENT:
+        return True
+    return gap <= (_WARMING if listed else _SAME_TEMPERATURE)
+
+
+def _meet(first: Curve, second: Curve) -> bool:
+    """Whether the second goes back from where the first ended, both lit or both not."""
     return (
-        bool(meet)
-        and len(lit) == 1
+        bool(abs(first.voltage[-1] - second.voltage[0]) < _MEETING * np.ptp(first.voltage))
         and (first.voltage[-1] > first.voltage[0]) != (second.voltage[-1] > second.voltage[0])
+        and len({outline(curve.voltage, curve.current).generating for curve in (first, second)}) == 1
     )
+
+
+def _at_one_temperature(curve: Curve, other: Curve) -> Curve:
+    """A sensor's drift within one scan is no change of condition."""
+    if (
+        not (curve.temperature and other.temperature)
+        or abs(curve.temperature - other.temperature) <= _SAME_TEMPERATURE
+    ):
+        return curve
+    low, high = sorted((curve.temperature, other.temperature))
+    mean = (low + high) / 2
+    text = f"This scan is given {low:.5g} and {high:.5g} K, and the mean is used; --temperature settles it."
+    origins = (
+        replace(each, value=f"{mean:.5g} K") if each.name == "temperature" else each for each in curve.origins
+    )
+    warnings = (*curve.warnings, Notice("conflicting_condition", text))
+    return replace(curve, temperature=mean, origins=tuple(origins), warnings=warnings)
 
 
 def _in_scan_order(curve: Curve, tag: str) -> Curve:
@@ -149,25 +177,3 @@ def _in_scan_order(curve: Curve, tag: str) -> Curve:
         return curve
     clipped = None if curve.clipped is None else curve.clipped[::-1]
     return replace(curve, voltage=curve.voltage[::-1], current=curve.current[::-1], clipped=clipped)
-
-
-def _sample(context: Context, path: Path, overrides: Overrides) -> tuple[str, str]:
-    if overrides.sample:
-        return overrides.sample, overrides.origin("sample")
-    stem = _stem(path)
-    stated = [
-        s.text
-        for settings in context.settings
-        for s in settings.holding("sample", context.trace.first_row)[:3]
-    ]
-    names = [name for text in stated if (name := read_label(_EXTENSION.sub("", text)).rest)]
-    if names:
-        name = " ".join(dict.fromkeys(names))
-        return (name if pixel_in(name) or not pixel_in(stem) else f"{name} {pixel_in(stem)}"), "header"
-    if overrides.series:
-        return overrides.series, "listed in the conditions file"
-    if overrides.one_folder and (name := read_label(stem).rest):
-        return name, "file name"
-    # Two batches may each have a "px1", so the folder is part of the name.
-    folder = next((part for part in reversed(path.absolute().parent.parts[1:]) if read_label(part).rest), "")
-    return "/".join(filter(None, (folder, read_label(stem).rest))) or stem, "file name"

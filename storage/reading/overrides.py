@@ -12,6 +12,7 @@ from typing import Any
 from ivbench.analysis.units import Kind, parse_quantity
 from ivbench.storage.errors import InputError
 from ivbench.storage.reading.words.names import read_unit, unit_role
+from ivbench.storage.reading.words.patterns import compile_pattern
 
 # Wide enough for any real sample, and narrow enough to catch a value in the wrong unit.
 RANGES = {
@@ -33,6 +34,9 @@ class Overrides:
     cells: int | None = None
     band_gap: float | None = None
     sample: str | None = None
+    group: str | None = None
+    substrate: str | None = None
+    name_pattern: str | None = None
     voltage_column: tuple[str, ...] | None = None
     current_column: tuple[str, ...] | None = None
     voltage_unit: str | None = None
@@ -43,8 +47,8 @@ class Overrides:
     encoding: str | None = None
     series: str | None = None
     """The sample's name if neither `sample` nor the file's header gives one."""
-    one_folder: bool = False
-    """Whether all the files lie in one folder, whose name then tells no samples apart."""
+    folders: tuple[str, ...] = ()
+    """Those that set the file apart from others of its batch, the outermost first."""
     origins: Mapping[str, str] = field(default_factory=dict)
 
     def origin(self, name: str) -> str:
@@ -110,6 +114,13 @@ def _text(value: object) -> str:
     return str(value).strip()
 
 
+def _pattern(value: object) -> str:
+    if isinstance(value, dict):
+        raise ValueError("needs quotes around it")
+    compile_pattern(pattern := _text(value).replace("\\", "/"))
+    return pattern
+
+
 def _columns(value: object) -> tuple[str, ...]:
     items = list(value) if isinstance(value, list | tuple) else [value]
     if len(items) == 1 and all(part.strip().isdecimal() for part in str(items[0]).split(",")):
@@ -147,6 +158,9 @@ _PARSERS: dict[str, Callable[[object], Any]] = {
     "cells": _count,
     "band_gap": partial(_quantity, "energy"),
     "sample": _text,
+    "group": _text,
+    "substrate": _text,
+    "name_pattern": _pattern,
     "voltage_column": _columns,
     "current_column": _columns,
     "voltage_unit": partial(_unit, "voltage", "V, mV"),

@@ -7,10 +7,11 @@ from functools import lru_cache
 
 from ivbench.analysis.notices import Notice
 from ivbench.analysis.units import ONE_SUN
-from ivbench.storage.reading.conditions import Conditions, Context
+from ivbench.storage.reading.conditions import Conditions
 from ivbench.storage.reading.layout.columns import Column
 from ivbench.storage.reading.overrides import Overrides
 from ivbench.storage.reading.shape import Outline, ratio
+from ivbench.storage.reading.stated import AGREEMENT, Match
 from ivbench.storage.reading.text.numbers import si_unit
 from ivbench.storage.reading.words.names import unit_role
 
@@ -18,6 +19,12 @@ _CURRENTS = ("A", "mA", "uA", "nA")
 _DENSITIES = ("mA/cm2", "A/m2", "A/cm2", "uA/cm2")
 _TYPICAL_JSC = 250.0  # A/m² at one sun
 _MAX_JSC = 750.0  # A/m² at one sun: every photon of AM1.5G gives about 690
+_MAX_WAFER_AMPS = 20.0  # and a module's
+_MAX_AMPS = 50.0  # few meters can drive more
+_MAX_SMALL_CELL_AMPS = 2.0
+_WAFER_VOC = (0.55, 0.8)
+_WAFER_FF = 0.68  # organic cells of the same voltage seldom reach this
+_MODULE_VOC = 3.5  # above that of a triple junction
 _MAX_VOLTS = 250.0  # a larger bare number is more likely a cell's millivolts than a string's volts
 
 
@@ -26,6 +33,8 @@ class Scale:
     unit: str
     origin: str
     assumed: bool = False
+    replaces: str = ""
+    """The unit in the header, where the file's own results contradict it."""
 
     @property
     def factor(self) -> float:
@@ -55,38 +64,35 @@ def stated_scale(
     return Scale(fitting[0][0], f"remark at {fitting[0][1]}") if fitting else None
 
 
-def voltage_scale(shape: Outline, context: Context) -> Scale:
-    if shape.generating and (scale := _from_stated_result("voc", abs(shape.v_oc), ("V", "mV"), context)):
-        return scale
-    return Scale("mV" if shape.peak_voltage > _MAX_VOLTS else "V", "assumed", assumed=True)
+def voltage_scale(match: Match) -> Scale:
+    stated = match.in_si("voc") if match.shape.generating else None
+    for unit in ("V", "mV") if stated else ():
+        if stated and abs(abs(match.shape.v_oc) * _factor(unit) / stated - 1) < 2 * AGREEMENT:
+            return Scale(unit, f"agrees with {match.results['voc'].origin}")
+    return Scale("mV" if match.shape.peak_voltage > _MAX_VOLTS else "V", "assumed", assumed=True)
 
 
-def current_scale(shape: Outline, volts: float, context: Context, conditions: Conditions) -> Scale:
+def current_scale(match: Match, volts: float, conditions: Conditions) -> Scale:
     """The unit of a current column that states none. `volts` is the factor of the voltage column."""
-    pair = context.trace.pair
-    column = pair.current
-    units = _DENSITIES if column.name.density else (*_CURRENTS, *_DENSITIES)
-    if shape.generating and (scale := _from_stated_result("isc", shape.i_sc, units, context)):
+    shape, pair = match.shape, match.context.trace.pair
+    column, area = pair.current, conditions.file_area
+    if scale := agreeing_scale(match, volts, conditions):
         return scale
-    if (
-        pair.twin
-        and conditions.file_area
-        and (scale := _from_twin(column, pair.twin, conditions.file_area.value))
-    ):
+    if pair.twin and area and (scale := _from_twin(column, pair.twin, area.value)):
         return scale
     if not shape.generating:
         size = shape.peak_current
         unit = "A/m2" if size > 2000 else "mA/cm2" if size > 15 or column.name.density else "A"
         return Scale(unit, "assumed from the size", assumed=True)
-    at_one_sun = shape.i_sc * ONE_SUN / (conditions.value("irradiance") or ONE_SUN)
+    return Scale(_likely_unit(column, shape, volts, conditions), "assumed from the size", assumed=True)
+
+
+def _likely_unit(column: Column, shape: Outline, volts: float, conditions: Conditions) -> str:
+    i_sc = shape.i_sc * ONE_SUN / (conditions.value("irradiance") or ONE_SUN)
     area, v_oc = conditions.value("area"), abs(shape.v_oc) * volts
-    return Scale(_likely_unit(column, at_one_sun, v_oc, area), "assumed from the size", assumed=True)
-
-
-def _likely_unit(column: Column, i_sc: float, v_oc: float, area: float | None) -> str:
     if column.name.density:
         return "A/m2" if i_sc > 0.1 * _MAX_JSC else "A/cm2" if i_sc < 1e-4 * _MAX_JSC else "mA/cm2"
-    if area and v_oc < 3:
+    if area and v_oc < _MODULE_VOC:
         densities = {unit: i_sc * _factor(unit) / area for unit in _CURRENTS}
         densities |= {unit: i_sc * _factor(unit) for unit in _DENSITIES[:2]}
         plausible = [
@@ -95,23 +101,32 @@ def _likely_unit(column: Column, i_sc: float, v_oc: float, area: float | None) -
         if plausible:
             return plausible[0]
         return min(_CURRENTS, key=lambda unit: abs(math.log(densities[unit] / _TYPICAL_JSC + 1e-300)))
-    # Silicon wafers and modules give up to 20 A. Cells of higher voltage are small.
-    if i_sc <= (2.0 if 0.8 < v_oc < 2.2 else 20.0):
+    is_large = v_oc > _MODULE_VOC or (_WAFER_VOC[0] < v_oc < _WAFER_VOC[1] and shape.ff > _WAFER_FF)
+    if i_sc <= (_MAX_WAFER_AMPS if is_large else _MAX_SMALL_CELL_AMPS) and shape.peak_current < _MAX_AMPS:
         return "A"
     if i_sc <= 0.1 * _MAX_JSC:
         return "mA/cm2"
     return "A/m2" if i_sc <= _MAX_JSC and not column.text else "mA"
 
 
-def _from_stated_result(role: str, size: float, units: tuple[str, ...], context: Context) -> Scale | None:
-    """The unit that makes the readings agree with the Isc, Jsc or Voc that the file states."""
-    stated = [s for each in context.settings for s in each.all(role)[:20] if s.unit]
-    for unit in units:
-        for setting in stated:
-            if setting.unit and ("/" in setting.unit) == ("/" in unit):
-                values = (abs(value) * _factor(setting.unit) for value in setting.values)
-                if any(abs(value - size * _factor(unit)) < 0.05 * value for value in values):
-                    return Scale(unit, f'agrees with "{setting.key}" in the file')
+def agreeing_scale(match: Match, volts: float, conditions: Conditions) -> Scale | None:
+    """The unit of current that makes the readings give the Isc, Jsc or efficiency that the file states."""
+    shape, area = match.shape, conditions.file_area.value if conditions.file_area else None
+    if not (shape.generating and match.results):
+        return None
+    light = conditions.value("irradiance") or ONE_SUN
+    efficiency = match.in_si("efficiency")
+    from_efficiency = efficiency * light / (shape.ff * abs(shape.v_oc) * volts) if efficiency else None
+    stated = {"isc": match.in_si("isc"), "jsc": match.in_si("jsc"), "efficiency": from_efficiency}
+    for key, value in stated.items():
+        for unit in (
+            _DENSITIES if match.context.trace.pair.current.name.density else (*_CURRENTS, *_DENSITIES)
+        ):
+            ours = shape.i_sc * _factor(unit)
+            if ("/" in unit) == (key == "isc"):
+                ours = 0.0 if not area else ours * area if key == "isc" else ours / area
+            if value and abs(ours / value - 1) < AGREEMENT:
+                return Scale(unit, f"agrees with {match.results[key].origin}")
     return None
 
 
@@ -129,6 +144,12 @@ def unit_warnings(voltage: Scale, current: Scale) -> Iterator[Notice]:
     if voltage.assumed and voltage.unit != "V":
         yield Notice(
             "assumed_unit", f"the voltage has no unit; {voltage.unit} is assumed; --voltage-unit sets it"
+        )
+    if current.replaces:
+        yield Notice(
+            "assumed_unit",
+            f"the current is said to be in {current.replaces}, which no cell can give; {current.unit} is "
+            f"assumed, as it {current.origin}; --current-unit sets it",
         )
     if current.assumed:
         yield Notice(
@@ -150,7 +171,7 @@ def _absurdities(shape: Outline, voltage: Scale, current: Scale, conditions: Con
         yield f"a voltage in {voltage.unit} makes Voc about {v_oc:.3g} V: check --voltage-unit and --cells"
     area, irradiance = conditions.value("area"), conditions.value("irradiance")
     if not current.density and not area:
-        if i_sc > 50:
+        if i_sc > _MAX_AMPS:
             yield f"a current in {current.unit} makes Isc about {i_sc:.3g} A: check --current-unit"
         return
     j_sc = i_sc if current.density or not area else i_sc / area

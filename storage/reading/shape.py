@@ -15,18 +15,29 @@ _HELD = 0.02  # the interquartile range of a held voltage, as a share of its siz
 _TRACKED = 0.08  # the same for a logged voltage, which a tracker moves
 _KNEE = 0.3  # the `flatness` below which a curve has a knee
 _SOFT_KNEE = 0.6  # the same for a curve that generates, and may be shunted or S-shaped
+_STEEPER = 1.5  # drift and noise make one half of a straight line steeper by less
+_WANDERING = 0.2  # the share of its steps at which a voltage turns back, beyond any sweep's
+_NEAR_AXIS = 0.3  # of the largest voltage or current: a sweep comes nearer to zero than this
+_SCATTER = 0.1  # of the current's range, between neighbouring voltages, beyond any one curve's
 _ROUNDING = 2e-3  # of the largest value: columns may be written with three digits
 
 
 @dataclass(frozen=True)
 class Outline:
-    """Magnitudes, in the file's units. `v_oc` is signed, and is the end of a sweep that stops short of it."""
+    """A curve's landmarks, in the file's units and signs. `v_oc` is the end of a sweep that stops short."""
 
-    i_sc: float
+    at_zero: float
     v_oc: float
     peak_voltage: float
     peak_current: float
     generating: bool
+    ff: float = 0.0
+    rising: bool = False
+    """Whether the current rises with the voltage. That is the meter's convention, however the leads are."""
+
+    @property
+    def i_sc(self) -> float:
+        return abs(self.at_zero)
 
 
 def outline(voltage: Array, current: Array) -> Outline:
@@ -35,18 +46,35 @@ def outline(voltage: Array, current: Array) -> Outline:
     i_sc = float(np.interp(0.0, v, i))
     peak_voltage, peak_current = max(-v.item(0), v.item(-1)), float(abs(i).max())
     # The cell works on the side of zero where the current falls away from Isc.
-    side = 1 if (i.item(-1) - i.item(0)) * i_sc < 0 else -1
+    rising = i.item(-1) > i.item(0)
+    side = 1 if rising == (i_sc < 0) else -1
     powers = v * i * math.copysign(1, side * i_sc)
     producing = ((powers > 0) & (v * side > 0)).nonzero()[0]
-    v_oc = v.item(producing[-1 if side > 0 else 0]) if len(producing) else 0.0
-    power = float(powers[producing].max(initial=0.0))
+    v_oc = _crossing(v, i, producing.item(-1 if side > 0 else 0), side) if len(producing) else 0.0
+    ff = float(powers[producing].max(initial=0.0)) / (abs(i_sc * v_oc) or math.inf)
     generating = (
         len(producing) >= 3
         and abs(v_oc) > _LEAST_VOC * peak_voltage
         and abs(i_sc) > _LEAST_ISC * peak_current
-        and _FILL_FACTORS[0] < power / (abs(i_sc * v_oc) or np.inf) < _FILL_FACTORS[1]
+        and _FILL_FACTORS[0] < ff < _FILL_FACTORS[1]
     )
-    return Outline(abs(i_sc), v_oc, peak_voltage, peak_current, bool(generating))
+    return Outline(i_sc, v_oc, peak_voltage, peak_current, bool(generating), ff, rising)
+
+
+def _crossing(v: Array, i: Array, last: int, side: int) -> float:
+    """Where the current passes zero, between the reading `last` and the next on that side."""
+    beyond = min(max(last + side, 0), len(v) - 1)
+    drop = i.item(last) - i.item(beyond)
+    return v.item(last) + (v.item(beyond) - v.item(last)) * (min(i.item(last) / drop, 1.0) if drop else 0.0)
+
+
+def steep_end(voltage: Array, current: Array) -> int:
+    """1 if the current changes mostly in the upper half of the voltages, -1 in the lower, else 0."""
+    order = voltage.argsort(kind="stable")
+    v, i = voltage[order], current[order]
+    low, middle, high = np.interp([v[0], (v[0] + v[-1]) / 2, v[-1]], v, i)
+    lower, upper = abs(middle - low), abs(high - middle)
+    return int(upper > _STEEPER * lower) - int(lower > _STEEPER * upper)
 
 
 def finite(x: Array, y: Array) -> tuple[Array, Array]:
@@ -62,6 +90,21 @@ def is_swept(voltage: Array, *, timed: bool = False) -> bool:
     middle = v[(3 * len(v)) // 4] - v[len(v) // 4]
     reach = max(-v[len(v) // 20], v[-1 - len(v) // 20])
     return bool(middle > (_TRACKED if timed else _HELD) * reach)
+
+
+def is_tracked(voltage: Array, current: Array) -> bool:
+    """Whether the voltage wanders, and either keeps away from both axes or does not settle the current."""
+    steps = np.diff(voltage)
+    rises = steps[steps != 0] > 0
+    if np.count_nonzero(rises[1:] != rises[:-1]) <= max(_WANDERING * len(rises), MIN_POINTS):
+        return False
+    ranges = (np.percentile(np.abs(values), [5, 95]) for values in (voltage, current))
+    if all(low > _NEAR_AXIS * high for low, high in ranges):
+        return True
+    scatter = np.abs(np.diff(current[voltage.argsort()])).mean()
+    return bool(
+        scatter > _SCATTER * np.ptp(current) and abs(voltage[-1] - voltage[0]) < 0.5 * np.ptp(voltage)
+    )
 
 
 def is_even(x: Array) -> bool:

@@ -10,8 +10,9 @@ from ivbench.analysis.curve import Array
 from ivbench.storage.reading.layout.headers import ELECTRICAL, Header
 from ivbench.storage.reading.layout.tables import Table
 from ivbench.storage.reading.text.numbers import own_unit, si_unit
-from ivbench.storage.reading.words.names import Name, describe, read_unit, unit_role
+from ivbench.storage.reading.words.names import Name, describe, read_unit, unit_role, words_of
 
+_POWER = frozenset({"p", "power", "leistung"})
 _LETTER_B = re.compile(r"(?<![A-Za-z])[Bb]$")
 
 
@@ -32,6 +33,20 @@ class Column:
     def start(self) -> int:
         """The position of the first number."""
         return int(np.argmax(self.values == self.values))
+
+    @cached_property
+    def distinct(self) -> int:
+        """How many different numbers it holds."""
+        return len(np.unique(self.values[self.values == self.values]))
+
+    @property
+    def may_be_a_cell(self) -> bool:
+        """Whether its name may be a sample's, as "No additive" is, and not that of another quantity."""
+        if self.name.role == "unknown":
+            return True
+        words = words_of(self.text)
+        has_unit = self.name.unit or re.search(r"[(\[/%]", self.text)
+        return len(words) > 1 and not has_unit and self.name.role != "voltage" and _POWER.isdisjoint(words)
 
     def __str__(self) -> str:
         return f'column {self.index + 1} "{self.text}"' if self.text else f"column {self.index + 1}"

@@ -16,6 +16,7 @@ from ivbench.storage.reading.shape import (
     outline,
     ratio,
 )
+from ivbench.storage.reading.words.names import Role
 
 _SEARCHED = 8  # columns; each is tried against each
 _CLEAR_LEAD = 0.4  # less than the smallest vote of `_score`
@@ -30,7 +31,7 @@ def guess_columns(
     free = [
         column
         for column in columns
-        if column.name.role == "unknown"
+        if (column.may_be_a_cell if voltages else column.name.role == "unknown")
         and column.count >= MIN_POINTS
         and column not in (*voltages, *currents)
     ]
@@ -41,7 +42,8 @@ def guess_columns(
         shaped = [
             column for column in free if looks_like_curve(_nearest(voltages, column).values, column.values)
         ]
-        return voltages, [_as(column, "current") for column in (free if shaped and named else shaped)]
+        pixels = [c for c in free if c in shaped or (shaped and named and c.name.role == "unknown")]
+        return voltages, [_as(column, "current") for column in pixels]
     if len(free) + len(currents) > 2:
         free = [column for column in free if not _counts(column.values)] or free
     voltage = _best_voltage(free, currents)
@@ -56,8 +58,9 @@ def guess_columns(
     return [_as(column, "voltage") for column in voltages], currents
 
 
-def _as(column: Column, role: str) -> Column:
-    name = replace(column.name, role="voltage" if role == "voltage" else "current", qualifier="unnamed")
+def _as(column: Column, role: Role) -> Column:
+    tag = column.name.tag if column.name.role == "unknown" else column.text
+    name = replace(column.name, role=role, tag=tag, qualifier="unnamed")
     return replace(column, name=name)
 
 
@@ -102,6 +105,8 @@ def _is_ordered(values: Array) -> bool:
 
 def _could_be(x: Column, y: Column) -> bool:
     low, high = _ANY_VOLTAGE
+    if min(x.distinct, y.distinct) < MIN_POINTS:  # a setting or a flag
+        return False
     if not low < np.nanmax(np.abs(x.values)) < high or not looks_like_curve(x.values, y.values):
         return False
     # Anything that saturates over time looks like a dark curve when its axes are swapped.

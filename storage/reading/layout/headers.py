@@ -4,9 +4,10 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from ivbench.storage.reading.layout.settings import repeated_key
 from ivbench.storage.reading.layout.tables import Table, numeric_columns
 from ivbench.storage.reading.text.rows import COMMENT
-from ivbench.storage.reading.words.names import describe, fold, names_group, read_unit, unit_role
+from ivbench.storage.reading.words.names import MEASURES, describe, fold, names_group, read_unit, unit_role
 from ivbench.storage.reading.words.vocabulary import UNIT
 
 ELECTRICAL = ("voltage", "current", "voc", "isc")
@@ -109,7 +110,11 @@ def _is_naming(row: int, cells: list[str]) -> bool:
 def _adds_names(lower: list[str], upper: list[str]) -> bool:
     """Whether the row above belongs to the header too, by naming the same quantities."""
     roles = [(describe(a).role, describe(b).role) for a, b in zip(lower, upper, strict=False) if a and b]
-    same = [low == up for low, up in roles if low in ELECTRICAL and up in ELECTRICAL]
+    same = [
+        MEASURES.get(low, low) == MEASURES.get(up, up)
+        for low, up in roles
+        if low in ELECTRICAL and up in ELECTRICAL
+    ]
     return bool(same) and all(same)
 
 
@@ -134,7 +139,10 @@ def _align(table: Table, row: int) -> list[str]:
     unnamed_count = _counts_rows(table) and len(cells) == len(occupied) - 1
     if not grid.lines and len(filled) > 1:
         over_blanks = any(cell for column, cell in enumerate(cells) if column not in occupied)
-        if not unnamed_count and not (over_blanks and len(filled) == len(occupied)):
+        parts = [part for cell in filled for part in re.split(r" {2,}", cell)]
+        if len(filled) < len(parts) == len(occupied):  # spaces have stood in for a tab
+            filled = parts
+        elif not unnamed_count and not (over_blanks and len(filled) == len(occupied)):
             return cells
         splits = [filled]  # doubled tabs, or a leading word, have shifted the names
     else:
@@ -197,6 +205,8 @@ def _titles(table: Table, upper: list[int]) -> list[str]:
     grid, width = table.grid, table.values.shape[1]
     titles = [""] * width
     for row in upper:
+        if repeated_key(grid, row):
+            break
         cells = re.split(r"\s{2,}", grid.text(row)) if grid.lines else grid.cells[row][:width]
         if grid.lines and width % len(cells) == 0:
             cells = [text for cell in cells for text in [cell] + [""] * (width // len(cells) - 1)]

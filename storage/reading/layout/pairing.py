@@ -16,6 +16,7 @@ from ivbench.storage.reading.words.names import Name, Role, fold, names_uncertai
 from ivbench.storage.reading.words.vocabulary import PARTIAL
 
 _GUESSED = "guessed from the shape"
+_OWN_RESULTS = 0.5  # of the rows: a table of readings repeats its results, or gives far fewer
 _COMPARED = 4  # how many columns back to look for the one that a column repeats
 
 
@@ -44,6 +45,8 @@ def pair_columns(columns: list[Column], overrides: Overrides, *, guess: bool) ->
     voltages = voltages or _best_voltages(_named(rest, "voltage"), currents, timed=bool(_named(rest, "time")))
     if voltages and not currents:  # some programs call the swept current Jsc
         currents = [_renamed(column, "current") for column in _named(rest, "isc") if not _named(rest, "voc")]
+    if not overrides.voltage_column and _lists_results(rest, voltages):
+        return []
     voltage_origin = overrides.origins.get("voltage_column", "header" if voltages else _GUESSED)
     current_origin = overrides.origins.get("current_column", "header" if currents else _GUESSED)
     if not (voltages and currents) and (guess or voltages or currents):
@@ -55,11 +58,19 @@ def pair_columns(columns: list[Column], overrides: Overrides, *, guess: bool) ->
         for voltage, current in zip(_voltages_of(currents, voltages), currents, strict=True)
     ]
     if not overrides.current_column and len(pairs) > 1:
-        pairs = _without_repeats(_without_secondary(pairs))
+        pairs = _without_repeats(_without_secondary(_without_powers(pairs)))
     if len(columns) > 2 and not (overrides.voltage_column and overrides.current_column):
         warnings = _doubts(columns, voltages, currents, pairs)
         pairs = [replace(pair, warnings=warnings) for pair in pairs]
     return pairs
+
+
+def _lists_results(columns: list[Column], voltages: list[Column]) -> bool:
+    """Whether each row has a Voc and an Isc of its own, and so is a whole curve's result and no reading."""
+    results = [
+        max((column.distinct for column in _named(columns, role)), default=0) for role in ("voc", "isc")
+    ]
+    return any(results) and min(results) > _OWN_RESULTS * max(column.count for column in voltages or columns)
 
 
 def _without(columns: list[Column], taken: list[Column]) -> list[Column]:
@@ -151,9 +162,7 @@ def _without_repeats(pairs: list[Pair]) -> list[Pair]:
         if twin is not None:
             first, second = sorted([kept[twin].current, pair.current], key=_preference)
             kept[twin] = replace(kept[twin], current=first, twin=second)
-        elif not any(_is_power(kept[index], pair.current) for index in nearby) and not (
-            pair is pairs[-1] and _is_average([kept[index].current for index in siblings], pair.current)
-        ):
+        elif not (pair is pairs[-1] and _is_average([kept[at].current for at in siblings], pair.current)):
             siblings.append(len(kept))
             tagged.append(len(kept))
             kept.append(pair)
@@ -175,12 +184,18 @@ def _is_twin(first: Column, second: Column) -> bool:
     return bool(np.any(x * y < 0) and abs(factor - 1) < 1e-3) or (not first.text and not 0.4 < factor < 2.5)
 
 
-def _is_power(pair: Pair, column: Column) -> bool:
-    return (
-        column.name.qualifier == "unnamed"
-        and column.name.unit is None
-        and (ratio(pair.voltage.values * pair.current.values, column.values) is not None)
-    )
+def _without_powers(pairs: list[Pair]) -> list[Pair]:
+    """A column that is the voltage times a current nearby is a power, whatever its name and unit."""
+    return [
+        pair
+        for place, pair in enumerate(pairs)
+        if not any(
+            other.voltage is pair.voltage
+            and ratio(other.voltage.values * other.current.values, pair.current.values) is not None
+            for other in pairs[max(place - _COMPARED, 0) : place + _COMPARED]
+            if other is not pair
+        )
+    ] or pairs
 
 
 def _is_average(others: list[Column], column: Column) -> bool:
@@ -207,12 +222,10 @@ def _doubts(
     unused = [
         column
         for column in _without(columns, voltages + currents)
-        if (
-            column.name.role == "unknown" or (column.name.role == "other" and "A" in (column.name.unit or ""))
-        )
+        if (column.may_be_a_cell or (column.name.role == "other" and "A" in (column.name.unit or "")))
         and column.count > 0.5 * voltage.count
         and not names_uncertainty(column.text)
-        and len(np.unique(column.values[column.values == column.values])) >= MIN_POINTS  # not a flag
+        and column.distinct >= MIN_POINTS  # not a flag
         and looks_like_curve(voltage.values, column.values)
         and all(ratio(pair.current.values, column.values) is None for pair in pairs[:_COMPARED])
     ]

@@ -8,7 +8,7 @@ from itertools import chain, groupby, zip_longest
 import numpy as np
 
 from ivbench.analysis.curve import Array
-from ivbench.storage.reading.limits import MAX_CELLS, MAX_COLUMNS, MIN_POINTS, check_limit
+from ivbench.storage.reading.limits import MAX_CELLS, MAX_COLUMNS, MIN_POINTS, ReadError, check_limit
 from ivbench.storage.reading.text.grid import Grid, grid_of_cells
 from ivbench.storage.reading.text.rows import COMMENT
 from ivbench.storage.reading.words.names import describe
@@ -53,7 +53,11 @@ def _values(grid: Grid, rows: list[int]) -> Array:
     numbers = list(map(grid.numbers.__getitem__, rows))
     widths = set(map(len, numbers))
     width = max(widths)
-    check_limit(width, MAX_COLUMNS, "columns")
+    if width > MAX_COLUMNS:
+        raise ReadError(
+            f"too large: each line holds over {MAX_COLUMNS:,} columns. If a line is a whole sweep, "
+            "start it with the name of its quantity, or export a column for each"
+        )
     check_limit(width * len(rows), MAX_CELLS, "cells")
     if len(widths) > 1:
         numbers = [[*row, *[None] * (width - len(row))] for row in numbers]

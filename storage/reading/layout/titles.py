@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 
+from ivbench.storage.reading.layout.statements import CONDITIONS
 from ivbench.storage.reading.text.grid import Grid
 from ivbench.storage.reading.words.labels import pixel_in, read_label
 from ivbench.storage.reading.words.names import describe
@@ -11,7 +12,6 @@ _SEARCH_ROWS = 30
 _UNDECORATED = re.compile(r"\W*(?:__\w+__)?(.*[\w)%]|)")
 _KEY = re.compile(r"([^:=]+)[:=]")
 _RESULTS = ("isc", "voc", "result")
-_CONDITIONS = ("temperature", "irradiance", "area", "cells")
 _TIME_OR_SETTING = re.compile(r"\d\d:\d\d|[:=]\s*[-+]?\d")
 
 
@@ -42,7 +42,7 @@ def _lines_above(grid: Grid, start: int, data: set[int], headers: set[int]) -> l
             continue
         text = _UNDECORATED.findall(" ".join(grid.text(row)[:200].split()))[0].strip()
         key = _KEY.match(text)
-        if text and describe(key[1] if key else text).role not in _RESULTS + (_CONDITIONS if key else ()):
+        if text and describe(key[1] if key else text).role not in _RESULTS + (CONDITIONS if key else ()):
             lines.append(text)
     return lines
 
@@ -54,7 +54,7 @@ def _says_something(line: str) -> bool:
 
 def _is_condition(line: str) -> bool:
     """Nothing but a condition or a direction, such as "Dark, 300 K"."""
-    return _says_something(line) and read_label(line).rest.lower() in ("", "direction", "measurement", "mode")
+    return _says_something(line) and read_label(line).rest.lower() in ("", "measurement", "mode")
 
 
 def _is_telling(line: str) -> bool:

@@ -1,6 +1,7 @@
 """The raw readings of each curve in a grid, and where they stand."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -21,9 +22,9 @@ from ivbench.storage.reading.layout.tables import Table, find_tables, transposed
 from ivbench.storage.reading.layout.titles import block_titles
 from ivbench.storage.reading.limits import MAX_CURVES, MIN_POINTS, ReadError, check_limit
 from ivbench.storage.reading.overrides import Overrides
-from ivbench.storage.reading.shape import is_swept
+from ivbench.storage.reading.shape import is_swept, is_tracked
 from ivbench.storage.reading.text.grid import Grid
-from ivbench.storage.reading.words.names import names_group, words_of
+from ivbench.storage.reading.words.names import names_group, stated_result, words_of
 from ivbench.storage.reading.words.vocabulary import THE_SAMPLE
 
 _MAX_TABLES = 2 * MAX_CURVES
@@ -38,17 +39,19 @@ class Trace:
 
     table: Table
     columns: list[Column]
-    """Those that say something more of the readings: conditions and flags."""
+    """Those that say something more of the readings: conditions, results, times and flags."""
     pair: Pair
     rows: Index
     isc_voc: bool = False
     title: str = ""
     """What the text above its block, or a column of labels, calls it."""
     warnings: tuple[Notice, ...] = ()
+    backwards: bool = False
+    """Whether its currents are listed in the opposite order to the voltages beside them."""
 
     @property
     def voltage(self) -> Array:
-        return self.pair.voltage.values[self.rows]
+        return self.pair.voltage.values[self.rows[::-1] if self.backwards else self.rows]
 
     @property
     def current(self) -> Array:
@@ -57,6 +60,11 @@ class Trace:
     @cached_property
     def first_row(self) -> int:
         return self.table.rows[int(self.rows.min())]
+
+    @property
+    def place(self) -> tuple[int, int]:
+        """The row and the column in the grid where its currents start."""
+        return self.first_row, self.pair.current.index
 
     @property
     def last_row(self) -> int:
@@ -115,13 +123,20 @@ def _sweeps(
         rows = _without_padding(np.flatnonzero((voltage == voltage) & (current == current)), voltage, current)
         if len(rows) < MIN_POINTS:
             left_out.append(f"{pair.current} has {len(rows)} readings, and a curve needs {MIN_POINTS}")
-        elif not overrides.voltage_column and not is_swept(voltage[rows], timed=timed):
+            continue
+        is_given = bool(overrides.voltage_column)
+        parts = (
+            split_sweeps(table, labels, voltage, rows)
+            if is_given or is_swept(voltage[rows], timed=timed)
+            else []
+        )
+        swept = [part for part in parts if is_given or not is_tracked(voltage[part], current[part])]
+        if not swept or len(swept) < len(parts):
             left_out.append(f"no I-V curve: the voltage in {pair.voltage} is held or tracked, not swept")
-        else:
-            for part in split_sweeps(table, labels, voltage, rows):
-                trace = Trace(table, notes[pair], pair, part, title=_row_title(labels, part))
-                warnings = (*pair.warnings, *_damage(trace))
-                traces.append(replace(trace, warnings=warnings) if warnings else trace)
+        for part in swept:
+            trace = Trace(table, notes[pair], pair, part, title=_row_title(labels, part))
+            warnings = (*pair.warnings, *_damage(trace))
+            traces.append(replace(trace, warnings=warnings) if warnings else trace)
     reasons.extend(map(ReadError, left_out))
     if left_out and traces:
         traces[0] = replace(traces[0], warnings=(*traces[0].warnings, Notice("unused_column", left_out[0])))
@@ -129,15 +144,18 @@ def _sweeps(
 
 
 def _annotations(columns: list[Column], pairs: list[Pair]) -> dict[Pair, list[Column]]:
-    """The columns of conditions and flags. Where each voltage column has its own, a pair gets only those."""
+    """The columns that describe the readings. Where each voltage has its own, a pair gets only those."""
     voltages = {voltage: n for n, voltage in enumerate(dict.fromkeys(pair.voltage for pair in pairs))}
     found: dict[Pair, list[Column]] = {pair: [] for pair in pairs}
-    for role in ("temperature", "irradiance", "area", "cells", "flag"):
-        same = [column for column in columns if column.name.role == role and column.count]
+    by_role: dict[str, list[Column]] = defaultdict(list)
+    for column in columns:
+        if column.count and column.name.role not in ("voltage", "current", "other", "unknown"):
+            by_role[stated_result(column.text) or column.name.role].append(column)
+    for role, same in by_role.items():
         measured = [column for column in same if column.name.qualifier != "set"] or same
         if role == "temperature":
             measured = [c for c in measured if THE_SAMPLE.intersection(words_of(c.text))] or measured
-        for pair in pairs if same else ():
+        for pair in pairs:
             own = len(measured) == len(voltages)
             found[pair] += [measured[voltages[pair.voltage]]] if own else measured[:_MAX_ALIKE]
     return found

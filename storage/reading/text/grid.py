@@ -55,6 +55,14 @@ def grid_of_cells(cells: list[list[str]], *, decimal: str | None = None, sheet: 
     return Grid(cells, *parse_rows(cells, grouping), sheet)
 
 
+def cell_text(value: object, decimal: str | None = None) -> str:
+    """A value from a workbook or from JSON, as a text file would hold it."""
+    if not isinstance(value, float):
+        return "" if value is None else " ".join(str(value).split())
+    text = repr(value).removesuffix(".0")
+    return text.replace(".", ",") if decimal == "comma" else text
+
+
 def grid_of_text(text: str, *, decimal: str | None = None, sheet: str = "") -> Grid:
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -6,17 +6,20 @@ from functools import lru_cache
 
 from ivbench.analysis.units import ZERO_CELSIUS, unit_factor
 from ivbench.storage.reading.words.names import fold, read_unit
+from ivbench.storage.reading.words.times import STAMP
 
 _START = r"(?<![A-Za-z\d.])"
 _END = r"(?![A-Za-z\d])"
-_NUMBER = r"(0_\d+|\d+(?:[.,p]\d+)?)"
+_NUMBER = r"(0_\d+|\d+(?:[.,p]\d+)?(?:e[-+]?\d\d?)?)"
 _TEMPERATURE = re.compile(
     rf"{_START}(?:T(?:emp)?[ _]?[=:]?[ _]?)?((?<![A-Za-z\d])-|m|minus[ _]?)?(\d+(?:[.,p]\d+)?)[ _]?"
     rf"((?:°|deg|o)[ _]?C|celsius|kelvin|[CK]){_END}",
     re.I,
 )
 _IRRADIANCE = re.compile(
-    rf"{_START}(?:G ?= ?)?{_NUMBER}[ _-]?(suns?|[mk]?W[ _]?(?:/|per|p)?[ _]?c?m\^?-?2){_END}", re.I
+    rf"{_START}(?:G ?= ?)?{_NUMBER}[ _-]?"
+    rf"((?:(?:%|pct|percent)[ _]?)?suns?|[mk]?W[ _]?(?:/|per|p)?[ _]?c?m\^?-?2){_END}",
+    re.I,
 )
 _AREA = re.compile(rf"{_START}(?:A(?:rea)? ?=? ?)?{_NUMBER}[ _]?([cm]m\^?2){_END}", re.I)
 _PROCESSING = re.compile(r"anneal|bake|sinter|\bag(?:ed|e?ing)|cure[d_]|dried|grow|deposit|treat", re.I)
@@ -27,11 +30,24 @@ _WHOLE_PART = re.compile(r"(?<![A-Za-z\d.])\d{1,3}_$")
 _COOLEST_TREATMENT = 50.0  # °C
 _PIXEL = re.compile(
     r"(?<![A-Za-z])(?:pixel|pix|px|channel|ch|cell|device|dev)[ _#-]?"
-    r"(?:\d{1,3}(?![\d.]|\s?(?:[ck]|suns?)(?![a-z]))|[a-h](?![a-z]))",
+    r"(?:\d{1,3}(?!\.?\d|\s?(?:[ck]|suns?)(?![a-z]))|[a-h](?![a-z]))",
     re.I,
 )
-_MAY_HOLD_QUANTITY = re.compile(r"\d[ _-]?[A-Za-z°]")
+_PIXEL_ONLY = re.compile(
+    r"(?<![A-Za-z])(?:pixel|pix|px|channel|ch|column)[ _#-]?(?:\d{1,3}|[a-h])(?![a-z\d])", re.I
+)
+_LAST_PIXEL = re.compile(r"(?:(?<![A-Za-z\d])(?:[a-h]\d{0,2}|p\d\d?)|(?<=\d)(?-i:[a-h]))$", re.I)
+# "S3_2" and "S3 cell 2" lie on S3, but "control_2" may be a second substrate.
+_NUMBERED_CELL = re.compile(r"(.*\d[A-Za-z]*?)[ _-]+(?:(?:cell|device|dev)[ _#-]?)?\d{1,2}", re.I)
+_EXTENSION = re.compile(r"\.(?!dark$)[A-Za-z][A-Za-z\d]{0,3}$")
+_MAY_HOLD_QUANTITY = re.compile(r"\d[ _-]?[A-Za-z°%]")
 _SEPARATORS = re.compile(r"[\s_,.:=@()\[\]-]{2,}")
+# How a sweep was taken: its rate, the technique and channel that EC-Lab appends, or a pixel's repeat.
+_OF_THE_SWEEP = re.compile(
+    r"(?<![A-Za-z\d.])\d+(?:[.,p]\d+)?[ _]?m?V(?:s(?:-1)?|[/_ ]s|ps)(?![a-z])"
+    r"|(?:_\d\d_[A-Z]{2,5}|(?<=dark)|(?<=Vs))_C\d\d$"
+)
+_REPEAT = re.compile(r"((?<![A-Za-z])(?:pixel|pix|px)[ _#-]?(?:\d{1,3}|[a-h]))[ _(-]+\d{1,3}$", re.I)
 # Words that say nothing of the sample, each at the start of a word or of a camelCase part.
 _WORD = re.compile(
     r"(?=[A-Za-z])(?:(?<![A-Za-z])|(?<=[a-z])(?=[A-Z])|(?<=[IJ]V))(?i:"
@@ -39,8 +55,9 @@ _WORD = re.compile(
     r"|(?P<light>light|illuminated|illum|lit|lt|lgt|hell|photo)"
     r"|(?P<forward>forwards?|fwd?|for|up|sc2oc)"
     r"|(?P<reverse>reversed?|rev|rv|backwards?|back|bwd?|down|oc2sc)"
-    r"|(?:sweep|scan|cycle|run|loop|repeat|rep|segment|measurement)[ _#:=-]*\d+"
-    r"|[ij][-_]?v|sweep|scan|curve|data|values|(?:sheet|tabelle|feuil)\d*|am ?\d+(?:\.\d+)?[gd]?"
+    r"|(?:sweep|scan|cycle|run|loop|lp|repeat|rep|segment|measurement)[ _#:=-]*\d+"
+    r"|[ij][-_]?v|sweep|scan|curve|data|values|measurements|direction"
+    r"|(?:sheet|tabelle|feuil)\d*|am ?\d+(?:\.\d+)?[gd]?"
     r"|(?:suns?|[ij]sc)[-_ ]?voc"
     r")(?![a-z])"
 )
@@ -68,17 +85,48 @@ def read_label(text: str) -> Label:
             for spelt, value in found.items():
                 values[name], rest = value, rest.replace(spelt, " ")
     said = {match.lastgroup for match in _WORD.finditer(rest)}
+    rest = _OF_THE_SWEEP.sub(" ", rest)
+    rest = _WORD.sub(" ", rest) if said else rest
+    # Where nothing else numbers the cell, only its time may tell it from the next.
+    if (bare := STAMP.sub(" ", rest)) != rest and (re.search(r"\d", bare) or pixel_in(bare)):
+        rest = bare
     return Label(
         **values,
         dark=None if ("dark" in said) == ("light" in said) else "dark" in said,
         forward=None if ("forward" in said) == ("reverse" in said) else "forward" in said,
-        rest=_SEPARATORS.sub("_", _WORD.sub(" ", rest) if said else rest).strip(" _-,.:=@()[]"),
+        rest=_REPEAT.sub(r"\1", _SEPARATORS.sub("_", rest).strip(" _-,.:=@()[]")),
     )
 
 
 def pixel_in(text: str) -> str:
     match = _PIXEL.search(text)
     return match[0] if match else ""
+
+
+def names_one_pixel(name: str) -> bool:
+    """Whether the name says that it is a pixel's. A "cell" or a "device" may have several."""
+    return bool(_PIXEL_ONLY.search(name))
+
+
+def without_extension(name: str) -> str:
+    """In "cell_0.5sun" there is none."""
+    return _EXTENSION.sub("", name)
+
+
+def last_pixel(name: str) -> str:
+    """A pixel's letter or place at the end of a name, as in "S1_b" or "S1-c3"."""
+    match = _LAST_PIXEL.search(name)
+    return match[0] if match else ""
+
+
+@lru_cache(maxsize=256)
+def substrate_in(name: str) -> str | None:
+    """What stands before the pixel in a cell's name, which may be nothing. None if it shows no pixel."""
+    match = _PIXEL_ONLY.search(name) or _LAST_PIXEL.search(name)
+    if match and (match.start() or match.re is _PIXEL_ONLY or len(name) == 1):
+        return name[: match.start()].rstrip(" _-.#")
+    numbered = _NUMBERED_CELL.fullmatch(name)
+    return numbered[1] if numbered else None
 
 
 def identifier(text: str) -> str:
@@ -88,7 +136,9 @@ def identifier(text: str) -> str:
 
 
 def without_direction(text: str) -> str:
-    text = _WORD.sub(lambda match: "" if match.lastgroup in ("forward", "reverse") else match[0], text)
+    text = _WORD.sub(
+        lambda match: "" if match.lastgroup in ("forward", "reverse") else match[0], STAMP.sub("", text)
+    )
     return re.sub(r"[\s_,-]+", " ", text).strip()
 
 
@@ -122,7 +172,8 @@ def _temperature(match: re.Match[str]) -> float | None:
 
 
 def _irradiance(match: re.Match[str]) -> float | None:
-    value, unit = _number(match[1]), read_unit(re.sub("(?i)(?<=W)[ _]?p(?!er)", "/", match[2]))
+    value, spelt = _number(match[1]), re.sub("(?i)(?<=W)[ _]?p(?!er)", "/", match[2])
+    unit = read_unit(re.sub("(?i)(?:%|pct|percent)_?", "%", spelt))
     before = match.string[: match.start()]
     # "si_1_5sun" may be 1.5 or 5, while "cell_1_5sun" names its cell.
     is_fraction = unit == "sun" and match[1].isdigit() and value != 1 and _WHOLE_PART.search(before)

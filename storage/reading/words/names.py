@@ -28,7 +28,7 @@ class Name:
 
 
 _LETTERS: dict[str, Role] = {"v": "voltage", "u": "voltage", "e": "voltage", "i": "current", "j": "current"}
-_MEASURES: dict[Role, Role] = {"voc": "voltage", "isc": "current"}
+MEASURES = {"voc": "voltage", "isc": "current"}
 _REMAINING: dict[Role, frozenset[str]] = {"flag": known.FLAG, "time": known.TIME, "other": known.OTHER}
 _NOT_IN_TAGS = (known.FILLER | known.SET | known.VOLTAGE | known.CURRENT | known.DENSITY) - {
     "j",
@@ -41,7 +41,11 @@ _CYRILLIC_UNIT = re.compile(rf"(?<![^\W\d])(?:{'|'.join(known.CYRILLIC_UNITS)})(
 _DERIVATIVE = re.compile(r"d[VIJ] ?/|^d[VIJ]\b")
 _POWER_OF_TEN = re.compile(r"[x×*]? ?(?:10\^?|1[eE])-0?([369]) ?(?=[AV]\b)")
 _DURATION = re.compile(r"(?<=\d) ?min\b")
-_TOKEN = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+(?:\.\d+)?|[^\W\d_]+")
+# The letters of a material's name, such as P3HT or PbI2, are no symbols.
+_MATERIAL = r"(?<![A-Za-z\d])(?:[A-HK-TW-Z]\d+[A-Z]{2}|V2O|[A-Za-z]*(?:Pb|Sn|Cu|Cs|Bi)I(?![a-z]))[A-Za-z\d]*"
+_NUMBERED = re.compile(r"(?<![A-Za-z])[PRT] ?\d+", re.I)  # as likely a pixel as a power, resistance or time
+_STEMS = re.compile("|".join(f"(?P<{word}>{stems})" for word, stems in known.STEMS.items()))
+_TOKEN = re.compile(rf"{_MATERIAL}|[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+(?:\.\d+)?|[^\W\d_]+")
 _GLUED = re.compile(
     r"(?<![a-z])([vuij])(?=(?:meas|set|src|source|sense|read|app|bias|cell|dut|pv|out|raw|ext|tot|dark|light|illum|"
     r"ph|fwd?|for|rev|rv|bwd?|avg|mean|abs|fit|ref|mon|exp|corr|load)(?:ured|lied|ward|erse|oto)?(?![a-z]))",
@@ -75,8 +79,8 @@ def read_unit(text: str) -> str | None:
     unit = match[1].lower()
     for word, symbol in (("milli", "m"), ("micro", "u"), ("nano", "n"), ("μ", "u"), ("sq", "")):
         unit = unit.replace(word, symbol)
-    if unit.startswith("sun"):
-        return "sun"
+    if "sun" in unit:
+        return "mW/cm2" if "%" in unit else "sun"  # a hundredth of a sun
     if size := re.search(r"([cm]?m)[^a-z]*$", unit):
         top = re.match(r"([pnumk]?)([aw])", unit)
         return f"{top[1]}{top[2].upper()}/{size[1]}2" if top else f"{size[1]}2"
@@ -93,8 +97,8 @@ def unit_role(unit: str) -> Role:
     return "area" if unit.endswith("2") else "temperature"
 
 
-def fits(unit: str, role: Role) -> bool:
-    return unit_role(unit) == _MEASURES.get(role, role)
+def fits(unit: str, role: str) -> bool:
+    return unit_role(unit) == MEASURES.get(role, role)
 
 
 def words_of(text: str) -> list[str]:
@@ -115,7 +119,7 @@ def describe(text: str) -> Name:
         unit = None
     if role not in ("voltage", "current", "unknown"):
         density = "/" in unit if unit else "jsc" in "".join(words)
-        return Name(role, unit, density, qualifier="set" if known.SET & set(words) else "")
+        return Name(role, unit, density, qualifier="set" if known.SET & _meanings(words) else "")
     density = "/" in unit if unit else bool(known.DENSITY & set(words))
     noise = _NOT_IN_TAGS | {named_by} if named_by else frozenset()
     tag = _TOKEN.sub(lambda match: "" if match[0].lower() in noise else match[0], rest)
@@ -165,15 +169,13 @@ def _stands_as_unit(spelt: str, unit: str, before: str, after: str) -> bool:
 
 def _role(words: list[str], unit: str | None, text: str) -> tuple[Role, str]:
     """The role, and the word that names it."""
-    found, by_unit = set(words), unit_role(unit) if unit else None
-    if not unit and re.fullmatch(r"[PpRr] ?\d+", text):  # as likely a pixel as a power
-        return "unknown", ""
+    found, by_unit = _meanings(words_of(_NUMBERED.sub(" ", text))), unit_role(unit) if unit else None
     if special := _result_role(words):
         return special, ""
     if by_unit not in ("voltage", "current"):
         if _OTHER_UNIT.search(text.strip()) and not unit:
             return ("time" if found & known.TIME else "other"), ""
-        if condition := _condition_role(found, unit, text.strip()):
+        if condition := _condition_role(found | ({"t"} & set(words)), unit, text.strip()):
             return condition, ""
     if known.NOT_A_READING & set(words_of(_DURATION.sub("", text))) or _DERIVATIVE.search(text):
         return ("flag" if found & known.FLAG and not unit else "other"), ""
@@ -188,6 +190,23 @@ def _role(words: list[str], unit: str | None, text: str) -> tuple[Role, str]:
     return "unknown", ""
 
 
+def _meanings(words: list[str]) -> set[str]:
+    """The words, and the English for any stems in them."""
+    return {*words, *(stem.lastgroup or "" for word in words for stem in _STEMS.finditer(word))}
+
+
+@lru_cache(maxsize=1024)
+def stated_result(text: str) -> str | None:
+    """The key of `vocabulary.STATED` that a setting or column of this name gives, if any."""
+    role = describe(text).role
+    if role not in ("voc", "isc", "result"):
+        return None
+    words = {word for word in words_of(_take_unit(fold(text))[1]) if not word.isdigit()} - known.WITH_STATED
+    keys = ("ff", "efficiency") if role == "result" else (role,)
+    return next((key for key in keys if words <= known.STATED[key]), None)
+
+
+@lru_cache(maxsize=1024)
 def names_group(text: str) -> bool:
     """Whether a column or setting of this name says which curve or cell the readings belong to."""
     words = set(words_of(fold(text)))
@@ -227,6 +246,7 @@ def _condition_role(found: set[str], unit: str | None, text: str) -> Role | None
         or light_power
         or {"p", "in"} <= found
         or (by_unit == "irradiance" and found <= {"g", "e", "ee", "light", "level"})
+        or (unit in ("W/m2", "kW/m2") and not found & known.OTHER)  # in any language
     ):
         role = "irradiance"
     elif found & known.AREA or (by_unit == "area" and found & {"a", "size", "mask"}):

@@ -31,32 +31,37 @@ NOT_A_READING = UNCERTAINTY | _words("""
     range limit compliance step start stop end min max minimum maximum gain offset
     resolution rate speed delay unit units digits coefficient
 """)
-RESULTS = _words(
-    "ff fill pce eff efficiency eta mpp mp vmp vmpp imp impp jmp jmpp pmp pmpp pmax vmax imax jmax"
-)
+RESULTS = _words("""
+    ff fill fullfaktor pce eff efficiency eta η wirkungsgrad mpp mp
+    vmp vmpp imp impp jmp jmpp pmp pmpp pmax vmax imax jmax
+""")
 OTHER = _words("""
     power p pwr leistung puissance resistance res r rs rsh ohm ohms widerstand conductance capacitance cap
     charge wavelength lambda energy frequency freq eqe ipce counts phase humidity status stat index idx
     point points pt no nr angle theta absorbance transmittance pressure
 """)
 TIME = _words("time t zeit timestamp date seconds elapsed hours temps")
-TEMPERATURE = _words("temperature temp temperatur temperatura tc tcell tmod tmodule tsample")
-IRRADIANCE = _words(
-    """
-    irradiance irradiation irr intensity intensitat illumination insolation suns sun poa pin
-    bestrahlungsstarke bestrahlung einstrahlung lichtintensitat eclairement irradiancia irraggiamento
-"""
-)
+TEMPERATURE = _words("temperature temp tc tcell tmod tmodule tsample")
+IRRADIANCE = _words("irradiance irr intensity intensitat illumination insolation suns sun poa pin")
 WITH_SUN = FILLER | SET | _words("sun level light number no nr equivalent equiv")
 """What may stand beside "sun" in the name of an intensity, and not in that of a lamp."""
-AREA = _words("area flache zellflache aperture surface")
+AREA = _words("area aperture surface")
 NOT_A_CONDITION = _words("""
     coefficient coeff coef ambient amb room air ref reference monitor anneal annealing annealed lamp stc
     correction factor tolerance step deviation error limit range rate time soak soaking color colour
     deposition growth drying assume spot min max wavelength glovebox rated noct
     aging ageing aged damp storage stress bake baking curing sintering outdoor outside dew
-    horizontal ghi dhi dni diffuse
+    horizontal ghi dhi dni diffuse rear trasera posterior
 """)
+STEMS = {
+    "temperature": "temperat|teplota|lampotila",
+    "irradiance": "irradia|irragg|strahlung|instraling|eclairement|lichtintens|beleuchtungsst",
+    "area": "flache|superfic|oppervlak|powierzchn",
+    "ambient": "umgebung|raumtemp|lufttemp|aussen|ambien|omgeving|referen|ruckseit|temper(?:n|ung)",
+    "coefficient": "koeffizient|coeficiente",
+    "set": "^soll",
+}
+"""Other languages inflect and compound their words, so these count wherever they stand in one."""
 NOT_THE_SAMPLE = {
     "area": _words("substrate glass beam chuck holder"),
     "temperature": _words("instrument internal board cpu led smu chiller"),
@@ -69,6 +74,20 @@ GROUP = _words("""
     pixel pix px channel ch cycle scan sweep curve device cell sample id name label direction dir
     segment run loop repeat substrate condition mode type file
 """)
+STATED = {
+    "voc": _words("voc uoc v u oc open circuit voltage"),
+    "isc": _words("isc jsc i j sc short circuit current density"),
+    "ff": _words("ff fill factor fullfaktor"),
+    "efficiency": _words("pce eff efficiency eta η wirkungsgrad power conversion"),
+}
+"""The words of a result that a file states. With others, it may be a rating, a limit or another cell's."""
+WITH_STATED = FILLER | _words("pct percent pc cell fw fwd for forward rv rev bw bwd reverse backward scan")
+INSTRUMENT = (
+    r"\bS/?N\b|serial|GPIB|ASRL|USB|TCPIP|\bCOM\d|\bSMU|source ?meter|potentiostat|keithley|keysight|agilent"
+    r"|autolab|bio-?logic|gamry|ivium|palmsens|emstat|solartron|zahner"
+    r"|\b(?:VSP|VMP\d?|SP-\d{2,3}|CHI ?\d{3}|B29\d\d)|^2[46]\d\d[AB]?$"
+)
+"""A pattern for what follows "Device:" where that means the meter. Match it ignoring case."""
 FLAG = _words("compliance overflow clipped simulated")
 
 OTHER_SCRIPTS = {
@@ -79,6 +98,8 @@ OTHER_SCRIPTS = {
     **dict.fromkeys(("温度", "온도", "температура"), "temperature"),
     **dict.fromkeys(("时间", "時間", "время"), "time"),
     **dict.fromkeys(("功率", "電力", "мощность"), "power"),
+    **dict.fromkeys(("光强", "辐照度", "放射照度", "освещенность"), "irradiance"),
+    **dict.fromkeys(("效率", "効率"), "efficiency"),
     "密度": "density",
 }
 
@@ -89,7 +110,7 @@ CYRILLIC_UNITS |= {"см": "cm", "мВт": "mW"}
 _SQUARE = r"(?:[cm]?m ?\^?(?:\(-?2\)|\{-?2\}|-?[2?\ufffd])|sq\.? ?[cm]?m)"
 _PER = r"[ _]?(?:/|per|[*·⋅.])?[ _]?"
 UNIT = (
-    rf"[pnuμm]?A{_PER}{_SQUARE}|[uμmk]?W{_PER}{_SQUARE}|{_SQUARE}|suns?"
+    rf"[pnuμm]?A{_PER}{_SQUARE}|[uμmk]?W{_PER}{_SQUARE}|{_SQUARE}|(?:% ?(?:of )?)?suns?"
     r"|(?:°|deg(?:rees?)?\.?|')[ _]?[CKF]|o[ _]?C|(?-i:o[KF])|celsius|kelvin"  # "of" is no unit
     r"|(?:milli|micro|nano|[pnuμm])?(?:amp(?:ere)?s?|volts?|[AV])(?: ?DC)?|[CK]"
 )

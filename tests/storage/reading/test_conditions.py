@@ -68,6 +68,14 @@ def conditions(curve):
         "T: 30 C\nG: 800 W/m2\nArea: 0.5 cm2\nV (V),I (A),V STC (V),I STC (A)\n"
         + rows(V, AMPS, 1.02 * V, SECOND),
         "T: 30 C\nG: 800 W/m2\nArea: 0.5 cm2\nV (V),J / mA cm–2\n" + rows(V, DENSITY),
+        "Messtemperatur\t30°C\nUmgebungstemperatur\t21°C\nGlobalstrahlung\t800 W/m²\nZellenfläche\t0,5 cm²\n"
+        + TABBED,
+        "Temperatura del módulo [°C]: 30\nTemperatura ambiente [°C]: 21\nIrradiación frontal [W/m²]: 800\n"
+        "Irradiación trasera [W/m²]: 90\nSuperficie (cm2): 0.5\n" + PLAIN,
+        "Température cellule: 30 °C\nNatężenie (W/m2): 800\nSurface: 0.5 cm2\n" + PLAIN,
+        "T: 30 C\nLight Intensity:,80.0% Sun\nArea: 0.5 cm2\n" + PLAIN,
+        "T: 30 C\nIntensity (% of sun),80\nLamp intensity (%),104\nArea: 0.5 cm2\n" + PLAIN,
+        "T: 30 C\nArea: 0.5 cm2\nVoltage (mV),80.0% Sun (mA/cm2)\n" + rows(1e3 * V, DENSITY),
         '{"temperature_C": 30, "irradiance_W_m2": 800, "area_cm2": 0.5}\n' + PLAIN,
     ],
 )
@@ -89,6 +97,7 @@ def test_from_the_file(tmp_path, text):
         ("a3C45C.txt", None, None), ("darkroom.txt", None, None), ("a_T-20C.txt", None, None),
         ("si_1_5sun.txt", None, None), ("cell_1_5sun.txt", None, 5000), ("si_2_1sun.txt", None, 1000),
         ("cell_25_5degC.txt", None, None), ("cell_1_25C.txt", 298.15, None), ("a_85C_500h.txt", None, None),
+        ("a_1.00e-01sun.txt", None, 100), ("a_5E-2_suns.txt", None, 50), ("a_50%sun.txt", None, 500),
         ("a_10min_80C.txt", None, None), ("a_25C_10min.txt", 298.15, None), ("a_350K_10min.txt", 350, None),
     ],
 )  # fmt: skip
@@ -231,6 +240,13 @@ def test_flags_override_everything(tmp_path):
     assert conditions(curve) == pytest.approx((310, 500, 0.5e-4))
     assert (curve.cells, curve.band_gap, curve.sample) == (2, 1.1, "blue")
     assert all(each.origin.startswith("--") for each in curve.origins)
+
+
+@pytest.mark.parametrize("flag", ["voltage_sign", "current_sign"])
+@pytest.mark.parametrize("meter", [1, -1])
+def test_one_given_sign_settles_the_other_in_the_dark(tmp_path, flag, meter):
+    sign = "negative" if flag == "voltage_sign" or meter < 0 else "positive"
+    assert_readings(load(tmp_path, HEAD + rows(-V, meter * DARK), **{flag: sign})[0], DARK)
 
 
 def test_a_given_sign_is_obeyed_even_against_the_shape(tmp_path):

@@ -50,6 +50,10 @@ PIXELS = {
     "rows": "\n".join(
         f"{n}," + ",".join(map(str, x)) for n, x in zip(("V", "I1", "I2", "I3"), (V, *THREE), strict=True)
     ),
+    "pairs that share a name": "s_p1,s_p1,s_p2,s_p2,s_p3,s_p3\n"
+    + rows(V, AMPS, V[::-1], SECOND[::-1], V, THIRD),
+    "a row of lists each": "Module;V (V);I (A)\n"
+    + "".join(f"M{n};{' '.join(map(str, V))};{' '.join(map(str, i))}\n" for n, i in enumerate(THREE)),
     "sheets": workbook(
         **{n: [["V (V)", "I (A)"], *zip(V, i, strict=True)] for n, i in zip(NAMES, THREE, strict=True)}
     ),

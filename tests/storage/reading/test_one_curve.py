@@ -5,8 +5,10 @@ import json
 
 import numpy as np
 import openpyxl
+import pandas
 import pytest
 
+from tests.storage.reading import cell
 from tests.storage.reading.cell import (
     AMPS,
     COUNT,
@@ -29,6 +31,7 @@ SHUFFLE = np.random.default_rng(1).permutation(len(V))
 SWAPPED = [{8: 30, 30: 8, 15: 22, 22: 15}.get(row, row) for row in range(len(V))]
 LATE = sorted(range(len(V)), key=lambda row: row % 6 == 3)
 POWER = V * AMPS
+FRAME = pandas.DataFrame({"V (V)": V, "I (A)": AMPS})
 
 STATED = {
     "no final line end": PLAIN.rstrip(),
@@ -171,6 +174,16 @@ STATED = {
     "json lines": "".join(json.dumps({"V (V)": v, "I_A": i}) + "\n" for v, i in zip(V, AMPS, strict=True)),
     "a last zero dropped": HEAD
     + rows(V, [f"{i:.11f}"[: -1 - (n in (5, 41))] + "1" for n, i in zip(COUNT, AMPS, strict=True)]).rstrip(),
+    "rows padded with zeros": PLAIN.replace("\n", "\0" * 100 + "\n"),
+    "power labelled as a current": "U_raw[V],I_raw[A],P_raw[A]\n" + rows(V, AMPS, POWER),
+    "power first, in other units": "V (V),P (mA),I (A)\n" + rows(V, 1e3 * POWER, AMPS),
+    "pandas json": FRAME.to_json(),
+    "pandas json, split": FRAME.to_json(orient="split"),
+    "pandas json, table": FRAME.to_json(orient="table"),
+    "pandas json, by row": FRAME.to_json(orient="index"),
+    "lists in cells": "Time,V (V),I (A)\n10:00," + ",".join(";".join(map(str, x)) for x in (V, AMPS)) + "\n",
+    "python lists in cells": pandas.DataFrame({"V (V)": [V.tolist()], "I (A)": [AMPS.tolist()]}).to_csv(),
+    "bare lists in cells": f"Site: roof\nV (V)\tI (A)\tG\n{V.tolist()}\t{AMPS.tolist()}\t\n",
     "json columns": json.dumps({"data": {"voltage_V": V.tolist(), "current_mA": MILLI.tolist()}}),
     "json records": json.dumps([{"V (V)": v, "I (A)": i} for v, i in zip(V, AMPS, strict=True)]),
 }
@@ -226,6 +239,10 @@ UNSTATED = {
     "one scpi reply of pairs": rows(V, -AMPS, form="{:+.6E}", end=",")[:-1],
     "unsorted": rows(V[SHUFFLE], AMPS[SHUFFLE]),
     "two long rows": ",".join(map(str, V)) + "\n" + ",".join(map(str, AMPS)) + "\n",
+    "pandas json, keyed by voltage": pandas.DataFrame(AMPS, V).to_json(),
+    "pandas json, one series": pandas.Series(AMPS, V).to_json(),
+    "json pairs": json.dumps(np.transpose([V, AMPS]).tolist()),
+    "one name for both": "A__p1__Rv\tA__p1__Rv\n" + rows(V, AMPS, sep="\t"),
     "a damaged unit": "V (V),I (?A)\n" + rows(V, AMPS),
 }
 MORE_THAN_TWO_COLUMNS = ("row numbers", "time, voltage, current, power", "keithley 2400", "one scpi reply")
@@ -303,6 +320,20 @@ def test_workbooks_whatever_their_name(tmp_path, table):
     (curve,) = load(tmp_path, workbook(Notes=[["Area (mm2)", 50]], Empty=[], Data=table), name="cell")
     assert_readings(curve)
     assert curve.area == pytest.approx(0.5e-4)
+
+
+@pytest.mark.parametrize(
+    ("voltage", "current", "unit"),
+    [
+        (V, 600 * AMPS, "A"),
+        (60 * V, 600 * AMPS, "A"),
+        (V, 800 * cell.current(series=12.0), "mA/cm2"),
+        (0.8 * V, 800 * AMPS, "mA/cm2"),
+    ],
+    ids=["wafer", "module", "poor fill factor", "low voltage"],
+)
+def test_bare_currents_of_about_ten_are_amperes_only_for_wafers_and_modules(tmp_path, voltage, current, unit):
+    assert origin(load(tmp_path, rows(voltage, current))[0], "current unit")[0] == unit
 
 
 def test_repeated_voltages_stay_in_one_curve(tmp_path):

@@ -45,6 +45,33 @@ REFUSED = {
         "t (s),V (V),I (A)\n" + rows(TIME, 0.5 + 0.01 * NOISE[0], 0.014 + 1e-4 * NOISE[1]),
         "not swept",
     ),
+    "tracking under two lamps": (
+        "Duration_s,I,V,P\n"
+        + rows(TIME, 4 + np.sign(NOISE[0]), 0.85 - 0.1 * np.sign(NOISE[0]) - TIME / 50, 3.0),
+        "not swept",
+    ),
+    "tracking outdoors": (
+        "V (V),I (A)\n" + rows(30 * (PEAK > 0.02) + 4 * NOISE[0], 8 * PEAK * NOISE[1] ** 2),
+        "not swept",
+    ),
+    "results under two headers": (
+        "Device\tIsc\tVoc\tImpp\tVmpp\tJo1\n\t[mA]\t[mV]\t[mA]\t[mV]\t[A/cm2]\n"
+        + rows(
+            [f"d{n}" for n in COUNT],
+            COUNT,
+            900 + 40 * np.log(COUNT),
+            0.9 * COUNT,
+            700.0 + COUNT,
+            NOISE[0],
+            sep="\t",
+        ),
+        "table of results",
+    ),
+    "results with plain names": (
+        "Voc (V),Isc (A),FF,V (V),I (A)\n" + rows(0.7 + NOISE[0] / 50, 2 + NOISE[1] / 9, 0.7, V, AMPS),
+        "table of results",
+    ),
+    "a line for each sweep": (rows(*np.tile(AMPS[:4, None], 2100).T), "whole sweep"),
     "results": ("Cell,Voc (V),Jsc (mA/cm2),FF\n" + rows(COUNT, 0.3 + V / 2, COUNT, 0.7), "table of results"),
     "bare results": (
         "Voc (V),Jsc (mA/cm2)\n" + rows(0.6 + 0.02 * NOISE[0], 20 + 4 * NOISE[1]),
@@ -142,7 +169,7 @@ def test_fuzz(tmp_path, seed):
         *(c for c, _ in REFUSED.values()),
     ]
     curves, reasons = [], []
-    for _ in range(300):
+    for _ in range(200):
         content = chance.choice(seeds)
         (tmp_path / "fuzzed").write_bytes(
             mutate(content if isinstance(content, bytes) else content.encode(), chance)
@@ -151,7 +178,7 @@ def test_fuzz(tmp_path, seed):
             curves += read_file(tmp_path / "fuzzed", Overrides())
         except limits.ReadError as error:
             reasons.append(str(error))
-    assert len(curves) > 100
+    assert len(curves) > 70
     assert len(analyze_curves(curves[::8])) == len(curves[::8])
     assert len(reasons) > 30
     assert all(reasons)

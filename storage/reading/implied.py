@@ -1,0 +1,75 @@
+"""The area and light that a file implies without giving them, and its results in the curve's own terms."""
+
+from ivbench.analysis.units import ONE_SUN
+from ivbench.storage.reading.conditions import Conditions, Fact
+from ivbench.storage.reading.overrides import in_range
+from ivbench.storage.reading.scales import Scale
+from ivbench.storage.reading.shape import ratio
+from ivbench.storage.reading.stated import Match
+
+_NEARLY_ONE_SUN = 0.02  # what a program's own interpolation may move its efficiency by
+
+
+def add_implied_conditions(match: Match, volts: Scale, amps: Scale, conditions: Conditions) -> None:
+    """A current beside its density tells the area, and an efficiency the light."""
+    area = None if conditions.file_area or amps.density else _implied_area(match, amps)
+    if area and in_range("area", area.value):
+        conditions.file_area = area
+        conditions.facts.setdefault("area", area)
+    if "irradiance" in conditions.facts or amps.assumed or not match.agrees:
+        return
+    power = _power_density(match, volts, amps, conditions)
+    if power and (efficiency := match.in_si("efficiency", power / ONE_SUN)):
+        stated = match.results["efficiency"]
+        rounding = 0.5 * 10.0 ** -len(f"{stated.size:g}".partition(".")[2]) / stated.size
+        # With the file's own fill factor, this is the power that its program found.
+        light = power * (match.in_si("ff") or match.shape.ff) / match.shape.ff / efficiency
+        light = ONE_SUN if abs(light / ONE_SUN - 1) < _NEARLY_ONE_SUN + rounding else float(f"{light:.3g}")
+        if in_range("irradiance", light):
+            conditions.facts["irradiance"] = Fact(light, f"implied by {stated.origin}")
+            conditions.warnings = [each for each in conditions.warnings if "--irradiance" not in each.message]
+
+
+def _implied_area(match: Match, amps: Scale) -> Fact | None:
+    pair = match.context.trace.pair
+    twin = pair.twin
+    if twin and twin.name.unit and twin.name.density and pair.current.name.unit == amps.unit:
+        factor = ratio(twin.values, pair.current.values) or 0.0
+        return Fact(
+            float(f"{factor * amps.factor / Scale(twin.name.unit, '').factor:.5g}"), f"current over {twin}"
+        )
+    j_sc = match.in_si("jsc") if match.agrees and not amps.assumed else None
+    if not j_sc:
+        return None
+    i_sc = match.shape.i_sc * amps.factor
+    return Fact(
+        float(f"{(match.in_si('isc', i_sc) or i_sc) / j_sc:.3g}"), f"Isc over {match.results['jsc'].origin}"
+    )
+
+
+def _power_density(match: Match, volts: Scale, amps: Scale, conditions: Conditions) -> float | None:
+    """In W/m², by the file's own area."""
+    power = match.shape.ff * abs(match.shape.v_oc) * volts.factor * match.shape.i_sc * amps.factor
+    return power if amps.density else power / conditions.file_area.value if conditions.file_area else None
+
+
+def comparable_results(match: Match, volts: Scale, amps: Scale, conditions: Conditions) -> dict[str, float]:
+    """The stated results in SI units and the curve's basis, less any that the user's corrections change."""
+    shape, area = (
+        match.shape,
+        conditions.file_area or (conditions.facts.get("area") if amps.density else None),
+    )
+    j_sc = match.in_si("jsc")
+    if j_sc and (area or amps.density):
+        i_sc: float | None = j_sc * (area.value if area else 1.0)
+    else:
+        i_sc = None if amps.density else match.in_si("isc", shape.i_sc * amps.factor)
+    power, light = _power_density(match, volts, amps, conditions), conditions.value("irradiance")
+    is_own = power and light and conditions.given.isdisjoint(("area", "irradiance"))
+    found = {
+        "v_oc": match.in_si("voc", shape.peak_voltage * volts.factor),
+        "i_sc": i_sc,
+        "ff": match.in_si("ff"),
+        "efficiency": match.in_si("efficiency", power / light) if power and light and is_own else None,
+    }
+    return {key: value for key, value in found.items() if value}
