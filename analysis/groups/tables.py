@@ -9,8 +9,14 @@ from ivbench.analysis.results import Interval
 from ivbench.display.numbers import Unit
 from ivbench.display.quantities import QUANTITIES
 from ivbench.display.table import TextColumn, TextTable, row_names
+from ivbench.display.words import count_text
 
-_DIGITS = {"efficiency": 3, "ff": 3, "j_sc": 3, "resistance_series": 2, "n": 3}  # as cells scatter
+_DIGITS = {
+    "efficiency": 4,
+    "p_mp": 4,
+    "j_sc": 4,
+    "resistance_series": 2,
+}  # as papers quote them; others get 3
 
 
 def shown_units(groups: Sequence[Group]) -> dict[str, Unit]:
@@ -74,6 +80,33 @@ def cell_table(title: str, groups: Sequence[Group], cells: Sequence[tuple[Group,
     return TextTable(title, keys, columns)
 
 
+def difference_table(groups: Sequence[Group]) -> TextTable:
+    """Each pair of groups, in every quantity."""
+    pairs = [
+        (f"{group.name} − {other}", found) for group in groups for other, found in group.differences.items()
+    ]
+    columns = [
+        TextColumn(
+            QUANTITIES[key].label, unit.symbol, [difference_text(found.get(key), unit) for _, found in pairs]
+        )
+        for key, unit in shown_units(groups).items()
+    ]
+    every = [difference for _, found in pairs for difference in found.values()]
+    notes = ["± bounds a 95 % interval, with each substrate's mean as one repeat."] * any(
+        each.interval and each.replicates != "cells" for each in every
+    )
+    notes += ["With one substrate in each group, ± bounds a 95 % interval for those substrates only."] * any(
+        each.interval_of_cells or each.replicates == "cells" for each in every
+    )
+    return TextTable("Differences of the means", [row_names([name for name, _ in pairs])], columns, notes)
+
+
+def yield_text(group: Group) -> str:
+    """Such as "17 of 18 cells work, on 3 substrates"."""
+    where = f", on {count_text(group.substrates, 'substrate')}" if group.substrates else ""
+    return f"{len(group.working):,} of {count_text(len(group.cells), 'cell')} work{where}"
+
+
 def cell_name(group: Group, cell: BatchCell) -> str:
     """The sample's name, without the folder that the group is named for."""
     return cell.sample.removeprefix(f"{group.name}/")
@@ -90,7 +123,7 @@ def difference_text(difference: Difference | None, unit: Unit) -> str:
     return f"{'' if value.startswith('-') else '+'}{value}{f' ± {margin}' if margin else ''}"
 
 
-def is_clear(interval: Interval | None) -> bool:
+def _is_clear(interval: Interval | None) -> bool:
     """Whether the interval leaves out zero."""
     return interval is not None and interval[0] * interval[1] > 0
 
@@ -112,9 +145,9 @@ def verdicts(groups: Sequence[Group]) -> list[str]:
 
 def _conclusion(difference: Difference, own: str, other: str) -> str:
     better = own if difference.value > 0 else other
-    if is_clear(difference.interval):
+    if _is_clear(difference.interval):
         return f"{better} is better{' on this substrate' * (difference.replicates == 'cells')}."
-    if is_clear(difference.interval_of_cells):
+    if _is_clear(difference.interval_of_cells):
         return f"The {better} substrate is better, but one of each can't show that the variation is."
     if difference.interval or difference.interval_of_cells:
         return "That is within the scatter."

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ivbench.storage.batch import Analysis
+from ivbench.storage.export.groups import group_sheets
 from ivbench.storage.files import replace_file, unused_path
 from ivbench.storage.rows import CREATOR, OPENING, flat_row, is_summary
 
@@ -60,6 +61,8 @@ def _more_sheets(analysis: Analysis) -> Iterator[tuple[str, list[list[Any]]]]:
         notes += [[*place, "read as", each.name, each.value, each.origin] for each in result.curve.origins]
         notes += [[*place, "warning", each.code, each.message] for each in result.warnings]
     yield "notes", notes[:1_000_000]  # a sheet holds no more
+    if analysis.groups:
+        yield from group_sheets(analysis.groups)
     if analysis.series:
         leaves = ([each.sample, *leaf] for each in analysis.series for leaf in _leaves(each.to_dict(), ""))
         yield "series", [["sample", "quantity", "value (SI)"], *leaves][:1_000_000]
