@@ -49,30 +49,3 @@ def unused_path(path: Path, may_replace: Callable[[Path], bool] = lambda path: F
     """`path`, or the first of name-2, name-3 and so on that does not exist, or that `may_replace` allows."""
     numbered = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
     return next(each for each in itertools.chain([path], numbered) if not each.exists() or may_replace(each))
-
-
-class LineLog:
-    """A file that only grows, a whole line at a time, with nothing held back in a buffer."""
-
-    def __init__(self, path: Path, header: str | None = None) -> None:
-        self._stream = path.open("a+b", buffering=0)
-        self._torn = False
-        if self._stream.seek(0, os.SEEK_END):
-            self._stream.seek(-1, os.SEEK_END)
-            self._torn = self._stream.read(1) != b"\n"
-        elif header is not None:
-            self.append(header)
-
-    def append(self, line: str) -> None:
-        # The mark keeps a line that a crash cut short from being read as a shorter number.
-        data = ((" cut short\n" if self._torn else "") + line + "\n").encode()
-        self._torn = True
-        while data:
-            data = data[self._stream.write(data) :]
-        self._torn = False
-
-    def sync(self) -> None:
-        os.fsync(self._stream.fileno())
-
-    def close(self) -> None:
-        self._stream.close()
