@@ -17,12 +17,12 @@ SECTIONS = {
         ),
         "contradicts_file": Entry(
             "caution",
-            "The Voc, Isc, fill factor or efficiency that the file states is over 5 % from what its readings give",
+            "The Voc, Isc, fill factor or efficiency that the file states is over 5 % from ours",
             "Check the columns, units, area and irradiance. The file's program may also be wrong",
         ),
         "assumed_order": Entry(
             "caution",
-            "A column of currents seems to be listed opposite to the voltages that it shares, and was turned round",
+            "A column of currents runs opposite to the voltages that it shares, and was turned round",
             "Look at the curve in the report",
         ),
         "mixed_polarity": Entry(
@@ -44,8 +44,8 @@ SECTIONS = {
         ),
         "conflicting_condition": Entry(
             "caution",
-            "The name of the file or its folder contradicts its contents, two of its settings disagree, the halves of a scan differ in temperature, or "
-            "a flag replaces a run's several temperatures",
+            "The name of the file or its folder contradicts its contents, two of its settings disagree, "
+            "the halves of a scan differ in temperature, or a flag replaces a run's several temperatures",
             "Settle it with a flag, or drop the flag",
         ),
         "damaged_rows": Entry(

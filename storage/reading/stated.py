@@ -17,6 +17,7 @@ from ivbench.storage.reading.words.vocabulary import STATED
 AGREEMENT = 0.05
 """How far a rough look at the readings may lie from the result of the program that took them."""
 _COARSE = 0.1  # the same for Voc and fill factor, which a program may take from the nearest reading
+_CLOSE = 0.03  # results this near to the curve in their own place need no search for better
 _MOST_SEARCHED = 300  # results; each is tried against each curve
 _BARE_UNITS = {"voc": ("V", "mV"), "isc": ("A", "mA", "uA"), "jsc": ("mA/cm2",)}
 _LEAST_FF = 0.26  # what a program states of a shorted or open cell is noise
@@ -128,13 +129,14 @@ def _by_curve(settings: list[Setting]) -> list[Results]:
 
 
 def _best(match: Match, listed: list[Results], place: int | None) -> Match:
-    """The results in the trace's own place if they agree, or else the nearest, in either order."""
+    """The results in the trace's own place if they are close, or else the nearest, in either order."""
     trace = match.context.trace
     own = [] if place is None else [listed[place]]
     searched = listed if len(listed) <= _MOST_SEARCHED else own or listed[:1]
-    for results in (own, searched):
-        if results and (found := _nearest(match, results)).agrees:
-            return found
+    if own and sum(_errors(replace(match, results=own[0]))) < _CLOSE:
+        searched = own
+    if (found := _nearest(match, searched)).agrees:
+        return found
     turned = replace(trace, backwards=not trace.backwards)
     other = _nearest(
         Match(replace(match.context, trace=turned), outline(turned.voltage, turned.current)), searched
