@@ -33,6 +33,7 @@ from ivbench.procedures.files.schema import (
 from ivbench.procedures.safety.shutdown import SafeState
 from ivbench.storage.yaml_file import read_yaml
 
+_RETRIES = 4
 _ENDINGS = {"lf": "\n", "cr": "\r", "crlf": "\r\n", "lfcr": "\n\r", "none": ""}
 
 
@@ -182,7 +183,7 @@ class Bench(Model):
     ambient: Ambient = Ambient()
     uncertainty: Uncertainty = Uncertainty()
     outage: Pause = Field(600.0, description="How long a run waits for an instrument that can't be reached")
-    retries: int = Field(4, ge=0, le=20, description="Tries to recover one step after a link fault")
+    retries: int = Field(_RETRIES, ge=0, le=20, description="Tries to recover one step after a link fault")
     clock_speed: float = Field(1.0, gt=0, le=1e6, description="Written by 'ivbench simulate'")
     simulation: _Simulation = Field(
         default_factory=Simulation, description="For the twins, and for the time that 'check' estimates"
@@ -194,8 +195,8 @@ class Bench(Model):
 
     @property
     def longest_outage(self) -> float:
-        """Seconds. A file that gives `retries` alone has said how long to go on trying."""
-        return 0.0 if {"retries", "outage"} & self.model_fields_set == {"retries"} else self.outage
+        """Seconds. A file that lowers `retries`, and gives no `outage`, asks for a quick end."""
+        return 0.0 if self.retries < _RETRIES and "outage" not in self.model_fields_set else self.outage
 
     def specs(self) -> list[DeviceSpec]:
         """In the order in which they are set up and made safe."""
