@@ -122,7 +122,7 @@ class ManualLight(ManualDevice, Light):
 class ManualSwitch(ManualDevice, Switch):
     """A person moves the leads. The last pixel stays connected, to an SMU that is off."""
 
-    reads_back = False
+    reads_back = opens = False
     _channel: int | None = None
 
     def select(self, channel: int) -> None:

@@ -31,6 +31,7 @@ _FAMILIES = {
     r"27\d\d": "keithley2700",
     r"29\d\d": "keysight_b2900",
     r"3497\d": "keysight_34970a",
+    r"(?i)x200|xtralien": "ossila_x200",
     r"(?i)arduino|k8090": "serial_board",
 }
 _ENTRY_POINTS = "ivbench.drivers"
@@ -39,7 +40,9 @@ _SHIPPED: dict[type, dict[str, str]] = {
     Smu: {
         "keithley2400": "smus.keithley2400:Keithley2400",
         "keithley2450": "smus.keithley2450:Keithley2450",
+        "keithley2600": "smus.keithley2600:Keithley2600",
         "keysight_b2900": "smus.keysight_b2900:KeysightB2900",
+        "ossila_x200": "smus.ossila_x200:OssilaX200",
     },
     Stage: {
         "lakeshore335": "stages.lakeshore:LakeShore335",

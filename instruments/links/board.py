@@ -65,9 +65,9 @@ class Board:
         """Send a spelt message. Raises LinkError if the port fails, or the reply is not the one expected."""
         if self._reply is None:
             self._link.write(message)
-            self._link.synchronize()  # Which also notices a connection that has closed.
         else:
             self._expect(message, self._reply)
+        self._link.synchronize()  # Drops what else it says, and notices a connection that has closed.
 
     def greet(self) -> str:
         """Make sure that this is the right board, as far as it can say. Returns a description."""

@@ -78,6 +78,8 @@ class Link:
         """Connect, unless connected. Sends nothing."""
         if self._transport is None:
             self._framed = False
+            if self.wire.is_socket:  # What was owed on the last connection can't come on this one.
+                self._markers_owed, self._reply_owed, self._unread = 0, False, 0
             try:
                 self._transport = self._opener(self.name, self.wire)
             except LinkError as error:

@@ -37,7 +37,8 @@ class SerialBoard(RelaySwitch):
         settle: Seconds = 0.5,
     ) -> None:
         super().__init__(link, channels, common or (), settle)
-        if open is None and open_all is None and not exclusive:
+        self.opens = open is not None or open_all is not None
+        if not (self.opens or exclusive):
             raise OptionError(
                 "say how its relays open: give 'open' or 'open_all', or 'exclusive: true' if closing one "
                 "opens the last",

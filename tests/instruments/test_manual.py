@@ -42,6 +42,16 @@ def test_it_stops_asking_in_the_end():
         stage_answering(*["?"] * 5).set_temperature(313.15)
 
 
+def test_a_manual_switch_asks_once_for_each_change(make_rig):
+    rig = make_rig(DeviceSpec(role="switch", driver="manual"))
+    (switch,), asked = rig.ready(), []
+    switch.prompt = lambda question: asked.append(question) or rig.bench.prompt(question)
+    for channel in (2, 2, 7):
+        switch.select(channel)
+        switch.off()
+    assert (len(asked), rig.state()["switch"]["joined"]) == (2, [7])
+
+
 def test_the_simulated_person_does_what_is_asked(make_rig, caplog):
     rig = make_rig(*SPECS)
     stage, light = rig.ready()

@@ -16,7 +16,10 @@ from ivbench.instruments.registry import driver_class, driver_names
 from ivbench.instruments.simulated import SimulatedBench, Simulation
 from tests.instruments.rig import SETTINGS, SLOTS, SUPPLY, device
 
-SHIPPED = [(role, name) for role in ("smu", "stage", "light") for name in driver_names(role)]
+OWN_WORDS = ("shutter", "wavelabs")  # They send users' text, and their own tests show how.
+SHIPPED = [
+    (role, name) for role in ("smu", "stage", "light") for name in driver_names(role) if name not in OWN_WORDS
+]
 OWN_LAMP = """
 from ivbench.instruments import Light
 from ivbench.instruments.lights.verasol import VeraSol

@@ -20,13 +20,14 @@ pytestmark = pytest.mark.parametrize(
         ("scpi_supply", "tcp", {**SUPPLY, "dialect": "keysight_e36300", "channel": 3}),
         ("thorlabs_filter_wheel", "tcp pty", {"slots": SLOTS[:3], "shutter": "shutter"}),
         ("thorlabs_filter_wheel", "pty", {"slots": SLOTS}),
+        ("wavelabs", "tcp memory", {"recipe": 'AM1.5 <&"ä'}),
     ),
 )
 
 
 def test_gives_the_light_asked_for_and_darkness(start):
     rig, light = start()
-    assert is_simulated(light.identify())
+    assert light.anonymous or is_simulated(light.identify())
     assert light.is_off()
     for irradiance in (500.0, 1000.0, 100.0):
         light.on(light.nominal_setting(irradiance))
@@ -60,7 +61,9 @@ def test_refuses_light_that_it_cannot_give(start):
 def test_off_works_from_a_new_connection_any_number_of_times(start):
     rig, light = start()
     light.on(light.nominal_setting(500.0))
-    light.link.write("*idn?")  # It dies in the middle of an exchange.
+    light.link.write(
+        light._request("GetRunStatus") if light.link.wire.listens else "*idn?"
+    )  # It dies in the middle of an exchange.
     light.close()
     for _ in range(2):
         (other,) = rig.connect()

@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 from ivbench.instruments import FaultError, LinkError, RefusedValueError, VirtualClock, create_instruments
+from ivbench.instruments.spec import LinkOptions
 from tests.instruments.rig import LAMP, SLOTS, SUPPLY, device
 
 WHEEL = device("light", "thorlabs_filter_wheel", slots=[100.0, 1000.0, 200.0], shutter="shutter")
@@ -79,3 +80,24 @@ def test_a_wheel_reports_slots_past_nine(make_rig):
     )
     rig.ready()[0].on(12)
     assert rig.state()["light"]["irradiance"] == pytest.approx(120)
+
+
+def test_a_wavelabs_recipe_that_runs_out_is_named(make_rig):
+    rig = make_rig(
+        device("light", "wavelabs", recipe="sun", intensity=1200.0, duration=60.0), transport="memory"
+    )
+    (light,) = rig.ready()
+    light.on(0.6)
+    assert rig.bench.twins["light"]._active == {"Intensity": 50, "Duration": 60_000}
+    rig.clock.sleep(61)
+    with pytest.raises(FaultError, match="ended after 60 s"):
+        light.check()
+
+
+def test_a_wavelabs_program_that_does_not_call_is_explained():
+    spec = replace(
+        device("light", "wavelabs", "TCPIP0::127.0.0.1::0::SOCKET", recipe="sun"),
+        link=LinkOptions(timeout=0.01),
+    )
+    with pytest.raises(LinkError, match="did not call"):
+        create_instruments([spec], clock=VirtualClock())["light"].connect()

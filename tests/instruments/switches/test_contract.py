@@ -18,7 +18,7 @@ CASES = {
     "keithley2700": (device("switch", "keithley2700", channels=CARD), "pty"),
     "keysight_34970a": (device("switch", "keysight_34970a", channels=CARD, common=[120]), "memory"),
     "serial_board": (device("switch", "serial_board", **BOARD), "memory"),
-    "serial_board-pty": (device("switch", "serial_board", **BOARD, reply="OK"), "pty"),
+    "serial_board-reply": (device("switch", "serial_board", **BOARD, reply="OK"), "memory-serial"),
 }
 pytestmark = pytest.mark.parametrize("case", CASES.values(), ids=CASES)
 
