@@ -21,6 +21,11 @@ SECTIONS = {
         ),
     },
     "A [series](series.md)": {
+        "rs_not_reached": Entry(
+            "caution",
+            "A [`series_resistance` step](series-resistance.md) ended short of its aim",
+            "The message gives the cause. Quote the interval",
+        ),
         "not_one_cell": Entry(
             "serious",
             "The curves can't be one unchanging cell's, so nothing is derived from them. Areas or cell "

@@ -51,11 +51,13 @@ class TemperatureGroup:
     """The curves at one temperature. `conflict` says why they can't be one cell's.
 
     `levels` holds the light curves that agree with their repeats, and `others` the dark curves and tables.
+    `chosen` holds the sweeps that a `series_resistance` step settled on, which no screening touches.
     """
 
     temperature: float | None
     levels: list[CurveTable]
     others: CurveTable
+    chosen: CurveTable
     outliers: int
     conflict: str | None
 
@@ -139,6 +141,7 @@ def _screen(
         temperature=temperature,
         levels=list(compress(levels, ~misplaced)),
         others=table[~table.light],
+        chosen=table[table.chosen],
         outliers=outliers + int(sizes[misplaced].sum()),
         conflict=conflict,
     )

@@ -1,14 +1,13 @@
 """The curves of one sample as a table in one basis, sorted into temperatures and light levels."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
 
 from ivbench.analysis.curve import Array, Basis, Curve, Mask
-from ivbench.analysis.fit.misfit import is_misshapen
 from ivbench.analysis.notices import Notice
 from ivbench.analysis.numerics.columns import column
 from ivbench.analysis.numerics.estimates import median
@@ -29,6 +28,7 @@ class CurveTable:
     dark: Mask
     reverse: Mask
     misshapen: Mask
+    chosen: Mask
     temperature: Array
     irradiance: Array
     nominal_irradiance: Array
@@ -61,11 +61,15 @@ class CurveTable:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SampleCurves:
-    """`results` is the whole batch, which `table.index` points into."""
+    """`results` is the whole batch, which `table.index` points into.
+
+    `forward_halves` holds the place of the other half of each there-and-back sweep in the table.
+    """
 
     name: str
     results: Sequence[CurveResult]
     table: CurveTable
+    forward_halves: Mapping[int, int]
     basis: Basis
     area: float | None
     cells: int | None
@@ -79,8 +83,12 @@ class SampleCurves:
 def gather_sample(name: str, results: Sequence[CurveResult], indices: Sequence[int]) -> SampleCurves:
     """The usable curves among `indices`. Of a there-and-back sweep, only the reverse half is kept."""
     usable = [i for i in indices if _is_usable(results[i])]
-    halves = {_scan(results[i]) for i in usable if results[i].direction == "reverse"} - {None}
-    usable = [i for i in usable if results[i].direction == "reverse" or _scan(results[i]) not in halves]
+    scans = {i: scan for i in usable if (scan := _scan(results[i]))}
+    reverse = {scan: i for i, scan in scans.items() if results[i].direction == "reverse"}
+    forward = {
+        i: reverse[scan] for i, scan in scans.items() if scan in reverse and results[i].direction != "reverse"
+    }
+    usable = [i for i in usable if i not in forward]
     curves = [results[i].curve for i in usable]
     areas = column(curves, "area")
     area = median(areas)
@@ -103,6 +111,7 @@ def gather_sample(name: str, results: Sequence[CurveResult], indices: Sequence[i
         name=name,
         results=results,
         table=table[np.isfinite(scale)],
+        forward_halves={kept: other for other, kept in forward.items()},
         basis=basis,
         area=area if math.isfinite(area) else None,
         cells=next((curve.cells for curve in curves if curve.cells), None),
@@ -117,6 +126,8 @@ def _states_one_light_for_several(lit: CurveTable) -> bool:
 
 
 def _is_usable(result: CurveResult) -> bool:
+    if result.curve.chosen is False:
+        return False
     if result.state == "light":
         return (result.measured.i_sc or 0.0) > 0
     return result.state in ("dark", "isc_voc")
@@ -152,7 +163,8 @@ def _tabulate(results: Sequence[CurveResult], index: Index, scale: Array) -> Cur
         light=np.array([r.state == "light" for r in results], dtype=np.bool_),
         dark=np.array([r.state == "dark" for r in results], dtype=np.bool_),
         reverse=np.array([r.direction == "reverse" for r in results], dtype=np.bool_),
-        misshapen=np.array([is_misshapen(r) for r in results], dtype=np.bool_),
+        misshapen=np.array([r.dent is not None for r in results], dtype=np.bool_),
+        chosen=np.array([bool(curve.chosen) for curve in curves], dtype=np.bool_),
         temperature=condition("temperature"),
         irradiance=condition("irradiance"),
         nominal_irradiance=column(curves, "nominal_irradiance"),

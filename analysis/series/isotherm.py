@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ivbench.analysis.best import best_of_series
 from ivbench.analysis.diode import thermal_voltage
 from ivbench.analysis.numerics.columns import finite
 from ivbench.analysis.numerics.estimates import Estimate, Value, fit_line, median, weighted_mean
-from ivbench.analysis.results import CurveResult, Fit, Interval, Tangent
+from ivbench.analysis.results import Best, CurveResult, Fit, Interval, Tangent
 from ivbench.analysis.series.consistency import VOC_PER_KELVIN, TemperatureGroup, Warming, spans_levels
 from ivbench.analysis.series.grouping import CurveTable, SampleCurves
 from ivbench.analysis.series.joint_fit import fit_jointly
@@ -50,7 +51,24 @@ class Findings(NamedTuple):
 
 
 def analyze_isotherm(sample: SampleCurves, group: TemperatureGroup, warming: Warming) -> Findings:
-    """Every method that the curves of one temperature allow, and the reason for each that they don't."""
+    """The best Rs and n at one temperature, and beside them each other method or its reason for declining."""
+    findings = _by_each_method(sample, group, warming)
+    if not len(group.chosen) and findings.conflict:
+        return findings
+    table = group.chosen if len(group.chosen) else group.others[~group.others.dark].joined(group.levels)
+    return findings._replace(isotherm=replace(findings.isotherm, best=_best(sample, table)))
+
+
+def _best(sample: SampleCurves, table: CurveTable) -> Best | None:
+    scales = dict(zip(table.index.tolist(), table.scale.tolist(), strict=True))
+    if list(scales.values()) == [1.0]:
+        return sample.results[table.index[0]].best
+    scales |= {sample.forward_halves[i]: scale for i, scale in scales.items() if i in sample.forward_halves}
+    places = sorted(scales)
+    return best_of_series([sample.results[i] for i in places], [scales[i] for i in places])
+
+
+def _by_each_method(sample: SampleCurves, group: TemperatureGroup, warming: Warming) -> Findings:
     if group.conflict:
         return _refused(group, group.conflict)
     sweeps = prepare_sweeps(sample, group, warming)

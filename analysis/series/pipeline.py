@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ivbench.analysis.best import doubt_warning
 from ivbench.analysis.notices import Notice
 from ivbench.analysis.numerics.estimates import Estimate
 from ivbench.analysis.results import CurveResult
@@ -86,7 +87,7 @@ def _analyze_sample(sample: SampleCurves, target: tuple[float, float]) -> Series
         (temperature, table) for temperature, table in split_by_temperature(sample) if not table.dark.all()
     ]
     several_temperatures = sum(t is not None for t, _ in tables) > 1 and not is_one_visit(sample)
-    if not (several_temperatures or any(_varies_light(table) for _, table in tables)):
+    if not (several_temperatures or any(_varies_light(table) or table.chosen.any() for _, table in tables)):
         return None
     warming = find_warming(sample.table)
     groups = screen_sample(sample, warming)
@@ -117,6 +118,7 @@ def _analyze_sample(sample: SampleCurves, target: tuple[float, float]) -> Series
         warnings=(
             *sample.warnings,
             *_screening_warnings(groups, findings),
+            *_best_warnings(sample, findings),
             *_method_warnings(findings),
             *(temperature_warnings(slopes, hurried=in_one_minute(sample)) if slopes else ()),
             *translation_warnings(translation, sample.table),
@@ -156,6 +158,23 @@ def _screening_warnings(groups: Sequence[TemperatureGroup], findings: Sequence[F
     if any(finding.isotherm.temperature is None and not finding.conflict for finding in findings):
         message = "Curves with no temperature are taken to share one, and their n assumes 25 °C."
         warnings.append(Notice("temperature_assumed", message))
+    return warnings
+
+
+def _best_warnings(sample: SampleCurves, findings: Sequence[Findings]) -> list[Notice]:
+    """Each doubt once, with the temperatures that it concerns. An S-shape has a warning of its own."""
+    doubts: dict[str, list[tuple[Notice, Findings]]] = defaultdict(list)
+    for finding in findings:
+        best = finding.isotherm.best
+        if best and "misshapen_reference" not in finding.flags and (doubt := doubt_warning(best)):
+            doubts[doubt.code].append((doubt, finding))
+    warnings = []
+    for code, found in doubts.items():
+        where = _where([finding for _, finding in found], findings)
+        warnings.append(Notice(code, found[0][0].message.replace(".", f"{where}.", 1)))
+    accuracies = (sample.results[i].curve.accuracy for i in sample.table.index.tolist())
+    if any(accuracy and accuracy.two_wire for accuracy in accuracies):
+        warnings.append(Notice("two_wires", "Measured with two wires, so every Rs includes the leads."))
     return warnings
 
 

@@ -12,7 +12,7 @@ from ivbench.analysis.curve import Basis
 from ivbench.analysis.notices import Notice
 from ivbench.analysis.numerics.estimates import Estimate, Trend
 from ivbench.analysis.reprs import ShortRepr, Summary
-from ivbench.analysis.results import plain_mapping
+from ivbench.analysis.results import Best, plain_mapping
 from ivbench.display.quantities import QUANTITIES
 from ivbench.display.words import count_text, temperature_text
 
@@ -69,6 +69,8 @@ class Isotherm:
 
     Attributes
     ----------
+    best
+        The Rs and n to quote. None without a lit sweep, or if the curves can't be one cell's.
     reference
         The curve at 1 sun, or else the brightest. One-curve values and the pseudo curve belong to it.
     resistance_series
@@ -86,6 +88,7 @@ class Isotherm:
     """
 
     temperature: float | None
+    best: Best | None = None
     reference: int | None = None
     resistance_series: Mapping[str, Estimate] = field(default_factory=dict)
     disagreements: tuple[tuple[str, str], ...] = ()
@@ -232,6 +235,12 @@ class Series(ShortRepr):
         return f"Series of {self.sample or 'one sample'}: {curves} at {temperatures}", rows
 
     def _answer(self, isotherm: Isotherm) -> str:
-        rs = isotherm.resistance_series["multi_light"]
-        text = QUANTITIES["resistance_series"].text(rs.value, rs.interval, basis=self.basis, area=self.area)
-        return f"Rs {text or 'unknown'}"
+        if (best := isotherm.best) is None:
+            return "no Rs or n"
+        texts = {
+            name: QUANTITIES[name].text(
+                getattr(best, name), best.interval.get(name), basis=self.basis, area=self.area
+            )
+            for name in ("resistance_series", "n")
+        }
+        return ", ".join(f"{QUANTITIES[name].label} {text}" for name, text in texts.items() if text)

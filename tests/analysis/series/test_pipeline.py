@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from pvlib import pvsystem
 
 from ivbench.analysis import Curve, analyze_curves, analyze_series
+from ivbench.analysis.curve import Accuracy
 from ivbench.storage import load_curves
 from tests.analysis.campaigns import BLUE, ISC_PER_KELVIN, LOSSY, WAFER, campaign, parameters, sweep
 
@@ -47,6 +48,8 @@ def test_every_method_is_exact_without_noise(cell, photoshunt):
     for isotherm in series.isotherms:
         assert_recovers(isotherm, cell, 2e-3)
         assert isotherm.disagreements == ()
+        assert isotherm.best.grade == "measured"
+        assert isotherm.best.resistance_series == pytest.approx(cell["R_s"], rel=0.02)
     assert ("shunt_follows_light" in codes(series)) == photoshunt
 
 
@@ -193,6 +196,7 @@ def test_only_the_reverse_halves_of_hysteretic_sweeps_are_compared():
         curves.append(replace(pair, voltage=curve.voltage[::-1], current=curve.current[::-1]))
     series = series_of(curves)
     assert series.curves == (1, 3, 5)
+    assert series.isotherms[0].best.limited_by == "hysteresis"  # It alone sees both halves.
     assert series.isotherms[0].resistance_series["multi_light"].value == pytest.approx(BLUE["R_s"], rel=0.03)
 
 
@@ -266,6 +270,7 @@ def test_unrelated_cells_under_one_name_give_no_numbers(curves):
     assert all(
         e.value is None and e.reason for e in (*isotherm.resistance_series.values(), *isotherm.n.values())
     )
+    assert isotherm.best is None
     assert series.translation.procedure_1.median is None
 
 
@@ -306,6 +311,21 @@ def test_a_clean_series_has_no_warning_though_its_shunt_upsets_procedure_2():
     series = series_of(at_room(BLUE | {"R_sh_ref": 300.0}, lights=(0, 50, 200, 500, 1000)))
     assert series.translation.procedure_2.spread > 0.02
     assert series.warnings == ()
+
+
+def test_the_best_rests_on_the_sweeps_that_a_step_chose():
+    spoilt = [replace(each, chosen=False) for each in at_room(BLUE | {"R_s": 0.5}, lights=(300, 1000))]
+    chosen = [replace(each, chosen=True) for each in at_room(lights=(100, 1000))]
+    series = series_of([*spoilt, sweep(BLUE | {"R_s": 0.1}, ROOM, 500.0), *chosen])
+    assert series.curves == (2, 3, 4)
+    assert series.isotherms[0].best == series_of(chosen).isotherms[0].best
+    assert series_of(chosen[1:]).isotherms[0].best.grade == "estimated"
+
+
+def test_two_wires_and_a_mere_bound_are_each_said_once():
+    series = series_of(campaign(BLUE, lights=(300, 1000), accuracy=Accuracy(two_wire=True)))
+    assert [warning.code for warning in series.warnings] == ["rs_undetermined", "two_wires"]
+    assert "at every temperature" in series.warnings[0].message
 
 
 def test_a_series_prints_in_a_few_lines():
