@@ -34,11 +34,11 @@ def _lines(stack: Stack, i_sc: Array) -> tuple[Array, Array]:
     ends = inside & ((inside.cumsum(axis=1) - 1) % stride == 0)
     first = np.argsort(~ends, axis=1, kind="stable")
     lost, voltage, chord = along(lost, first), along(stack.node_voltage, first), along(ends, first)[:, 1:]
-    count = chord.sum(axis=1, keepdims=True).astype(np.float64)
+    count = chord.sum(axis=1, keepdims=True)
 
     def mean(values: Array) -> Array:
-        total: Array = np.where(chord, values, 0.0).sum(axis=1, keepdims=True)
-        return total / count
+        means: Array = np.where(chord, values, 0.0).sum(axis=1, keepdims=True) / count
+        return means
 
     # A chord's slope is the mean of −dV/dI along it, so it pairs with the mean of 1/(Isc − I).
     x, y = np.diff(np.log(lost)) / np.diff(lost), np.diff(voltage) / np.diff(lost)

@@ -62,7 +62,7 @@ def analyze_isotherm(sample: SampleCurves, group: TemperatureGroup, warming: War
 def _best(sample: SampleCurves, table: CurveTable) -> Best | None:
     scales = dict(zip(table.index.tolist(), table.scale.tolist(), strict=True))
     if list(scales.values()) == [1.0]:
-        return sample.results[table.index[0]].best
+        return sample.results[int(table.index[0])].best
     scales |= {sample.forward_halves[i]: scale for i, scale in scales.items() if i in sample.forward_halves}
     places = sorted(scales)
     return best_of_series([sample.results[i] for i in places], [scales[i] for i in places])

@@ -162,11 +162,12 @@ def _screening_warnings(groups: Sequence[TemperatureGroup], findings: Sequence[F
 
 
 def _best_warnings(sample: SampleCurves, findings: Sequence[Findings]) -> list[Notice]:
-    """Each doubt once, with the temperatures that it concerns. An S-shape has a warning of its own."""
+    """Each doubt once, with the temperatures that it concerns. S-shapes and leads have their own."""
     doubts: dict[str, list[tuple[Notice, Findings]]] = defaultdict(list)
     for finding in findings:
         best = finding.isotherm.best
-        if best and "misshapen_reference" not in finding.flags and (doubt := doubt_warning(best)):
+        explained = best is None or best.limited_by == "leads" or "misshapen_reference" in finding.flags
+        if best and not explained and (doubt := doubt_warning(best)):
             doubts[doubt.code].append((doubt, finding))
     warnings = []
     for code, found in doubts.items():

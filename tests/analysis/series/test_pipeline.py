@@ -319,13 +319,15 @@ def test_the_best_rests_on_the_sweeps_that_a_step_chose():
     series = series_of([*spoilt, sweep(BLUE | {"R_s": 0.1}, ROOM, 500.0), *chosen])
     assert series.curves == (2, 3, 4)
     assert series.isotherms[0].best == series_of(chosen).isotherms[0].best
-    assert series_of(chosen[1:]).isotherms[0].best.grade == "estimated"
+    assert series_of(chosen[1:] * 2).isotherms[0].best.grade == "estimated"
 
 
 def test_two_wires_and_a_mere_bound_are_each_said_once():
-    series = series_of(campaign(BLUE, lights=(300, 1000), accuracy=Accuracy(two_wire=True)))
-    assert [warning.code for warning in series.warnings] == ["rs_undetermined", "two_wires"]
-    assert "at every temperature" in series.warnings[0].message
+    conditions = {"temperatures": (ROOM, 320.0), "lights": (50, 1000)}
+    [leads] = series_of(campaign(BLUE, **conditions, accuracy=Accuracy(two_wire=True))).warnings
+    assert leads.code == "two_wires"
+    [bound] = series_of(campaign(BLUE | {"R_s": 1e-4}, **conditions)).warnings
+    assert (bound.code, "at every temperature" in bound.message) == ("rs_undetermined", True)
 
 
 def test_a_series_prints_in_a_few_lines():
