@@ -38,7 +38,7 @@ from ivbench.report.figures.figure import (
     shades,
     thinned,
 )
-from ivbench.report.sample import Sample, Units, by_temperature, name_of, place_of, some_of, spread
+from ivbench.report.sample import SampleResults, Units, by_temperature, name_of, place_of, some_of, spread
 
 _STEPS = 80
 _MOST_COMPARED = 340
@@ -129,7 +129,7 @@ def _vmp_against_resistance(result: CurveResult, units: Units) -> Figure | None:
         return None
     grid = np.linspace(0, r_max, _STEPS)
     cell = {"v_oc": measured.v_oc, "i_sc": measured.i_sc, "nNsVth": tangent.nNsVth}
-    unit = resistance_unit(result.curve.basis, r_max)
+    unit = resistance_unit(result.curve.basis, r_max, units.area)
     return Figure(
         title="Vmp against series resistance",
         caption="Sanchez Garcia's eq. 19 for this cell's Voc, Isc and n, with no shunt. "
@@ -166,7 +166,7 @@ def _load_against(result: CurveResult, units: Units, *, shunt: bool) -> Figure |
         name, own = "Series resistance", float(diode.resistance_series)
         grid = np.linspace(0, max(load, 2 * own), _STEPS)
         varied = replace(diode, resistance_series=grid)
-    unit = resistance_unit(result.curve.basis, load)
+    unit = resistance_unit(result.curve.basis, load, units.area)
     traces = [line(unit.of(grid), units.load.of(ding_load(varied)), "Ding, eq. 15", FORMULAS["ding"].colour)]
     if known(own):
         traces.append(dots(unit.of(own), units.load.of(load), "measured, at the fitted value", INK))
@@ -179,7 +179,7 @@ def _load_against(result: CurveResult, units: Units, *, shunt: bool) -> Figure |
     )
 
 
-def _at_reference_temperature(sample: Sample) -> tuple[list[CurveResult], str]:
+def _at_reference_temperature(sample: SampleResults) -> tuple[list[CurveResult], str]:
     """The lit curves there, and the words that say so in a title."""
     levels = by_temperature(sample.lit, sample.units.temperature)
     level = levels[place_of(sample.reference, levels)]
@@ -191,14 +191,14 @@ def _limits(diode: Diode, unit: Unit) -> Spec:
     return rule({name: r * unit.factor for name, r in resistances.items() if 0 < r < np.inf}, level=True)
 
 
-def _dynamic_resistance(sample: Sample) -> Figure | None:
+def _dynamic_resistance(sample: SampleResults) -> Figure | None:
     reference, units = sample.reference, sample.units
     diode = reference.fit.diode
     if diode is None or not _is_one_diode(reference) or not float(diode.photocurrent) > 0:
         return None
     results, where = _at_reference_temperature(sample)
     measured = [each.measured for each in results]
-    unit = resistance_unit(reference.curve.basis)
+    unit = resistance_unit(reference.curve.basis, area=sample.units.area)
     brighter = replace(diode, photocurrent=diode.photocurrent * np.geomspace(1e-3, 10, _STEPS))
     model, traces = dynamic_resistances(brighter), []
     for key, name, colour in (("r_sc", "sc", BLUE), ("r_mp", "mp", GREEN), ("r_oc", "oc", VERMILION)):
@@ -220,7 +220,7 @@ def _dynamic_resistance(sample: Sample) -> Figure | None:
     )
 
 
-def _slope_against_voltage(sample: Sample) -> Figure | None:
+def _slope_against_voltage(sample: SampleResults) -> Figure | None:
     """García-Sánchez's figure 3."""
     reference = sample.reference
     if reference.fit.diode is None or not (_is_one_diode(reference) and reference.measured.ff):
@@ -229,7 +229,7 @@ def _slope_against_voltage(sample: Sample) -> Figure | None:
     results = [each for each in results if each.fit.diode and each.measured.ff and not each.dent]
     levels = light_levels(column((each.measured for each in results), "i_sc"))
     shown = [results[level.rows[-1]] for level in levels[:: -(len(levels) // (_MOST_LIGHTS + 1) + 1)][::-1]]
-    unit, traces = resistance_unit(reference.curve.basis), []
+    unit, traces = resistance_unit(reference.curve.basis, area=sample.units.area), []
     for result, colour in zip(shown, shades(LIGHT_SCALE, len(shown)), strict=True):
         name = f"{sample.units.isc_name} {sample.units.current.text(result.measured.i_sc, 3)}"
         voltage, slope = _measured_slopes(result)
@@ -261,13 +261,16 @@ def _measured_slopes(result: CurveResult) -> tuple[Array, Array]:
     return (voltage[1:] + voltage[:-1]) / 2, -np.diff(voltage) / np.diff(current)
 
 
-def _open_circuit_slope(sample: Sample) -> Figure | None:
+def _open_circuit_slope(sample: SampleResults) -> Figure | None:
     """García-Sánchez's figure 6."""
     diode = sample.reference.fit.diode
     if diode is None or not _is_one_diode(sample.reference) or not float(diode.photocurrent) > 0:
         return None
     results, where = _at_reference_temperature(sample)
-    measured, unit = [each.measured for each in results], resistance_unit(sample.reference.curve.basis)
+    measured, unit = (
+        [each.measured for each in results],
+        resistance_unit(sample.reference.curve.basis, area=sample.units.area),
+    )
     real = replace(diode, photocurrent=diode.photocurrent * np.geomspace(1e-4, 30, _STEPS))
     ideal = replace(real, resistance_series=0.0, resistance_shunt=np.inf)
     x, y = column(measured, "v_oc"), unit.of(column(measured, "r_oc"))
@@ -286,7 +289,7 @@ def _open_circuit_slope(sample: Sample) -> Figure | None:
     )
 
 
-def _calculated_curve(sample: Sample) -> Figure | None:
+def _calculated_curve(sample: SampleResults) -> Figure | None:
     """Warashina's figure 2, where an Rs from several light levels fails to give the measured curve."""
     result, unit = sample.reference, sample.units.current
     v_oc, i_sc = result.measured.v_oc, result.measured.i_sc
@@ -305,7 +308,7 @@ def _calculated_curve(sample: Sample) -> Figure | None:
         ("several light levels", other, (VERMILION, "dash")),
     ):
         if rs is not None:
-            size = QUANTITIES["resistance_series"].unit(result.curve.basis, abs(rs), result.curve.area)
+            size = QUANTITIES["resistance_series"].unit(result.curve.basis, abs(rs), sample.units.area)
             eq_4 = v_oc - rs * i_sc * (1 - lost) + a * np.log(lost)
             traces.append(line(eq_4, unit.of(i_sc * (1 - lost)), f"Rs {size.text(rs, 2)}, by {name}", *look))
     return Figure(
@@ -318,14 +321,14 @@ def _calculated_curve(sample: Sample) -> Figure | None:
     )
 
 
-def _resistance_from_levels(sample: Sample) -> float | None:
+def _resistance_from_levels(sample: SampleResults) -> float | None:
     """Rs by the multi-light method, at the reference curve's temperature."""
     isotherms, here = sample.series.isotherms if sample.series else (), sample.reference.curve.temperature
     nearest = min(isotherms, key=lambda each: abs((each.temperature or 0.0) - (here or 0.0)), default=None)
     return None if nearest is None else nearest.resistance_series["multi_light"].value
 
 
-def _forecast_errors(sample: Sample) -> list[Figure]:
+def _forecast_errors(sample: SampleResults) -> list[Figure]:
     if sample.series is None or not (forecast := sample.series.forecast).curves:
         return []
     step = len(forecast.curves) // _MOST_COMPARED + 1
@@ -347,7 +350,7 @@ def _forecast_errors(sample: Sample) -> list[Figure]:
     ]
 
 
-def reference_figures(sample: Sample) -> list[Figure | None]:
+def reference_figures(sample: SampleResults) -> list[Figure | None]:
     """The views of the sample's reference curve."""
     result, units = sample.reference, sample.units
     with np.errstate(all="ignore"):
@@ -364,7 +367,7 @@ def reference_figures(sample: Sample) -> list[Figure | None]:
         ]
 
 
-def comparison_figures(sample: Sample) -> list[Figure]:
+def comparison_figures(sample: SampleResults) -> list[Figure]:
     """The forecast's errors, and Warashina's tables II and III as figures, for every curve under light."""
     results = [each for each in sample.lit if each.predictions and each.measured.p_mp]
     if len(results) < 2:
