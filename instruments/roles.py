@@ -54,14 +54,25 @@ def require_choice(option: str, value: object, choices: Collection[object]) -> N
 
 
 class Reading(NamedTuple):
-    """One reading, with current positive while the cell generates. An overflowed value is NaN."""
+    """One reading of an SMU.
+
+    Attributes
+    ----------
+    voltage, current : float
+        With current positive while the cell generates. An overflowed value is NaN. [V, A]
+    compliance : bool
+        A limit, and not the level that was set, decided the output.
+    overflow : bool
+        A value was past its range.
+    elapsed : float or None
+        The time since the first reading of an instrument-timed sweep. [s]
+    """
 
     voltage: float
     current: float
     compliance: bool = False
     overflow: bool = False
     elapsed: float | None = None
-    """Seconds since the first reading of an instrument-timed sweep."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -264,15 +275,15 @@ class Stage(Instrument):
     """What the controller itself accepts."""
 
     def set_limits(self, low: float, high: float) -> None:
-        """Have the controller cut its own output past these, where it can."""
+        """Have the controller cut its own output past these temperatures [K], where it can."""
 
     @abstractmethod
     def set_temperature(self, temperature: float) -> None:
-        """Set the target and regulate. Works straight after `connect`."""
+        """Set the target [K] and regulate. Works straight after `connect`."""
 
     @abstractmethod
     def read_temperature(self) -> float:
-        """The measured temperature. A faulty sensor raises FaultError, and never gives a number."""
+        """The measured temperature [K]. A faulty sensor raises FaultError, and never gives a number."""
 
 
 class Light(Instrument):
@@ -282,7 +293,7 @@ class Light(Instrument):
 
     @abstractmethod
     def nominal_setting(self, irradiance: float) -> float:
-        """The setting for `irradiance` with no calibration table, or RefusedValueError."""
+        """The setting for `irradiance` [W/m²] with no calibration table, or RefusedValueError."""
 
     @abstractmethod
     def validate(self, setting: float) -> None:

@@ -15,11 +15,11 @@ from ivbench.instruments.options import ONE_SUN
 from ivbench.instruments.registry import create_instruments
 from ivbench.instruments.roles import Instrument, Switch
 from ivbench.instruments.simulated.cell import Truth, truth
-from ivbench.instruments.simulated.circuit import Pixel
+from ivbench.instruments.simulated.circuit import SimulatedPixel
 from ivbench.instruments.simulated.memory import MemoryTransport
 from ivbench.instruments.simulated.server import TwinServer
 from ivbench.instruments.simulated.settings import Fault, FaultKind, Simulation
-from ivbench.instruments.simulated.smus.smu import Sample, SmuTwin
+from ivbench.instruments.simulated.smus.smu import SmuTwin, TwinReading
 from ivbench.instruments.simulated.twin import Twin
 from ivbench.instruments.simulated.world import World
 from ivbench.instruments.spec import DeviceSpec, LinkOptions, Role
@@ -44,7 +44,7 @@ class SimulatedBench:
         self.world = World(simulation, clock)
         """The true state. Hold its lock to look at it."""
         self.world.on_fault = self._strike
-        self._log: deque[tuple[Role, Sample]] = deque(maxlen=None if log_readings else 0)
+        self._log: deque[tuple[Role, TwinReading]] = deque(maxlen=None if log_readings else 0)
         self._servers = ExitStack()
         drivers = create_instruments(self._wanted, clock=clock)
         with self.world.lock:
@@ -188,13 +188,13 @@ class SimulatedBench:
         }
 
 
-def _extremes(pixels: list[Pixel]) -> dict[str, tuple[float, float]]:
+def _extremes(pixels: list[SimulatedPixel]) -> dict[str, tuple[float, float]]:
     """The lowest and highest that any of the pixels has seen."""
     seen = {name: [end for pixel in pixels for end in pixel.extremes[name]] for name in _QUANTITIES}
     return {name: (min(ends, default=0.0), max(ends, default=0.0)) for name, ends in seen.items()}
 
 
-def _plain(role: Role, sample: Sample) -> dict[str, object]:
+def _plain(role: Role, sample: TwinReading) -> dict[str, object]:
     """Rounded as on the wire, so that a stored reading can be looked up."""
     return {
         "role": role,

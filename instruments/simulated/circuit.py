@@ -20,7 +20,7 @@ class Drive(NamedTuple):
     """The most volts that it can put out, by its over-voltage protection or its design."""
 
 
-class Point(NamedTuple):
+class OperatingPoint(NamedTuple):
     """What the unit sees."""
 
     voltage: float
@@ -28,7 +28,7 @@ class Point(NamedTuple):
     limited: bool = False
 
 
-class Pixel:
+class SimulatedPixel:
     """A cell and its contacts. `voltage`, `current` and `extremes` are the truth, in the cell's own sign."""
 
     def __init__(self, cell: Cell, temperature: float, wiring: Wiring = "good") -> None:
@@ -80,20 +80,20 @@ class Pixel:
 class Circuit:
     """One channel of an SMU, and the pixels joined to it: more than one only if a relay is welded."""
 
-    def __init__(self, pixels: list[Pixel], leads: float) -> None:
+    def __init__(self, pixels: list[SimulatedPixel], leads: float) -> None:
         self.pixels = pixels
         self.drive: Drive | None = None
         """None while the SMU's relay is open."""
         self.output_on = False
         self.sense_lost = False
         self._leads = leads
-        self._live: list[Pixel] = []
-        self.point = Point(0.0, 0.0)
+        self._live: list[SimulatedPixel] = []
+        self.point = OperatingPoint(0.0, 0.0)
         """As last solved."""
         self._causes: object = None
         self._charge = _Charge(0.0, 0.0, 0.0, 0.0, 0.0)
 
-    def solve(self) -> Point:
+    def solve(self) -> OperatingPoint:
         """The operating point now, which each joined pixel also records."""
         drive = self.drive
         states = [(pixel, pixel.cell.condition, pixel.contact_lost, pixel.wiring) for pixel in self.pixels]
@@ -103,14 +103,16 @@ class Circuit:
         self._live = [pixel for pixel in self.pixels if pixel.conducts and drive]
         blind = drive is not None and drive.four_wire and self.sense_lost
         leads = 0.0 if drive is None or (drive.four_wire and not blind) else self._leads
-        point = self._regulate(_unsensed(drive) if blind else drive, leads) if drive else Point(0.0, 0.0)
+        point = (
+            self._regulate(_unsensed(drive) if blind else drive, leads) if drive else OperatingPoint(0.0, 0.0)
+        )
         for pixel in self.pixels:
             current = point.current
             if len(self._live) > 1:
                 current = pixel.current_at(point.voltage, leads)
             pixel.operate((point.voltage - current * leads, current) if pixel in self._live else None)
         if drive and blind:
-            point = Point(0.0, point.current, drive.sources_voltage or point.limited)
+            point = OperatingPoint(0.0, point.current, drive.sources_voltage or point.limited)
         self._causes, self.point = causes, point
         return point
 
@@ -131,21 +133,21 @@ class Circuit:
         charge = self._charge
         return charge.share * (charge.lacking_at(start) - charge.lacking_at(end)) / (end - start)
 
-    def _regulate(self, drive: Drive, leads: float) -> Point:
+    def _regulate(self, drive: Drive, leads: float) -> OperatingPoint:
         if drive.sources_voltage:
             level = math.copysign(min(abs(drive.level), drive.ceiling), drive.level)
             current = self._current(level, leads)
             if abs(current) <= drive.limit:
-                return Point(level, current, level != drive.level)
+                return OperatingPoint(level, current, level != drive.level)
             current = math.copysign(drive.limit, current)
-            return Point(self._voltage(current, leads), current, True)
+            return OperatingPoint(self._voltage(current, leads), current, True)
         limit = min(drive.limit, drive.ceiling)
         voltage = self._voltage(drive.level, leads)
         if abs(voltage) <= limit:
-            return Point(voltage, drive.level if self._live else 0.0)
+            return OperatingPoint(voltage, drive.level if self._live else 0.0)
         # This is also the open-circuit hazard: a limit below Voc holds the cell there, at any current.
         voltage = math.copysign(limit, voltage)
-        return Point(voltage, self._current(voltage, leads), True)
+        return OperatingPoint(voltage, self._current(voltage, leads), True)
 
     def _current(self, voltage: float, leads: float) -> float:
         return sum([pixel.current_at(voltage, leads) for pixel in self._live])
@@ -177,6 +179,7 @@ class _Charge(NamedTuple):
     share: float
 
     def lacking_at(self, time: float) -> float:
+        """The charge that has still to flow at this time."""
         if time <= self.since + 1e-9:  # The same moment, but for rounding.
             return self.lacking
         return (

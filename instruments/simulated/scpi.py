@@ -26,6 +26,7 @@ class Call(NamedTuple):
 
     @property
     def only(self) -> str:
+        """The one parameter that the command must have."""
         if len(self.arguments) != 1:
             raise ScpiError(-108 if self.arguments else -109)
         return self.arguments[0]
@@ -56,7 +57,8 @@ class ScpiTwin(Twin):
         self.power_on()
 
     @abstractmethod
-    def identity(self) -> str: ...
+    def identity(self) -> str:
+        """The reply to `*IDN?`."""
 
     @abstractmethod
     def declare(self) -> None:
@@ -67,12 +69,14 @@ class ScpiTwin(Twin):
         """Make the world follow the settings. Called after each command."""
 
     def channel_count(self) -> int:
+        """How many sets of settings it has."""
         return 1
 
     def before(self, header: str) -> None:
         """Called before each command, to refuse it or to make it wait."""
 
     def reset(self) -> None:
+        """Do what `*RST` does."""
         for settings in self.state.values():
             settings.update(self.defaults)
 
@@ -112,6 +116,7 @@ class ScpiTwin(Twin):
         self.on(pattern + "?", lambda call: kind.show(self.state[call.channel][key]))
 
     def show_error(self, error: ScpiError) -> str:
+        """An entry of the error queue, as the instrument words it."""
         return f'{error.code:+d},"{error.text}"'
 
     def respond(self, message: str) -> str | None:
@@ -182,9 +187,11 @@ class ScpiTwin(Twin):
         self.accept(":SYSTem:LOCal", ":SYSTem:REMote")
 
     def status_byte(self) -> int:
+        """The reply to `*STB?`."""
         return 4 if self._errors else 0
 
     def next_error(self, call: Call) -> str:
+        """Take the oldest error from the queue."""
         return self.show_error(self._errors.popleft()) if self._errors else self.no_error
 
     def _clear_status(self, call: Call) -> None:

@@ -37,6 +37,8 @@ class ScpiError(Exception):
 
 
 class Node(NamedTuple):
+    """One word of a header."""
+
     short: str
     long: str
     optional: bool
@@ -50,6 +52,7 @@ def nodes(pattern: str) -> tuple[Node, ...]:
 
 
 def fits(pattern: tuple[Node, ...], words: tuple[str, ...]) -> bool:
+    """Whether the words of a header spell this pattern."""
     if not pattern:
         return not words
     first = pattern[0]
@@ -73,6 +76,7 @@ class Kind:
 
 
 def parse_number(text: str, low: float = -math.inf, high: float = math.inf) -> float:
+    """A decimal number, MIN or MAX, or ScpiError if it is not in the range."""
     bound = {"MIN": low, "MINIMUM": low, "MAX": high, "MAXIMUM": high}.get(text.upper())
     if bound is None and not _NUMBER.fullmatch(text):
         raise ScpiError(-104)
@@ -83,10 +87,12 @@ def parse_number(text: str, low: float = -math.inf, high: float = math.inf) -> f
 
 
 def number(low: float, high: float) -> Kind:
+    """A setting that is a number in this range."""
     return Kind(lambda text: parse_number(text, low, high), lambda value: f"{value:.6E}")
 
 
 def integer(low: int, high: int) -> Kind:
+    """A setting that is a whole number in this range."""
     return Kind(lambda text: round(parse_number(text, low, high)), str)
 
 

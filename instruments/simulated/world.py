@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 
 from ivbench.instruments.clock import Clock
 from ivbench.instruments.simulated.cell import Cell, Resistor
-from ivbench.instruments.simulated.circuit import Circuit, Pixel
+from ivbench.instruments.simulated.circuit import Circuit, SimulatedPixel
 from ivbench.instruments.simulated.settings import (
     CellParameters,
     Fault,
@@ -84,7 +84,7 @@ class World:
         self.nominal_suns = self._asked_suns = self.suns = self._steady_suns = 0.0
         self.light_dose = 0.0
         """Sun-seconds so far."""
-        self.pixels: dict[int | None, Pixel] = {}
+        self.pixels: dict[int | None, SimulatedPixel] = {}
         """By channel. On a bench with no switch, the one cell is under None."""
         self.relay_moves: list[RelayMove] = []
         self.readings_taken = 0
@@ -110,13 +110,15 @@ class World:
             if fault.reading is None:
                 self._schedule(fault, self.time + (fault.at or 0.0), fault.times)
 
-    def pixel(self, channel: int | None) -> Pixel:
+    def pixel(self, channel: int | None) -> SimulatedPixel:
         """The pixel on this channel, made on first use."""
         if channel not in self.pixels:
             simulation, plain = self.simulation, SimulatedChannel()
             own = plain if channel is None else simulation.channels.get(channel, plain)
             cell = Resistor(simulation.resistor) if simulation.resistor else Cell(own.cell or simulation.cell)
-            self.pixels[channel] = Pixel(cell, self.stage_temperature, own.wiring or simulation.wiring)
+            self.pixels[channel] = SimulatedPixel(
+                cell, self.stage_temperature, own.wiring or simulation.wiring
+            )
         return self.pixels[channel]
 
     @property
@@ -315,7 +317,7 @@ class World:
             pixel.cell.expose(pixel.temperature, self.suns)
 
 
-def _reference_cell(current: float) -> Pixel:
+def _reference_cell(current: float) -> SimulatedPixel:
     ideal = CellParameters(
         photocurrent=current,
         saturation_current=1e-9 * current + 1e-30,
@@ -323,4 +325,4 @@ def _reference_cell(current: float) -> Pixel:
         resistance_series=0.0,
         resistance_shunt=1e6,
     )
-    return Pixel(Cell(ideal), _REFERENCE_TEMPERATURE)
+    return SimulatedPixel(Cell(ideal), _REFERENCE_TEMPERATURE)

@@ -12,10 +12,10 @@ from ivbench.instruments.simulated.smus.smu import (
     LONGEST_LIST,
     MEASURED,
     NOT_MEASURED,
-    Sample,
     Settings,
     SmuTwin,
-    Sweep,
+    TwinReading,
+    TwinSweep,
     show,
     spaced,
 )
@@ -32,14 +32,16 @@ class ClassicSmuTwin(SmuTwin):
     longest_trace: ClassVar[int]
 
     @abstractmethod
-    def status(self, settings: Settings, sample: Sample) -> int: ...
+    def status(self, settings: Settings, sample: TwinReading) -> int:
+        """The status word of a reading."""
 
     @abstractmethod
-    def time_origin(self, channel: int) -> float: ...
+    def time_origin(self, channel: int) -> float:
+        """When the time stamps were last zero."""
 
     def declare(self) -> None:
         super().declare()
-        self.traces: dict[int, list[Sample]] = {channel: [] for channel in self.state}
+        self.traces: dict[int, list[TwinReading]] = {channel: [] for channel in self.state}
         self._element = choice(*self.elements)
         self.defaults["elements"] = tuple(self._element.parse(name) for name in self.elements)
         self.on(self.elements_header, self._select_elements)
@@ -93,7 +95,8 @@ class ClassicSmuTwin(SmuTwin):
         self.on(":TRACe:DATA?", self._trace_data)
 
     @abstractmethod
-    def require_idle_trace(self, settings: Settings, value: object) -> None: ...
+    def require_idle_trace(self, settings: Settings, value: object) -> None:
+        """Refuse to change the trace buffer while it is filling."""
 
     def power_on(self) -> None:
         for trace in self.traces.values():
@@ -107,6 +110,7 @@ class ClassicSmuTwin(SmuTwin):
         self.state[1]["elements"] = tuple(name for name in self.defaults["elements"] if name in chosen)
 
     def enable_functions(self, call: Call) -> None:
+        """Add to the quantities that are measured."""
         self.state[call.channel]["measured"] |= {MEASURED.parse(text) for text in call.arguments}
 
     def _disable_functions(self, call: Call) -> None:
@@ -116,7 +120,8 @@ class ClassicSmuTwin(SmuTwin):
         names = {"VOLT": '"VOLT:DC"', "CURR": '"CURR:DC"', "RES": '"RES"'}
         return ",".join(text for name, text in names.items() if name in self.state[call.channel]["measured"])
 
-    def initiate(self, channel: int, count: int, delay: float) -> Sweep:
+    def initiate(self, channel: int, count: int, delay: float) -> TwinSweep:
+        """Begin `count` readings at the levels of the present source mode."""
         settings = self.state[channel]
         function = settings["source"]
         levels = [settings[f"{function}.level"]]
@@ -129,7 +134,7 @@ class ClassicSmuTwin(SmuTwin):
             raise ScpiError(-221)
         return self.start(channel, list(islice(cycle(levels), count)), delay)
 
-    def stored(self, channel: int, sample: Sample, sweep: Sweep) -> None:
+    def stored(self, channel: int, sample: TwinReading, sweep: TwinSweep) -> None:
         settings, trace = self.state[channel], self.traces[channel]
         if settings["trace_control"] == "NEXT":
             trace.append(sample)
@@ -145,12 +150,13 @@ class ClassicSmuTwin(SmuTwin):
             raise ScpiError(-230)
         return self.show_samples(call.channel, trace[first:last])
 
-    def show_samples(self, channel: int, samples: Sequence[Sample], elements: Sequence[str] = ()) -> str:
+    def show_samples(self, channel: int, samples: Sequence[TwinReading], elements: Sequence[str] = ()) -> str:
+        """Readings as a reply, with these elements or else the selected ones."""
         elements = elements or self.state[1]["elements"]
         rows = [self._row(channel, sample) for sample in samples]
         return show([row[name] for row in rows for name in elements])
 
-    def _row(self, channel: int, sample: Sample) -> dict[str, float]:
+    def _row(self, channel: int, sample: TwinReading) -> dict[str, float]:
         settings = self.state[channel]
         row = {"VOLT": sample.voltage, "CURR": sample.current, "RES": sample.resistance}
         for name in ALL_FUNCTIONS - settings["measured"]:

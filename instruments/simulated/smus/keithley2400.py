@@ -19,9 +19,9 @@ from ivbench.instruments.simulated.smus.smu import (
     LONGEST_LIST,
     MEASURED,
     OTHER,
-    Sample,
     Settings,
-    Sweep,
+    TwinReading,
+    TwinSweep,
 )
 from ivbench.instruments.simulated.twin import SERIAL_NUMBER
 from ivbench.instruments.smus.models import KEITHLEY_2400, OVER_RANGE, range_holding
@@ -46,6 +46,8 @@ def keithley_idle_drive(settings: Settings, mode: str, share: float) -> Drive | 
 
 
 class Keithley2400Twin(ClassicSmuTwin):
+    """While it takes readings, all commands but an abort or a reset must wait."""
+
     models = KEITHLEY_2400
     default_model = "2400"
     serial_ending = "\r"
@@ -215,7 +217,7 @@ class Keithley2400Twin(ClassicSmuTwin):
             self.state[1]["measured"] = frozenset()
         super().enable_functions(call)
 
-    def status(self, settings: Settings, sample: Sample) -> int:
+    def status(self, settings: Settings, sample: TwinReading) -> int:
         bits = sum(_STATUS_BITS[name] for name in (sample.limited, *settings["measured"])) | sample.overflow
         bits |= (settings["terminals"] == "FRON") << 2 | settings["remote_sense"] << 22
         return int(bits | 1 << (14 if settings["source"] == "VOLT" else 15))
@@ -223,7 +225,7 @@ class Keithley2400Twin(ClassicSmuTwin):
     def time_origin(self, channel: int) -> float:
         return self._time_origin
 
-    def stored(self, channel: int, sample: Sample, sweep: Sweep) -> None:
+    def stored(self, channel: int, sample: TwinReading, sweep: TwinSweep) -> None:
         super().stored(channel, sample, sweep)
         settings = self.state[1]
         if sample.limited and settings["abort_on_limit"] != "NEV":
@@ -238,7 +240,7 @@ class Keithley2400Twin(ClassicSmuTwin):
     def _reset_time(self, call: Call) -> None:
         self._time_origin = self.world.time
 
-    def _initiate(self) -> Sweep:
+    def _initiate(self) -> TwinSweep:
         settings = self.state[1]
         if not (settings["output"] or settings["auto_off"]):
             raise ScpiError(803, "Not permitted with OUTPUT off")

@@ -20,10 +20,10 @@ from ivbench.instruments.simulated.smus.keithley2400 import OFF_MODES, keithley_
 from ivbench.instruments.simulated.smus.smu import (
     FUNCTIONS,
     MEASURED,
-    Sample,
     Settings,
     SmuTwin,
-    Sweep,
+    TwinReading,
+    TwinSweep,
     spaced,
 )
 from ivbench.instruments.simulated.twin import SERIAL_NUMBER
@@ -59,7 +59,7 @@ class Keithley2450Twin(SmuTwin):
 
     def declare(self) -> None:
         super().declare()
-        self._buffer: deque[Sample] = deque(maxlen=_BUFFER_SIZE)
+        self._buffer: deque[TwinReading] = deque(maxlen=_BUFFER_SIZE)
         self.defaults.update(built=None, built_sweep=None)
         self.on("*LANG", lambda call: setattr(self, "_next_language", _LANGUAGES.parse(call.only)))
         self.on("*LANG?", lambda call: self._language)
@@ -210,7 +210,7 @@ class Keithley2450Twin(SmuTwin):
         if not settings[f"{function}.auto"] and limit < LEAST_2450_LIMIT * settings[f"{function}.range"]:
             raise ScpiError(-222)
 
-    def stored(self, channel: int, sample: Sample, sweep: Sweep) -> None:
+    def stored(self, channel: int, sample: TwinReading, sweep: TwinSweep) -> None:
         self._buffer.append(sample)
         settings = self.state[1]
         if sweep is settings["built_sweep"]:
@@ -254,7 +254,7 @@ class Keithley2450Twin(SmuTwin):
         self.state[1]["sense"] = function or self.state[1]["sense"]
         return self._show(self.finish(self.start(1)), call.arguments)
 
-    def _stored(self, first: int, last: int) -> list[Sample]:
+    def _stored(self, first: int, last: int) -> list[TwinReading]:
         if not 1 <= first <= last <= len(self._buffer):
             raise ScpiError(-222)
         return list(islice(self._buffer, first - 1, last))
@@ -263,14 +263,14 @@ class Keithley2450Twin(SmuTwin):
         first, last = (round(parse_number(text)) for text in _with_defaults(call, "", ""))
         return self._show(self._stored(first, last), call.arguments[2:])
 
-    def _show(self, samples: Sequence[Sample], arguments: Sequence[str]) -> str:
+    def _show(self, samples: Sequence[TwinReading], arguments: Sequence[str]) -> str:
         if arguments and arguments[0].strip("\"'") not in ("defbuffer1", "defbuffer2"):
             raise ScpiError(-224)
         elements = [_ELEMENT.parse(text) for text in arguments[1:]] or ["READ"]
         rows = [self._row(sample) for sample in samples]
         return ",".join([row[name] for row in rows for name in elements])
 
-    def _row(self, sample: Sample) -> dict[str, str]:
+    def _row(self, sample: TwinReading) -> dict[str, str]:
         settings = self.state[1]
         values = {"VOLT": sample.voltage, "CURR": sample.current, "RES": sample.resistance}
         read_back = settings[f"{settings['source']}.read_back"]

@@ -6,7 +6,7 @@ from ivbench.instruments.simulated.circuit import Drive
 from ivbench.instruments.simulated.scpi import Call
 from ivbench.instruments.simulated.scpi_syntax import SWITCH, ScpiError, choice, integer, number
 from ivbench.instruments.simulated.smus.classic_smu import ALL_FUNCTIONS, ClassicSmuTwin
-from ivbench.instruments.simulated.smus.smu import FUNCTIONS, LONGEST_LIST, Sample, Settings, Sweep
+from ivbench.instruments.simulated.smus.smu import FUNCTIONS, LONGEST_LIST, Settings, TwinReading, TwinSweep
 from ivbench.instruments.simulated.twin import SERIAL_NUMBER
 from ivbench.instruments.smus.models import KEYSIGHT_B2900
 
@@ -19,6 +19,8 @@ def _require_off(settings: Settings, value: object) -> None:
 
 
 class KeysightB2900Twin(ClassicSmuTwin):
+    """Each channel has its own settings, trigger system and buffer."""
+
     models = KEYSIGHT_B2900
     default_model = "B2902A"
     no_error = '+0,"No error"'
@@ -84,13 +86,13 @@ class KeysightB2900Twin(ClassicSmuTwin):
         if settings["trace_control"] == "NEXT":
             raise ScpiError(861, "Illegal with storage active")
 
-    def status(self, settings: Settings, sample: Sample) -> int:
+    def status(self, settings: Settings, sample: TwinReading) -> int:
         return bool(settings["source"] == "CURR") | bool(sample.limited) << 1 | sample.overflow << 13
 
     def time_origin(self, channel: int) -> float:
         return self.sweeps[channel].start if channel in self.sweeps else 0.0
 
-    def stored(self, channel: int, sample: Sample, sweep: Sweep) -> None:
+    def stored(self, channel: int, sample: TwinReading, sweep: TwinSweep) -> None:
         super().stored(channel, sample, sweep)
         if not (sweep.running or self.state[channel]["stays_at_end"]):
             self.state[channel]["stepped"] = None
@@ -105,7 +107,7 @@ class KeysightB2900Twin(ClassicSmuTwin):
         settings["output"] = True
         return settings
 
-    def _initiate(self, call: Call) -> Sweep:
+    def _initiate(self, call: Call) -> TwinSweep:
         settings = self._switch_on(call.channel)
         paced = settings["timer"] - self.period(settings) if settings["trigger"] == "TIM" else 0.0
         return self.initiate(call.channel, settings["count"], max(settings["trigger_delay"], paced))

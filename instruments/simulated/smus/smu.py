@@ -30,7 +30,7 @@ _SLOW_RANGE = 1e-5  # On this current range and below, a reading that is taken t
 _USUAL_ERROR = RangeError(0.03, 0.0)  # For a model whose data sheet is not known.
 
 
-class Sample(NamedTuple):
+class TwinReading(NamedTuple):
     """One reading, signed as the unit signs it. `limited` is "", "limit" or "range"."""
 
     voltage: float
@@ -42,23 +42,25 @@ class Sample(NamedTuple):
 
     @property
     def overflow(self) -> bool:
+        """Whether a value was past its range."""
         return OVERFLOW in (self.voltage, self.current)
 
     @property
     def resistance(self) -> float:
+        """V/I, as the unit reports it."""
         return self.voltage / self.current if self.current and not self.overflow else OVERFLOW
 
 
 @dataclass(eq=False)
-class Sweep:
+class TwinSweep:
     """Readings one after another. A single reading is a sweep of one point."""
 
     levels: Sequence[float]
     start: float
     delay: float
     """What the trigger system adds to each point."""
-    take: Callable[["Sweep"], None]
-    samples: list[Sample] = field(default_factory=list)
+    take: Callable[["TwinSweep"], None]
+    samples: list[TwinReading] = field(default_factory=list)
     stopped: bool = False
     began: float = 0.0
     """When the present reading began."""
@@ -66,6 +68,7 @@ class Sweep:
 
     @property
     def running(self) -> bool:
+        """Whether it has readings left to take."""
         return not self.stopped and len(self.samples) < len(self.levels)
 
     @property
@@ -89,8 +92,8 @@ class SmuTwin(ScpiTwin):
         self.ranges = {"VOLT": self.model.voltage_ranges, "CURR": self.model.current_ranges}
         self.most = {"VOLT": self.model.max_voltage, "CURR": self.model.max_current()}
         self.wired: dict[int, Role] = {spec.options.get("channel", 1): spec.role}
-        self.sweeps: dict[int, Sweep] = {}
-        self.log: deque[tuple[Role, Sample]] = deque(maxlen=0)
+        self.sweeps: dict[int, TwinSweep] = {}
+        self.log: deque[tuple[Role, TwinReading]] = deque(maxlen=0)
         self._unwired = {channel: Circuit([], 0.0) for channel in (1, 2)}
         self._steps: dict[Circuit, tuple[float, float]] = {}
         """When each output last changed, and the current before."""
@@ -114,15 +117,18 @@ class SmuTwin(ScpiTwin):
         return False
 
     def four_wire(self, settings: Settings) -> bool:
+        """Whether it uses the sense leads."""
         return bool(settings["remote_sense"])
 
     def nplc(self, settings: Settings) -> float:
+        """The integration time, in cycles of the mains."""
         return float(settings["nplc"])
 
     def limit(self, settings: Settings) -> float:
+        """The limit in force on the quantity that is not sourced."""
         return float(settings[f"{OTHER[settings['source']]}.limit"])
 
-    def stored(self, channel: int, sample: Sample, sweep: Sweep) -> None:
+    def stored(self, channel: int, sample: TwinReading, sweep: TwinSweep) -> None:
         """Called with each new reading."""
 
     def line_is_high(self, line: int) -> bool:
@@ -195,6 +201,8 @@ class SmuTwin(ScpiTwin):
         self.on(f"{listed}?", lambda call: show(self.state[call.channel][f"{function}.list"]))
 
     def declare_limit(self, pattern: str, function: str, default: float) -> None:
+        """Add the commands of the limit on this function."""
+
         def check(settings: Settings, limit: float) -> None:
             if function == "CURR" and not settings["VOLT.source_auto"]:
                 self.check_power(settings["VOLT.source_range"], limit)
@@ -259,30 +267,33 @@ class SmuTwin(ScpiTwin):
         return Drive(source == "VOLT", _level(settings), limit, self.four_wire(settings), settings["ceiling"])
 
     def running(self, channel: int) -> bool:
+        """Whether the channel is taking readings."""
         return channel in self.sweeps and self.sweeps[channel].running
 
     def abort(self, channel: int) -> None:
+        """Stop the channel's sweep, if one is running."""
         if self.running(channel):
             self.sweeps[channel].stopped = True
             self.world.lock.notify_all()
 
-    def start(self, channel: int, levels: Sequence[float] | None = None, delay: float = 0.0) -> Sweep:
+    def start(self, channel: int, levels: Sequence[float] | None = None, delay: float = 0.0) -> TwinSweep:
         """Begin a sweep, or one reading at the present level."""
         if self.running(channel):
             raise ScpiError(-213)
         settings = self.state[channel]
         levels = levels or [_level(settings)]
-        sweep = Sweep(levels, self.world.time, delay, lambda running: self._take(channel, running))
+        sweep = TwinSweep(levels, self.world.time, delay, lambda running: self._take(channel, running))
         self.sweeps[channel] = sweep
         self.world.activities.append(sweep)
         self._step(channel, sweep)
         return sweep
 
-    def wait_for(self, sweep: Sweep | None) -> None:
+    def wait_for(self, sweep: TwinSweep | None) -> None:
+        """Let time pass until the sweep ends or is stopped."""
         while sweep is not None and sweep.running:
             self.world.wait(sweep.due, lambda: not sweep.running)
 
-    def finish(self, sweep: Sweep | None) -> list[Sample]:
+    def finish(self, sweep: TwinSweep | None) -> list[TwinReading]:
         """Wait for the end of a sweep, and give its readings."""
         self.wait_for(sweep)
         if sweep is None or not sweep.samples:
@@ -292,7 +303,7 @@ class SmuTwin(ScpiTwin):
     def _circuit(self, channel: int) -> Circuit:
         return self.world.circuits[self.wired[channel]] if channel in self.wired else self._unwired[channel]
 
-    def _step(self, channel: int, sweep: Sweep) -> None:
+    def _step(self, channel: int, sweep: TwinSweep) -> None:
         """Begin the sweep's next reading."""
         settings, level = self.state[channel], sweep.levels[len(sweep.samples)]
         if level != _level(settings):
@@ -302,7 +313,7 @@ class SmuTwin(ScpiTwin):
         settings["settling"] = self.model.settling_time(scale if settings["source"] == "VOLT" else 1.0)
         sweep.began, sweep.period = self.world.time, self.period(settings) + sweep.delay
 
-    def _take(self, channel: int, sweep: Sweep) -> None:
+    def _take(self, channel: int, sweep: TwinSweep) -> None:
         role = self.wired.get(channel)
         if not self.changes_range(self.state[channel], self._circuit(channel)):
             if role == "smu":
@@ -319,13 +330,13 @@ class SmuTwin(ScpiTwin):
         else:
             self.apply()
 
-    def _sample(self, channel: int, sweep: Sweep) -> Sample:
+    def _sample(self, channel: int, sweep: TwinSweep) -> TwinReading:
         settings, circuit, role = self.state[channel], self._circuit(channel), self.wired.get(channel)
         voltage, current, limited = circuit.solve()
         if settings["source"] == "VOLT" and not limited:
             current += self._transient(settings, circuit, sweep.began + sweep.delay)
         cause = "limit" if self.limit(settings) == settings[f"{OTHER[settings['source']]}.limit"] else "range"
-        return Sample(
+        return TwinReading(
             self._convert(settings, "VOLT", voltage, f"{role} voltage"),
             self._convert(settings, "CURR", current, f"{role} current"),
             self.world.time,
@@ -379,8 +390,13 @@ def _level(settings: Settings) -> float:
 
 
 def show(values: Sequence[float]) -> str:
+    """Numbers as a reply."""
     return ",".join([f"{value:+.6E}" for value in values])
 
 
 def spaced(start: float, stop: float, points: int) -> list[float]:
+    """The levels of a linear sweep."""
     return [start + (stop - start) * index / max(points - 1, 1) for index in range(points)]
+
+
+Sample, Sweep = TwinReading, TwinSweep

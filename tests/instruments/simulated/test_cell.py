@@ -15,7 +15,7 @@ from scipy.optimize import brentq
 
 from ivbench.instruments.simulated import CellParameters
 from ivbench.instruments.simulated.cell import STRIPS, Cell, truth
-from ivbench.instruments.simulated.circuit import Circuit, Drive, Pixel
+from ivbench.instruments.simulated.circuit import Circuit, Drive, SimulatedPixel
 from ivbench.procedures.files.bench_file import load_bench
 
 THERMAL_VOLTAGE = Boltzmann * 298.15 / elementary_charge
@@ -169,7 +169,7 @@ def test_eight_strips_stand_for_a_continuous_sheet(tmp_path, shipped):
 def test_the_charging_current_after_a_step_agrees_with_ngspice(tmp_path):
     parameters = CellParameters(resistance_series=0.5, capacitance=1e-4, carrier_lifetime=2e-3)
     times, currents = spice(tmp_path, parameters, 1.0, "pwl(0 0.44 1n 0.442)", "tran 2u 10m 0 2u", strips=1)
-    circuit = Circuit([Pixel(lit(**vars(parameters)), 298.15)], 0.0)
+    circuit = Circuit([SimulatedPixel(lit(**vars(parameters)), 298.15)], 0.0)
     circuit.apply(Drive(True, 0.44, 1.0), -1.0)
     circuit.apply(Drive(True, 0.442, 1.0), 0.0)
     for start, end in ((0.0, 0.01), (0.0, 5e-4), (1e-3, 2e-3)):
