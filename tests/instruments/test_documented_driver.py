@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from ivbench.instruments import FaultError, LinkError, VirtualClock, create_instruments
+from ivbench.instruments import FaultError, SwitchedOffError, VirtualClock, create_instruments
 from ivbench.instruments.simulated import Simulation
 from ivbench.instruments.simulated.server import TwinServer
 from ivbench.instruments.simulated.twin import Twin
@@ -57,7 +57,7 @@ def test_the_documented_driver_works_from_its_file(tmp_path, request):
     assert stage.is_off()
     stage.set_temperature(313.15)
     twin.power_on()
-    with pytest.raises(LinkError, match="power cycle"):
+    with pytest.raises(SwitchedOffError, match="gone off"):
         stage.check()
     twin.faults = 64
     with pytest.raises(FaultError, match="sensor open"):
