@@ -15,13 +15,12 @@ RANGES = (2e-5, 2e-4, 2e-3, 2e-2, 0.2)
 X200 = SmuModel(((10.0, RANGES[-1]),), (10.0,), RANGES, digital_lines=1)
 FACTORY_LIMIT = 0.225
 """Amperes. Ours is always lower, so this one shows a restart."""
-SAMPLE_TIME = 64 * 4.4e-6
-"""Seconds for one conversion at the least oversampling, which each further step doubles. An estimate."""
+SAMPLE_TIME = 1 / 36 / 64
+"""Seconds for one conversion at oversampling 0. Each step doubles it, and 5 gives 36 pairs a second."""
 
 _MOST_OVERSAMPLING = 9
 _MAINS = 50  # Only to turn NPLC into a time.
-_PAUSE = 0.002
-_MESSAGES_PER_READING = 3
+_SETTING_TIME = 0.01  # Seconds that cohesivm's driver leaves after each setting.
 _HEADROOM = 3.0  # The next step's current may be this many times the largest so far.
 _COARSE = 0.01  # A reading below this share of its range is taken again on the next lower one.
 
@@ -37,7 +36,7 @@ class OssilaX200(SourceMeter):
     Digital line 1 is its shutter output.
     """
 
-    link_defaults = LinkDefaults(marker=("cloi hello", "(?i:hello world)!?"), pause=_PAUSE)
+    link_defaults = LinkDefaults(marker=("cloi hello", "(?i:hello world)!?"))
     _MODELS: ClassVar = {"X200": X200}
     _canary, _output_query, _mains_query = "restarted", "enabled", "mains"
 
@@ -70,6 +69,7 @@ class OssilaX200(SourceMeter):
         """It reports no refusal."""
         for command in commands:
             self.link.write(command)
+            self.link.hold(_SETTING_TIME)
             if " set voltage " in command:
                 self._level_command = command
             elif " set range " in command:
@@ -77,7 +77,9 @@ class OssilaX200(SourceMeter):
                 self._get("range")  # It answers once its relays have moved.
 
     def _set(self, **settings: float) -> list[str]:
-        return [f"smu{self.channel} set {name} {value:.7g}" for name, value in settings.items()]
+        # No source shows that it reads an exponent.
+        numbers = {name: f"{value:.9f}".rstrip("0").rstrip(".") for name, value in settings.items()}
+        return [f"smu{self.channel} set {name} {number}" for name, number in numbers.items()]
 
     def _get(self, name: str) -> float:
         if name == self._mains_query:
@@ -122,7 +124,7 @@ class OssilaX200(SourceMeter):
         return self._set(osr=_oversampling(nplc / _MAINS))
 
     def _conversion_time(self, aperture: float, *, timed: bool) -> float:
-        return 2 * SAMPLE_TIME * 2.0 ** _oversampling(aperture) + _MESSAGES_PER_READING * _PAUSE
+        return 2 * SAMPLE_TIME * 2.0 ** _oversampling(aperture) + _SETTING_TIME
 
     def _unclamp_commands(self, settings: SmuSettings) -> list[str]:
         return self._to_range(self._range_for_step(settings))

@@ -7,7 +7,14 @@ from typing import Any
 
 from ivbench.instruments.simulated.circuit import Drive
 from ivbench.instruments.simulated.scpi_syntax import ScpiError, parse_number
-from ivbench.instruments.simulated.smus.smu import NOT_MEASURED, OVERFLOW, Sample, Settings, SmuTwin, Sweep
+from ivbench.instruments.simulated.smus.smu import (
+    NOT_MEASURED,
+    OVERFLOW,
+    Settings,
+    SmuTwin,
+    TwinReading,
+    TwinSweep,
+)
 from ivbench.instruments.simulated.twin import SERIAL_NUMBER
 from ivbench.instruments.smus.keithley2600 import (
     COMPLIANCE,
@@ -129,7 +136,7 @@ class Keithley2600Twin(SmuTwin):
     def idle_drive(self, settings: Settings) -> Drive | None:
         return None if settings["smuX.source.offmode"] == _HIGH_Z else Drive(True, 0.0, _OFF_CURRENT)
 
-    def stored(self, channel: int, sample: Sample, sweep: Sweep) -> None:
+    def stored(self, channel: int, sample: TwinReading, sweep: TwinSweep) -> None:
         settings = self.state[channel]
         if settings["swept"] is sweep:
             if settings["smuX.trigger.measure.action"]:
@@ -218,7 +225,7 @@ class Keithley2600Twin(SmuTwin):
         }
         return {**self._variables, **known}.get(name, _CONSTANTS.get(last))
 
-    def _column(self, name: str, samples: list[Sample]) -> Any:
+    def _column(self, name: str, samples: list[TwinReading]) -> Any:
         field = name.rpartition(".")[2]
         if field == "n":
             return len(samples)

@@ -20,7 +20,7 @@ OTHERWISE = (
     "test_changing_the_source_never_shows_the_cell_a_stale_level",  # That needs 15 V.
     "test_off_opens_the_relay_of_a_unit_that_nobody_configured",  # It starts open.
     "test_an_output_that_someone_switched_off_is_not_switched_back_on",
-    "test_knows_how_long_a_reading_takes",  # Its times are only estimates.
+    "test_knows_how_long_a_reading_takes",  # Its autorange takes readings again.
 )
 
 
