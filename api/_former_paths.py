@@ -40,7 +40,7 @@ _RENAMED = {
     "procedures.estimate": "procedures.plan.duration",
     "procedures.rig": "procedures.control.open_bench",
     "procedures.reference": "procedures.control.reference_cell",
-    "procedures.patience": "procedures.control.second_try",
+    "procedures.patience": "procedures.safety.second_try",
     "procedures.running": "procedures.run.start",
     "procedures.conduct": "procedures.run.safe_ending",
     "procedures.runner": "procedures.run.step_loop",
@@ -52,6 +52,7 @@ _RENAMED = {
     "report.family_figures": "report.figures.family",
     "report.matrix_figures": "report.figures.matrix",
     "report.paper_figures": "report.figures.papers",
+    "report.quantities": "display.numbers",
     "report.run_figures": "report.figures.run",
     "report.series_figures": "report.figures.series",
 }

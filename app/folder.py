@@ -19,6 +19,7 @@ from ivbench.storage.runs.format import PROCEDURE, file_name_part
 from ivbench.storage.yaml_file import read_yaml
 
 SIMULATED = "simulated"
+_LAST_BENCH = ".last-bench"
 _HEADER = "# Written by ivbench app. 'ivbench run' takes it too.\n"
 _T = TypeVar("_T")
 
@@ -90,14 +91,25 @@ class Folder:
         return [path for path in self._entries(subfolder, "*.y*ml") if path.is_file() and _has_key(path, key)]
 
     def benches(self) -> dict[str, BenchChoice]:
-        """The first is the one to begin with."""
         named = [] if self._bench is None else [self._bench]
         files = {
             path: BenchChoice(path, self.simulate) for path in named + self._yaml_files("benches", "smu")
         }
         choices = {self.name_of(path): choice for path, choice in files.items()}
-        twins = {SIMULATED: BenchChoice(shipped_path("benches", "simulated"), simulate=True)}
-        return choices | twins if named else twins | choices
+        return {SIMULATED: BenchChoice(shipped_path("benches", "simulated"), simulate=True)} | choices
+
+    def first_bench(self) -> str:
+        """The one named on the command line, or else the one last measured on."""
+        if self._bench is not None:
+            return self.name_of(self._bench)
+        with contextlib.suppress(OSError, ValueError):
+            if (name := (self.root / _LAST_BENCH).read_text(encoding="utf-8")) in self.benches():
+                return name
+        return SIMULATED
+
+    def note_bench(self, name: str) -> None:
+        with contextlib.suppress(OSError):  # The run has begun, and that must reach the page.
+            replace_file(self.root / _LAST_BENCH, name.encode())
 
     def procedures(self) -> dict[str, Path]:
         saved = {self.name_of(path): path for path in self._yaml_files("procedures", "measure")}

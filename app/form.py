@@ -11,18 +11,18 @@ from ivbench.procedures.files.procedure import Procedure
 Schema = dict[str, Any]
 Field = dict[str, Any]
 
-# The unit to suggest for each kind of quantity, and the one in which the schema states its defaults.
+# For each kind of quantity: an example, and the unit in which the schema states its defaults.
 _UNITS = {
-    "area": ("cm2", "m2"),
-    "current": ("mA", "A"),
-    "energy": ("eV", "eV"),
-    "irradiance": ("sun", "W/m2"),
-    "scan_rate": ("mV/s", "V/s"),
-    "temperature": ("C", "K"),
-    "temperature_difference": ("K", "K"),
-    "temperature_rate": ("K/min", "K/s"),
-    "time": ("s or min", "s"),
-    "voltage": ("V", "V"),
+    "area": ("0.1 cm2", "m2"),
+    "current": ("20 mA", "A"),
+    "energy": ("1.12 eV", "eV"),
+    "irradiance": ("1 sun", "W/m2"),
+    "scan_rate": ("50 mV/s", "V/s"),
+    "temperature": ("25 C", "K"),
+    "temperature_difference": ("5 K", "K"),
+    "temperature_rate": ("0.1 K/min", "K/s"),
+    "time": ("30 s", "s"),
+    "voltage": ("0.5 V", "V"),
 }
 _SPELLINGS = {"nplc": "NPLC", "mpp": "MPP", "voc": "Voc", "isc": "Isc"}
 
@@ -39,12 +39,12 @@ def _branches(schema: Schema, definitions: Schema) -> Iterator[Schema]:
 
 
 def _placeholder(schema: Schema, quantity: str) -> str:
-    default, (usual, si) = schema.get("default"), _UNITS.get(quantity, ("", ""))
+    default, (example, si) = schema.get("default"), _UNITS.get(quantity, ("", ""))
     if isinstance(default, bool):
         return "yes" if default else "no"
     if isinstance(default, int | float):
         return f"{default:g} {si}".strip()
-    return default if isinstance(default, str) else f"in {usual}" * bool(usual)
+    return default if isinstance(default, str) else example and f"e.g. {example}"
 
 
 def _field(key: str, schema: Schema, definitions: Schema, required: bool = False) -> Field:
@@ -68,7 +68,7 @@ def _field(key: str, schema: Schema, definitions: Schema, required: bool = False
         item = _field("", array["items"], definitions)
         if item["kind"] == "group":
             return field | {"kind": "steps" if key == "measure" else "rows", "fields": item["fields"]}
-        return field | {"kind": "list", "placeholder": f"{item['placeholder']}, with commas".lstrip(", ")}
+        return field | {"kind": "list", "placeholder": item["placeholder"] and f"{item['placeholder']}, …"}
     options = ["yes", "no"] if "boolean" in by_type else branches[0].get("enum")
     return field | {"kind": "choice", "options": list(map(str, options))} if options and not group else field
 

@@ -29,6 +29,7 @@ class _Measure:
         return {
             "folder": str(folder.root),
             "benches": list(folder.benches()),
+            "first_bench": folder.first_bench(),
             "procedures": list(folder.procedures()),
             "form": procedure_form(),
             "limits": {"bytes": MAX_BYTES},
@@ -61,7 +62,9 @@ class _Measure:
     def start(self) -> Answer:
         def work(draft: Path) -> Answer:
             sample = api.check(draft, bench.path).procedure.sample.name
-            return {"run": self._runs.start(draft, sample, bench, speed)}
+            run = self._runs.start(draft, sample, bench, speed)
+            self._folder.note_bench(sent("bench"))
+            return {"run": run}
 
         bench, speed = chosen_bench(self._folder), sent("speed")
         if not isinstance(speed, int | float | None):

@@ -52,7 +52,9 @@ def _headlines(path: Path, log_size: int) -> list[Answer]:
         [row.sample, row.condition, *row.values.values(), row.warnings]
         for row in headline_rows(_analysis(path))
     )
-    return [dict(zip(_LABELS, row, strict=True)) for row in rows]
+    found = {row[0]: dict(zip(_LABELS, row, strict=True)) for row in rows}
+    pixels = [pixel.name for pixel in open_run(path).manifest.pixels]
+    return [found.get(name, {"Cell": name, "At": "no curve"}) for name in pixels or found]
 
 
 class _Results:

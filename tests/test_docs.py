@@ -35,10 +35,10 @@ def readers_folder(tmp_path_factory):
 def check_yaml(text):
     """A fragment is completed with the least that a file needs. No resource in it is opened."""
     keys, path = yaml.safe_load(text).keys(), Path("fragment.yaml")
-    if keys & {"smu", "stage", "light", "reference", "simulation", "ambient"}:
+    if keys & {"smu", "stage", "light", "switch", "reference", "simulation", "ambient"}:
         path.write_text(text + SMALLEST_BENCH * ("smu" not in keys), encoding="utf-8")
         load_bench(path)
-    elif keys & {"limits", "measure", "conditions", "temperatures", "settle"}:
+    elif keys & {"limits", "measure", "conditions", "temperatures", "settle", "pixels"}:
         missing = (line for key, line in SMALLEST_PROCEDURE.items() if key not in keys)
         path.write_text(text + "".join(missing), encoding="utf-8")
         validate(Procedure, read_yaml(path))

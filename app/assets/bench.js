@@ -58,7 +58,7 @@ async function allOff() {
 export async function startBench(choices, changed) {
   part("all-off").onclick = allOff;
   part("folder").textContent = choices.folder;
-  fillSelect(part("bench-choice"), choices.benches, recall("bench"));
+  fillSelect(part("bench-choice"), choices.benches, recall("bench") ?? choices.first_bench);
   part("bench-choice").onchange = () => choose().then(changed);
   onPress("probe", async () => {
     showStates({ all: { text: "asking…" } });

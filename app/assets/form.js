@@ -4,8 +4,7 @@ import { element } from "./page.js";
 
 const CONDITIONS = ["temperatures", "intensities", "conditions"];
 // In a step or a row, these and whatever is needed or filled in are always in view.
-const USUAL = ["from", "to", "points", "direction", "duration", "within", "timeout", "temperature", "intensity",
-  "name", "group", "area", "cells", "polarity"];
+const USUAL = ["from", "to", "points", "direction", "duration", "within", "timeout", "intensity", "name", "group", "area"];
 
 const isEmpty = (value) => value == null || value === "" || value.length === 0;
 const isGroup = (value) => typeof value === "object" && value !== null && !Array.isArray(value);
@@ -95,7 +94,7 @@ export class Form {
     const swap = range && this.#button(`swap:${path}`, asGroup ? "As a list" : "As a range", () => (parent[field.key] = asGroup ? [] : {}));
     if (!asGroup) return this.#input(field, parent, path, swap);
     if (!isGroup(parent[field.key])) parent[field.key] = {};
-    return this.#box(field, path, this.#fields(field.fields, parent[field.key], path, above ? 0 : 4), swap);
+    return this.#box(field, path, this.#fields(field.fields, parent[field.key], path, above ? 0 : 3), swap);
   }
 
   #input(field, parent, path, extra) {
@@ -130,7 +129,7 @@ export class Form {
         this.#button(`remove:${at}`, "Remove", () => rows.splice(index, 1), { label: `Remove ${name}`, focus: adders[0].id }));
       const body = steps
         ? field.fields.filter((step) => step.key in row).map((step) => this.#field(step, row, at))
-        : this.#fields(field.fields, row, at);
+        : this.#fields(field.fields, row, at, 2);
       return element("div", { class: "row" }, tools, body, this.#problem(at));
     });
     return this.#box(field, path, ...drawn, element("div", { class: "pixels" }, adders));

@@ -11,7 +11,7 @@ from ivbench.cli.output import terminal
 def app(
     bench: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="The bench to begin with [default: the simulated one]."),
+        typer.Option(metavar="FILE", help="The bench to begin with [default: the last one used]."),
     ] = None,
     simulate: Annotated[bool, typer.Option("--simulate", help="Use twins for every bench.")] = False,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the page's address.")] = False,

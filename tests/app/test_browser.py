@@ -58,7 +58,7 @@ def test_from_an_empty_folder_to_the_report_of_four_pixels(browser, lab):
 
         go(page, "Measure")
         press(page, "Next sample")
-        expect(page.locator(":focus")).to_have_value("")
+        expect(page.locator('[id="field:sample.name"]:focus')).to_have_value("")
         expect(page.locator("#fields :checked[type=checkbox]")).to_have_count(4)
         assert faults == []
         page.close()
@@ -80,6 +80,7 @@ def test_a_run_outlives_the_app_and_is_stopped_and_resumed_by_keyboard(browser, 
     (run,) = runs_in(lab)
     with served(lab) as app:
         page, faults = open_page(browser, app.url)
+        expect(page.locator("#stop")).to_be_visible()
         page.locator("#stop").press("Enter")
         expect(page.locator(":focus")).to_have_text("Next sample")
         assert open_run(run).status == "interrupted"
