@@ -68,7 +68,7 @@ def find_conditions(context: Context, shape: Outline, overrides: Overrides) -> C
             found.given.add(name)
         elif facts:
             found.facts[name] = facts[0]
-            found.warnings += [*filter(None, [facts[0].warning]), *_conflicts(name, facts)]
+            found.warnings += filter(None, (facts[0].warning, _conflict(name, facts)))
         else:
             found.warnings += doubts[:1]
     return found
@@ -92,6 +92,8 @@ def _facts(name: str, context: Context, doubts: list[Notice]) -> Iterator[Fact]:
             yield from _to_si(name, value, column.name.unit, column.text, str(column), own + named, doubts)
     yield from own
     for settings in context.settings:
+        if name not in settings.roles:
+            continue
         holding = _of_own_cell(settings.holding(name, *context.trace.place), context)[:3]
         for setting in holding:
             origin = f'"{setting.key}" in the file' if setting.key else "a remark in the file"
@@ -222,7 +224,7 @@ def _with_darkness(facts: list[Fact], context: Context, shape: Outline, doubts: 
     return [fact for fact in facts if fact.value]
 
 
-def _conflicts(name: str, facts: list[Fact]) -> Iterator[Notice]:
+def _conflict(name: str, facts: list[Fact]) -> Notice | None:
     used = facts[0]
     for other in facts[1:]:
         named = other.origin in ("file name", "folder name")
@@ -231,5 +233,5 @@ def _conflicts(name: str, facts: list[Fact]) -> Iterator[Notice]:
             values = [describe_value(name, fact.value) for fact in (used, other)]
             says = f"{'the ' * named}{other.origin} says {values[1]}"
             message = f"{used.origin} gives {values[0]}, which is used, but {says}; {flag(name)} settles it"
-            yield Notice("conflicting_condition", message)
-            return
+            return Notice("conflicting_condition", message)
+    return None

@@ -37,7 +37,11 @@ class Context:
 
     def holding(self, role: str) -> list[Setting]:
         """The settings of this role that hold for the trace, those of its own sheet first."""
-        return [setting for each in self.settings for setting in each.holding(role, *self.trace.place)]
+        found: list[Setting] = []
+        for each in self.settings:
+            if role in each.roles:
+                found += each.holding(role, *self.trace.place)
+        return found
 
     def own_value(self, values: tuple[float, ...]) -> float | None:
         """The trace's value, of a list with one for each curve or for each column."""
@@ -49,37 +53,38 @@ def contexts_of(
 ) -> list[Context]:
     """For the traces of one grid, whose own settings come first."""
     pairs = {pair: number for number, pair in enumerate(dict.fromkeys(trace.pair for trace in traces))}
-    listed = next((each.owners for each in settings[0].all("names") if len(each.owners) == len(traces)), ())
-    if len({(trace.title, trace.pair.tag) for trace in traces}) > 1 or len(set(listed)) < 2:
+    listed = next(
+        (each.owners for each in settings[0].all("names") if len(each.owners) == len(traces) > 1), ()
+    )
+    if listed and len({(trace.title, trace.pair.tag) for trace in traces}) > 1:
         listed = ()
     contexts = []
     for number, trace in enumerate(traces):
         trace = replace(trace, isc_voc=True) if settings[0].holding("isc_voc", *trace.place) else trace
-        own = (each for role in ("sample", "title") for each in settings[0].holding(role, *trace.place))
-        name = listed[number] if listed else " ".join(each.text for each in own if each.block is not None)
+        name = without_extension(listed[number]) if listed else settings[0].block_name(*trace.place)
         texts = (
             (trace.pair.tag, "column title"),
-            (without_extension(name), "the curve's name"),
+            (name, "the curve's name"),
             (trace.title, "block title"),
             (trace.table.grid.sheet, "sheet name"),
         )
         own_labels = [(read_label(text), origin) for text, origin in texts if text]
         positions = [(number, len(traces)), (pairs[trace.pair], len(pairs))]
-        contexts.append(Context(trace, settings, own_labels, labels, positions, without_extension(name)))
+        contexts.append(Context(trace, settings, own_labels, labels, positions, name))
     return contexts
 
 
 def start_times(contexts: list[Context], file_name: str) -> list[float | None]:
     """When each sweep began. A time that several share is the file's, and tells nothing of any."""
     times = [_start_time(context, file_name) for context in contexts]
-    counts = Counter(times)
-    return [time if counts[time] == 1 else None for time in times]
+    counts = Counter(times) if len(times) > 1 else {}
+    return [time if counts.get(time, 1) == 1 else None for time in times]
 
 
 def _start_time(context: Context, file_name: str) -> float | None:
     trace = context.trace
-    date, clock = (_own_time(context, role) for role in ("date", "clock"))
-    start = date + clock if date is not None and clock is not None else None
+    dates, clocks = context.holding("date"), context.holding("clock")
+    start = _own_time(context, dates) + _own_time(context, clocks) if dates and clocks else None
     start = start or stamp_in(f"{trace.pair.tag} {context.name} {trace.title} {file_name}")
     for column in trace.columns:
         is_stopwatch = column.name.role == "time" and _SECONDS.search(column.text)
@@ -89,7 +94,6 @@ def _start_time(context: Context, file_name: str) -> float | None:
     return start
 
 
-def _own_time(context: Context, role: str) -> float | None:
-    lists = [setting.values for setting in context.holding(role)]
-    own = (value for values in lists if (value := context.own_value(values)) is not None)
-    return next(own, lists[0][0] if lists else None)
+def _own_time(context: Context, settings: list[Setting]) -> float:
+    own = (value for each in settings if (value := context.own_value(each.values)) is not None)
+    return next(own, settings[0].values[0])

@@ -10,7 +10,7 @@ from ivbench.analysis.curve import Curve, Mask, Origin
 from ivbench.analysis.notices import Notice
 from ivbench.storage.reading.conditions import Conditions, describe_value, find_conditions
 from ivbench.storage.reading.context import Context, contexts_of, start_times
-from ivbench.storage.reading.identity import name_curves
+from ivbench.storage.reading.identity import tell_apart
 from ivbench.storage.reading.implied import add_implied_conditions, comparable_results
 from ivbench.storage.reading.layout.headers import remarked_units
 from ivbench.storage.reading.layout.settings import Settings
@@ -19,6 +19,7 @@ from ivbench.storage.reading.layout.traces import Trace, find_traces
 from ivbench.storage.reading.limits import MAX_BYTES, MAX_CURVES, ReadError, check_limit
 from ivbench.storage.reading.overrides import Overrides
 from ivbench.storage.reading.polarity import in_shared_order, with_given_signs, with_signs
+from ivbench.storage.reading.samples import sample_of
 from ivbench.storage.reading.scales import (
     Scale,
     absurdities,
@@ -89,10 +90,12 @@ def _curves(contexts: list[Context], path: Path, overrides: Overrides) -> list[C
     conditions = [find_conditions(match.context, match.shape, overrides) for match in matches]
     scales, times = _scales(matches, conditions, overrides), start_times(contexts, path.name)
     curves = [
-        _curve(match, *scales[n], conditions[n], str(path), times[n]) for n, match in enumerate(matches)
+        _curve(match, *scales[n], conditions[n], path, times[n], sample_of(match.context, path, overrides))
+        for n, match in enumerate(matches)
     ]
-    listed = [bool((fact := each.facts.get("temperature")) and fact.listed) for each in conditions]
-    curves = name_curves(curves, contexts, listed, path, overrides)
+    if len(curves) > 1:
+        listed = [bool((fact := each.facts.get("temperature")) and fact.listed) for each in conditions]
+        curves = tell_apart(curves, contexts, listed)
     if overrides.voltage_sign or overrides.current_sign:
         return [
             with_given_signs(curve, match, overrides) for curve, match in zip(curves, matches, strict=True)
@@ -140,7 +143,13 @@ def _outline(trace: Trace) -> Outline:
 
 
 def _curve(
-    match: Match, volts: Scale, amps: Scale, conditions: Conditions, source: str, time: float | None
+    match: Match,
+    volts: Scale,
+    amps: Scale,
+    conditions: Conditions,
+    path: Path,
+    time: float | None,
+    sample: Origin,
 ) -> Curve:
     trace, shape = match.context.trace, match.shape
     pair = trace.pair
@@ -185,7 +194,9 @@ def _curve(
         oriented=trace.isc_voc,
         kind="isc_voc" if trace.isc_voc else "sweep",
         basis="density" if amps.density and not area else "current",
-        source=source,
+        source=str(path),
+        label="Isc-Voc" if trace.isc_voc else "",
+        sample=sample.value,
         time=time,
         temperature=conditions.value("temperature"),
         irradiance=conditions.value("irradiance"),
@@ -194,7 +205,7 @@ def _curve(
         clipped=flags.get("clipped"),
         simulated="simulated" in flags,
         stated=comparable_results(match, volts, amps, conditions) if match.results else {},
-        origins=tuple(origins),
+        origins=(*origins, sample),
         warnings=_sentences(*trace.warnings, *conditions.warnings, *doubts),
     )
 

@@ -1,17 +1,14 @@
-"""Each curve's label, the sample it belongs to, and the scan it is half of."""
+"""What tells a file's curves apart: each one's label, its own cell, and the scan it is half of."""
 
 import re
 from collections import Counter
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
-from ivbench.analysis.curve import Curve, Origin
+from ivbench.analysis.curve import Curve
 from ivbench.analysis.notices import Notice
 from ivbench.storage.reading.context import Context
-from ivbench.storage.reading.overrides import Overrides
-from ivbench.storage.reading.samples import sample_of
 from ivbench.storage.reading.shape import outline
 from ivbench.storage.reading.words.labels import names_one_pixel, read_label, without_direction
 
@@ -23,19 +20,14 @@ _MEETING = 0.1  # of the voltage range, between the end of one half and the star
 _NUMBER_ONLY = re.compile(r"(?:column )?\d+")
 
 
-def name_curves(
-    curves: list[Curve], contexts: list[Context], listed: list[bool], path: Path, overrides: Overrides
-) -> list[Curve]:
+def tell_apart(curves: list[Curve], contexts: list[Context], listed: list[bool]) -> list[Curve]:
     """`listed` marks the curves whose temperature is one of a list, perhaps of a scan's start and end."""
-    samples = [sample_of(context, path, overrides) for context in contexts]
-    if len(curves) == 1:
-        return [_named(curves[0], _label(curves[0], "", False, 1), *samples[0], None)]
     tags = _tags(contexts)
     partners = _partners(curves, contexts, tags, listed)
     firsts = {first: count for count, first in enumerate(sorted(n for n in partners if n < partners[n]), 1)}
-    labels = [_label(curve, tags[n], n in partners, len(curves)) for n, curve in enumerate(curves)]
+    labels = [_label(curve, tags[n], n in partners) for n, curve in enumerate(curves)]
     repeats, seen = Counter(labels), Counter[str]()
-    cells = _cells(curves, contexts, tags, [name for name, _ in samples])
+    cells = _cells(curves, contexts, tags)
     named = []
     for number, (curve, label) in enumerate(zip(curves, labels, strict=True)):
         seen[label] += 1
@@ -44,13 +36,11 @@ def name_curves(
         if (other := partners.get(number)) is not None:
             curve = _at_one_temperature(_in_scan_order(curve, tags[number]), curves[other])
             scan = f"scan {firsts[min(number, other)]}"
-        named.append(_named(curve, label, cells[number], samples[number][1], scan))
+        origins = tuple(
+            replace(each, value=cells[number]) if each.name == "sample" else each for each in curve.origins
+        )
+        named.append(replace(curve, label=label, sample=cells[number], scan=scan, origins=origins))
     return named
-
-
-def _named(curve: Curve, label: str, sample: str, origin: str, scan: str | None) -> Curve:
-    origins = (*curve.origins, Origin("sample", sample, origin))
-    return replace(curve, label=label, sample=sample, scan=scan, origins=origins)
 
 
 def _tags(contexts: list[Context]) -> list[str]:
@@ -75,9 +65,9 @@ def _tags(contexts: list[Context]) -> list[str]:
     return [" ".join(filter(None, words)) for words in zip(*varying, strict=True)] or [""] * len(traces)
 
 
-def _cells(curves: list[Curve], contexts: list[Context], tags: list[str], samples: list[str]) -> list[str]:
+def _cells(curves: list[Curve], contexts: list[Context], tags: list[str]) -> list[str]:
     """Each sample's name, with what else sets the curve's cell apart from the others in the file."""
-    cells = [read_label(tag).rest for tag in tags]
+    samples, cells = [curve.sample for curve in curves], [read_label(tag).rest for tag in tags]
     if all(map(_NUMBER_ONLY.fullmatch, cells)):
         # Nameless columns are pixels, unless each has conditions of its own or the file is one pixel's.
         conditions = {(round(c.temperature or 0), f"{c.irradiance or 0:.1e}") for c in curves}
@@ -95,13 +85,13 @@ def _cells(curves: list[Curve], contexts: list[Context], tags: list[str], sample
     return named
 
 
-def _label(curve: Curve, tag: str, in_scan: bool, count: int) -> str:
+def _label(curve: Curve, tag: str, in_scan: bool) -> str:
     if curve.kind == "isc_voc":
-        at = f" {curve.temperature:.0f} K" if curve.temperature and count > 1 else ""
+        at = f" {curve.temperature:.0f} K" if curve.temperature else ""
         return f"{tag} Isc-Voc{at}".strip()
     if in_scan and read_label(tag).forward is None:
         return f"{tag} {'forward' if _runs_forward(curve) else 'reverse'}".strip()
-    return tag or ("sweep" if count > 1 else "")
+    return tag or "sweep"
 
 
 def _runs_forward(curve: Curve) -> bool:

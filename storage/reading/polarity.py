@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -40,12 +41,15 @@ def in_shared_order(contexts: list[Context], shapes: list[Outline]) -> None:
 
 def with_signs(curves: list[Curve], matches: list[Match]) -> list[Curve]:
     """Orient the curves that stated results or their neighbours settle. The analysis orients the rest."""
-    sound = [match.shape for match in matches if _is_sound(match)]
+    if len(curves) == 1 and not matches[0].agrees:
+        return curves
+    are_sound = list(map(_is_sound, matches))
+    sound = [match.shape for match in compress(matches, are_sound)]
     sides = {shape.v_oc > 0 for shape in sound}
     signed = []
-    for curve, match in zip(curves, matches, strict=True):
+    for curve, match, is_sound in zip(curves, matches, are_sound, strict=True):
         shape = match.shape
-        if _is_sound(match):
+        if is_sound:
             if match.agrees:
                 curve = _oriented(curve, shape.v_oc < 0, shape.at_zero < 0, match.origin)
             elif (shape.v_oc > 0) != (sound[0].v_oc > 0):
@@ -76,7 +80,9 @@ def with_given_signs(curve: Curve, match: Match, overrides: Overrides) -> Curve:
 
 
 def _is_sound(match: Match) -> bool:
-    return match.shape.generating and match.shape.ff > _SOUND_FF
+    shape, trace = match.shape, match.context.trace
+    is_lit = shape.generating and shape.ff > _SOUND_FF
+    return is_lit and (match.agrees or flatness(trace.voltage, trace.current) is not None)  # not noise
 
 
 def _is_wired_like(curve: Curve, shape: Outline, model: Outline) -> bool:

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from ivbench.analysis.curve import Origin
 from ivbench.storage.reading.context import Context
 from ivbench.storage.reading.layout.statements import Setting
 from ivbench.storage.reading.overrides import Overrides
@@ -13,25 +14,26 @@ _PART_KEYS = re.compile(r"cell|device|pixel|channel", re.I)
 _MOST_NAMES = 3
 
 
-def sample_of(context: Context, path: Path, overrides: Overrides) -> tuple[str, str]:
+def sample_of(context: Context, path: Path, overrides: Overrides) -> Origin:
     """The name, and where it came from. The pixels within a file still have to be told apart."""
     if overrides.sample:
-        return overrides.sample, overrides.origin("sample")
+        return Origin("sample", overrides.sample, overrides.origin("sample"))
     stem = without_extension(path.name)
     own = read_label(stem).rest
-    names = dict.fromkeys((_name(each), _is_only_a_number(each)) for each in _naming(context))
+    stated = context.holding("sample")
+    names = dict.fromkeys((_name(each), _is_only_a_number(each)) for each in stated and _naming(stated))
     whole = [name for name, partial in names if name and not partial]
     parts = [name for name, partial in names if name and partial]
     if whole:
         name = " ".join([*whole, *parts])
         pixel = pixel_in(stem) or (last_pixel(own) if own.startswith(name) and own != name else "")
-        return (name if pixel_in(name) or not pixel else f"{name} {pixel}"), "header"
+        return Origin("sample", name if pixel_in(name) or not pixel else f"{name} {pixel}", "header")
     if overrides.series:
-        return overrides.series, "listed in the conditions file"
+        return Origin("sample", overrides.series, "listed in the conditions file")
     own = " ".join([_without_counter(own, context), *(part for part in parts if not pixel_in(own))]).strip()
     # Two batches may each have a "px1", so the folders are part of the name.
     folders = overrides.folders if overrides.folders or own else named_folders(path.absolute().parent)[-1:]
-    return "/".join(filter(None, (*folders, own))) or stem, "file name"
+    return Origin("sample", "/".join(filter(None, (*folders, own))) or stem, "file name")
 
 
 def named_folders(folder: Path) -> tuple[str, ...]:
@@ -39,9 +41,8 @@ def named_folders(folder: Path) -> tuple[str, ...]:
     return tuple(part for part in folder.parts[1:] if read_label(part).rest)
 
 
-def _naming(context: Context) -> list[Setting]:
+def _naming(settings: list[Setting]) -> list[Setting]:
     """A meter's channel names a cell only where nothing else does."""
-    settings = context.holding("sample")
     wired = [each for each in settings if "channel" in each.key.lower()]
     others = [each for each in settings if each not in wired]
     return (others if any(_PART_KEYS.search(each.key) for each in others) else settings)[:_MOST_NAMES]

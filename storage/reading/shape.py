@@ -44,7 +44,7 @@ def outline(voltage: Array, current: Array) -> Outline:
     order = voltage.argsort(kind="stable")
     v, i = voltage[order], current[order]
     i_sc = float(np.interp(0.0, v, i))
-    peak_voltage, peak_current = max(-v.item(0), v.item(-1)), float(abs(i).max())
+    peak_voltage, peak_current = max(-v.item(0), v.item(-1)), max(-i.item(i.argmin()), i.item(i.argmax()))
     # The cell works on the side of zero where the current falls away from Isc.
     rising = i.item(-1) > i.item(0)
     side = 1 if rising == (i_sc < 0) else -1
@@ -94,7 +94,7 @@ def is_swept(voltage: Array, *, timed: bool = False) -> bool:
 
 def is_tracked(voltage: Array, current: Array) -> bool:
     """Whether the voltage wanders, and either keeps away from both axes or does not settle the current."""
-    steps = np.diff(voltage)
+    steps = voltage[1:] - voltage[:-1]
     rises = steps[steps != 0] > 0
     if np.count_nonzero(rises[1:] != rises[:-1]) <= max(_WANDERING * len(rises), MIN_POINTS):
         return False

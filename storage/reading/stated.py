@@ -77,6 +77,12 @@ def match_results(contexts: list[Context], shapes: list[Outline]) -> list[Match]
     A file may list results in any order, or for some curves only, so they are matched by their values.
     """
     matches = [Match(*each) for each in zip(contexts, shapes, strict=True)]
+    if not any(
+        each.trace.columns or STATED.keys() & settings.roles
+        for each in contexts
+        for settings in each.settings
+    ):
+        return matches
     sharing: dict[tuple[int, ...], tuple[list[Setting], list[int]]] = {}
     for number, context in enumerate(contexts):
         is_dark = any(label.dark for label, _ in (context.own_labels or context.file_labels))

@@ -9,7 +9,7 @@ from itertools import chain, pairwise
 from ivbench.storage.reading.layout.statements import Setting, numeric_role, settings_in
 from ivbench.storage.reading.layout.tables import Table
 from ivbench.storage.reading.text.grid import Grid
-from ivbench.storage.reading.words.labels import identifier
+from ivbench.storage.reading.words.labels import identifier, without_extension
 from ivbench.storage.reading.words.names import describe, fold, names_group
 
 _BESIDE_ROWS = 200
@@ -44,6 +44,13 @@ class Settings:
             self._by_place[setting.role, bisect_left(self._data, setting.row), setting.block].append(setting)
         for role, gap in sorted({place[:2] for place in self._by_place}):
             self._gaps.setdefault(role, []).append(gap)
+        self.roles = self._gaps.keys()
+
+    def block_name(self, first_row: int, column: int) -> str:
+        """What a curve's own settings call it, where several stand side by side."""
+        roles = ("sample", "title") if self._starts else ()
+        own = (each for role in roles for each in self.holding(role, first_row, column))
+        return without_extension(" ".join(each.text for each in own if each.block is not None))
 
     def all(self, role: str) -> list[Setting]:
         return self._by_role.get(role, [])
@@ -99,7 +106,7 @@ def repeated_key(grid: Grid, row: int) -> list[int]:
 
 
 def _in_row(grid: Grid, row: int, *, vertical: bool) -> Iterator[Setting]:
-    found = list(settings_in(grid.text(row)[:20_000], row))
+    found = settings_in(grid.text(row)[:20_000], row)
     yield from found
     if (
         vertical

@@ -106,14 +106,21 @@ class Setting:
         return rank - next((3 * (len(tiers) - place) for place, holds in enumerate(tiers) if holds), 0)
 
 
+@lru_cache(maxsize=1024)
 def numeric_role(key: str) -> str | None:
     """The condition or the stated result that a key names."""
     role = describe(key).role
     return role if role in CONDITIONS else stated_result(key)
 
 
-def settings_in(text: str, row: int) -> Iterator[Setting]:
-    yield from _times(text, row)
+@lru_cache(maxsize=256)  # the files of a batch share most of their lines
+def settings_in(text: str, row: int) -> tuple[Setting, ...]:
+    return tuple(_settings_in(text, row))
+
+
+def _settings_in(text: str, row: int) -> Iterator[Setting]:
+    if _MAY_HOLD_TIME.search(text) and not _ANOTHER_TIME.search(text):
+        yield from _times(text, row)
     if (switch := _CORRECTED.fullmatch(text)) and _TO_ONE_SUN.intersection(words_of(switch[1])):
         yield from [Setting("corrected", row, switch[1])] if _SWITCH.get(switch[2].lower()) else []
         return
@@ -235,8 +242,6 @@ def _names_sample(subject: str, value: str) -> bool:
 
 
 def _times(text: str, row: int) -> Iterator[Setting]:
-    if not _MAY_HOLD_TIME.search(text) or _ANOTHER_TIME.search(text):
-        return
     cells = text.split("\t")
     dates = [date for cell in cells if (date := date_in(cell))] or [date_in(", ".join(cells)) or 0.0]
     clocks = [clock for cell in cells if (clock := clock_in(cell)) is not None]

@@ -68,21 +68,16 @@ def _values(grid: Grid, rows: list[int]) -> Array:
 
 def _runs(grid: Grid) -> Iterator[list[int]]:
     """Unbroken runs of rows of readings."""
-    run: list[int] = []
-    for row, count in enumerate(grid.counts):
-        if count >= 2:
-            is_data = row not in grid.worded or not (
-                _titled_by_numbers(grid, row) or _TOTAL.fullmatch(grid.cells[row][0])
-            )
-        else:
-            is_data = count == 1 and bool(run) and _first_cell(grid, row)[1]
-        if is_data:
-            run.append(row)
-        elif run:
-            yield from _without_labelled_rows(grid, run)
-            run = []
-    if run:
-        yield from _without_labelled_rows(grid, run)
+    readings = [count >= 2 for count in grid.counts]
+    for row in grid.worded:
+        readings[row] = readings[row] and not (
+            _titled_by_numbers(grid, row) or _TOTAL.fullmatch(grid.cells[row][0])
+        )
+    for row in (row for row, count in enumerate(grid.counts) if count == 1) if 1 in grid.counts else ():
+        readings[row] = row > 0 and readings[row - 1] and _first_cell(grid, row)[1]  # one with a gap in it
+    for is_run, rows in groupby(range(len(readings)), readings.__getitem__):
+        if is_run:
+            yield from _without_labelled_rows(grid, list(rows))
 
 
 def _first_cell(grid: Grid, row: int) -> tuple[int, bool]:

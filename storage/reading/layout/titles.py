@@ -40,10 +40,10 @@ def _lines_above(grid: Grid, start: int, data: set[int], headers: set[int]) -> l
             or sum(map(bool, grid.cells[row])) > (12 if grid.lines else 4)
         ):
             continue
-        text = _UNDECORATED.findall(" ".join(grid.text(row)[:200].split()))[0].strip()
+        text = grid.text(row)[:200]
         key = _KEY.match(text)
-        if text and describe(key[1] if key else text).role not in _RESULTS + (CONDITIONS if key else ()):
-            lines.append(text)
+        if describe(key[1] if key else text).role not in _RESULTS + (CONDITIONS if key else ()):
+            lines += filter(None, [_UNDECORATED.findall(" ".join(text.split()))[0].strip()])
     return lines
 
 

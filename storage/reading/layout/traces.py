@@ -59,7 +59,7 @@ class Trace:
 
     @cached_property
     def first_row(self) -> int:
-        return self.table.rows[int(self.rows.min())]
+        return self.table.rows[self.rows.item(self.rows.argmin())]
 
     @property
     def place(self) -> tuple[int, int]:
@@ -68,7 +68,7 @@ class Trace:
 
     @property
     def last_row(self) -> int:
-        return self.table.rows[int(self.rows.max())]
+        return self.table.rows[self.rows.item(self.rows.argmax())]
 
 
 def find_traces(grid: Grid, overrides: Overrides) -> tuple[list[Trace], Settings]:
