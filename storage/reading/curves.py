@@ -89,6 +89,7 @@ def _curves(contexts: list[Context], path: Path, overrides: Overrides) -> list[C
     contexts = [match.context for match in matches]
     conditions = [find_conditions(match.context, match.shape, overrides) for match in matches]
     scales, times = _scales(matches, conditions, overrides), start_times(contexts, path.name)
+    add_implied_conditions(matches, scales, conditions)
     curves = [
         _curve(match, *scales[n], conditions[n], path, times[n], sample_of(match.context, path, overrides))
         for n, match in enumerate(matches)
@@ -153,7 +154,6 @@ def _curve(
 ) -> Curve:
     trace, shape = match.context.trace, match.shape
     pair = trace.pair
-    add_implied_conditions(match, volts, amps, conditions)
     voltage, current = trace.voltage * volts.factor, trace.current * amps.factor
     origins = [
         Origin("voltage", str(pair.voltage), pair.voltage_origin),

@@ -7,11 +7,31 @@ from ivbench.storage.reading.scales import Scale
 from ivbench.storage.reading.shape import ratio
 from ivbench.storage.reading.stated import Match
 
+_ALIKE = 0.15  # repeats and neighbouring pixels differ by less, and two light levels by more
 _NEARLY_ONE_SUN = 0.02  # what a program's own interpolation may move its efficiency by
 
 
-def add_implied_conditions(match: Match, volts: Scale, amps: Scale, conditions: Conditions) -> None:
-    """A current beside its density tells the area, and an efficiency the light."""
+def add_implied_conditions(
+    matches: list[Match], scales: dict[int, tuple[Scale, Scale]], conditions: list[Conditions]
+) -> None:
+    """A current beside its density tells the area, and an efficiency the light.
+
+    A curve that has no results of its own takes both from one with about its current.
+    """
+    donors = []
+    for number, match in enumerate(matches):
+        known = set(conditions[number].facts)
+        _add_own(match, *scales[number], conditions[number])
+        if match.agrees and (names := conditions[number].facts.keys() - known):
+            donors.append((match.shape.i_sc, {name: conditions[number].facts[name] for name in names}))
+    for match, own in zip(matches, conditions, strict=True) if donors else ():
+        if match.shape.generating and not match.agrees:
+            i_sc, facts = min(donors, key=lambda donor: abs(donor[0] - match.shape.i_sc))
+            if abs(match.shape.i_sc / i_sc - 1) < _ALIKE:
+                own.facts = facts | own.facts
+
+
+def _add_own(match: Match, volts: Scale, amps: Scale, conditions: Conditions) -> None:
     area = None if conditions.file_area or amps.density else _implied_area(match, amps)
     if area and in_range("area", area.value):
         conditions.file_area = area

@@ -96,10 +96,16 @@ def match_results(contexts: list[Context], shapes: list[Outline]) -> list[Match]
             continue
         complete = len(listed) == len(numbers)
         found = [_best(matches[n], listed, place if complete else None) for place, n in enumerate(numbers)]
-        unclaimed = len({id(each.results) for each in found if each.agrees}) < len(listed)
+        # Where there are fewer results than curves, each belongs to the curve that it fits best.
+        agreeing = sorted((each for each in found if each.agrees), key=lambda each: -sum(_errors(each)))
+        owners = {id(each.results): each for each in agreeing}
         for number, match in zip(numbers, found, strict=True):
-            is_owed = complete or (unclaimed and match.shape.generating)
-            if match.agrees or (is_owed and _describes_a_cell(match)):
+            if match.agrees:
+                is_own = len(listed) >= len(numbers) or owners[id(match.results)] is match
+                matches[number] = match if is_own else replace(match, results={}, agrees=False)
+            elif _describes_a_cell(match) and (
+                complete or (len(owners) < len(listed) and match.shape.generating)
+            ):
                 matches[number] = match
     return matches
 

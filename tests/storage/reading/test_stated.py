@@ -104,6 +104,14 @@ def test_an_efficiency_may_imply_other_light(tmp_path):
     assert origin(curve, "irradiance")[1] == 'implied by "Efficiency (%)" in the file'
 
 
+def test_one_result_for_a_scan_gives_the_light_of_both_halves(tmp_path):
+    curves = load(tmp_path, listed(NEXT) + DENSITIES + rows(V, J1) + rows(V[::-1], J2[::-1]))
+    assert [(curve.irradiance, curve.scan, bool(curve.stated)) for curve in curves] == [
+        (1000, "scan 1", False),
+        (1000, "scan 1", True),
+    ]
+
+
 def test_they_overrule_a_unit_that_no_cell_can_give(tmp_path):
     (curve,) = load(tmp_path, listed(FIRST) + "V (V),J (A/cm2)\n" + rows(V, J1))
     assert_readings(curve)
