@@ -59,7 +59,8 @@ class ScpiSmu(ScpiInstrument, SourceMeter):
             self.command(f"{self._source}:LIST:VOLT{':APP' if index else ''} {values}")
 
     def _take_reading(self, step: list[str], duration: float) -> Reading:
-        return self._fetch(";".join([self._output_query, *step, self._read_query]), 1, duration)[0]
+        query = ";".join([self._output_query, *step, self._read_query])
+        return self._decode(self.link.ask(query, f"1;{self._POINT}", duration=duration))
 
     def _fetch(self, query: str, count: int, duration: float = 0.0, proof: str = "1") -> list[Reading]:
         """Ask a query whose reply is `proof` that the settings hold, a semicolon, and `count` readings."""

@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Generator, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, suppress
 from dataclasses import replace
 from typing import ClassVar, TypeVar
 
@@ -218,17 +218,13 @@ class SourceMeter(Smu):
             raise self._went_off("its output is off", restarted=False)
         return bool(on)
 
-    @contextmanager
-    def _naming_the_cause(self) -> Iterator[None]:
-        """A restart, or the off key, first shows as a bad reply. Raise the true cause if it is found."""
+    def _cause_of(self, error: LinkError) -> LinkError:
+        """A restart, or the off key, first shows as a bad reply. Raises SwitchedOffError for the second."""
         try:
-            yield
-        except LinkError as error:
-            try:
-                self.check()
-            except LinkError as cause:
-                raise (cause if isinstance(cause, PowerCycleError) else error) from None
-            raise
+            self.check()
+        except LinkError as found:
+            return found if isinstance(found, PowerCycleError) else error
+        return error
 
     def _refusal(self, message: str) -> InstrumentError:
         self._settings = None
@@ -346,8 +342,10 @@ class SourceMeter(Smu):
             self.link.clock.sleep(settings.delay)
             self.check()
             step = []
-        with self._naming_the_cause():
+        try:
             return Reading(*self._take_reading(step, _MOST_CYCLES * self._reading_time)[:4])
+        except LinkError as error:
+            raise self._cause_of(error) from None
 
     def timed_sweep(self, voltages: Sequence[float]) -> Generator[Reading, None, None]:
         settings = self._live_settings(stepping=True)
@@ -373,10 +371,11 @@ class SourceMeter(Smu):
             self._store_list(part)
             reached = part[0]
             try:
-                with self._naming_the_cause():
-                    for voltage, reading in zip(part, self._run_list(part, period), strict=True):
-                        reached = voltage
-                        yield reading
+                for voltage, reading in zip(part, self._run_list(part, period), strict=True):
+                    reached = voltage
+                    yield reading
+            except LinkError as error:
+                raise self._cause_of(error) from None
             except GeneratorExit:
                 # A generator may be closed long after `off` or a new source has ended its list.
                 if self._settings is not None and set_up == self._set_ups:

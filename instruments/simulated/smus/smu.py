@@ -397,6 +397,3 @@ def show(values: Sequence[float]) -> str:
 def spaced(start: float, stop: float, points: int) -> list[float]:
     """The levels of a linear sweep."""
     return [start + (stop - start) * index / max(points - 1, 1) for index in range(points)]
-
-
-Sample, Sweep = TwinReading, TwinSweep
