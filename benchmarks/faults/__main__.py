@@ -28,6 +28,7 @@ from benchmarks.faults.campaign import Campaign
 from benchmarks.faults.scenario import draw_scenario
 from ivbench import instruments
 from ivbench.instruments import registry
+from ivbench.storage.errors import InputError
 
 RULES = {
     "1 watched": rules.watched,
@@ -113,7 +114,12 @@ def verdicts(seeds, root, jobs, **options):
     while waiting or running:
         while waiting and len(running) < jobs:
             seed = waiting.pop(0)
-            running[fork(seed, root / str(seed), **options)] = seed
+            try:
+                running[fork(seed, root / str(seed), **options)] = seed
+            except InputError as error:
+                yield Verdict(seed, [("not judged", f"its files were refused: {error}")])
+        if not running:
+            return
         folder = root / str(seed := running.pop(os.wait()[0]))
         if (folder / "verdict").exists():
             yield pickle.loads((folder / "verdict").read_bytes())

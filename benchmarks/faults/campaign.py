@@ -20,6 +20,7 @@ from ivbench.instruments.clock import Clock
 from ivbench.instruments.simulated import SimulatedBench
 from ivbench.procedures.commands.simulate import live_bench
 from ivbench.procedures.plan.campaign import check
+from ivbench.procedures.safety import guardian_process, locks
 from ivbench.storage import open_run
 
 _SET_CHILD_SUBREAPER = 36
@@ -31,7 +32,10 @@ class VirtualHost:
     patience = 4 * 3600.0
     slack = 0.0
 
-    def __init__(self, _folder):
+    def __init__(self, folder):
+        # Every campaign has the same virtual addresses, and all its processes have the same stderr.
+        locks._lock_folder = lambda: folder
+        guardian_process._let_go_of_stderr = lambda: None
         virtual_time.install()
         virtual_network.install()
 

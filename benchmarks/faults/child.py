@@ -3,13 +3,11 @@
 import sys
 
 from ivbench.cli import api
-from ivbench.procedures.run import observer
 
 
 def measure(folder, *, resume):
     """Returns the exit status."""
     api._conclude = lambda _folder, ending, *_, **__: ending
-    observer.Relay.finished = lambda *_: None
     try:
         if resume:
             return api.resume(f"{folder}/run").exit_status

@@ -181,6 +181,7 @@ def _overdriven(campaign):
 
     # Only a reading can reveal an open sense lead, a Voc past the SMU's range, or which way round a cell is.
     unknown = not scenario.sound or scenario.procedure["sample"].get("polarity") == "auto"
+    unknown |= scenario.bench["smu"]["driver"] == "ossila_x200"  # Its limit is a trip, and not a clamp.
     for name, past in (("its limits", past_limits), ("what was meant", past_meant)):
 
         def holds(state, past=past):

@@ -13,6 +13,8 @@ SMUS = [
     ({"driver": "keithley2450", "model": 2450}, 1.0, 1.0),
     ({"driver": "keithley2450", "model": 2460}, 7.0, 4.0),
     ({"driver": "keysight_b2900", "model": "B2902A"}, 3.0, 1.5),
+    ({"driver": "keithley2600", "model": "2602B"}, 3.0, 1.0),
+    ({"driver": "ossila_x200", "wires": 2}, 0.2, 0.0),
 ]
 STAGES = [
     {"driver": "lakeshore335"},
@@ -31,8 +33,27 @@ LIGHTS = [
         "shutter": "unused-shutter",
         "slots": ["1 sun", "0.5 sun", *["0 sun"] * 4],
     },
+    {"driver": "shutter", "line": 1, "open": "low"},
+    {"driver": "shutter", "line": 2, "open": "high"},
+    {"driver": "shutter", "open": "ON", "close": "OFF", "reply": "OK"},
+    {"driver": "wavelabs", "recipe": "am15", "resource": "TCPIP0::127.0.0.1::3334::SOCKET"},
 ]
-SWITCHES = []
+RELAYS = {channel: [channel, channel + 4] for channel in (1, 2, 3, 4)}
+SCANNED = {channel: [100 + channel, 110 + channel] for channel in (1, 2, 3, 4)}
+BOARD = {
+    "driver": "serial_board",
+    "channels": RELAYS,
+    "close": "{relay} 1",
+    "open": "{relay} 0",
+    "settle": "0.1 s",
+}
+SWITCHES = [
+    {"driver": "numato", "channels": RELAYS},
+    {"driver": "keithley2700", "channels": SCANNED},
+    {"driver": "keysight_34970a", "channels": SCANNED},
+    BOARD,
+    {**BOARD, "reply": "OK"},
+]
 # How the cell is wired, and what the procedure says.
 POLARITIES = [("good", "normal"), ("reversed", "reversed"), ("reversed", "auto"), ("good", "auto")]
 
@@ -166,8 +187,6 @@ def draw_limits(dice, isc, voc, mistake):
     """An SMU that suits the cell, and the sample's limits in volts and amperes."""
     volts, amperes = min(voc * dice.log(1.15, 3), 18.0), isc * dice.log(1.3, 50)
     smu, most = dice.choice([(smu, most[volts > 6]) for smu, *most in SMUS if most[volts > 6] > 1.3 * isc])
-    if smu["driver"] == "ossila_x200":
-        volts = min(volts, 10.0)
     if mistake in ("voltage", "both"):
         volts = voc * dice.log(0.1, 0.9)
     if mistake in ("current", "both"):
@@ -185,7 +204,9 @@ def add_stage(dice, bench, procedure, real):
 
 
 def add_light(dice, bench, procedure):
-    bench["light"] = {**dice.choice(LIGHTS), "warm_up": "0.5 s"}
+    has_lines = bench["smu"]["driver"].startswith("keithley")
+    light = dice.choice([light for light in LIGHTS if has_lines or "line" not in light])
+    bench["light"] = {**light, "warm_up": "0.5 s"}
     levels = ["dark", "1 sun"] + ["0.5 sun"] * (bench["light"]["driver"] != "shutter")
     procedure["intensities"] = dice.sample(levels, dice.choice([1, 2, 2]))
     if dice.chance(0.15):
@@ -233,11 +254,11 @@ def draw_scenario(seed, *, real=False):
         add_stage(dice, bench, procedure, real)
     if dice.chance(0.85):
         add_light(dice, bench, procedure)
-    if SWITCHES and dice.chance(0.35):
+    if dice.chance(0.35):
         add_pixels(dice, bench, procedure, simulation, cell)
     for role, device in bench.items():
         if device["driver"] != "manual" and "line" not in device:
-            device |= {"resource": f"unused-{role}", "timeout": "1 s"}
+            device |= {"resource": device.get("resource", f"unused-{role}"), "timeout": "1 s"}
     bench |= {"retries": dice.choice([4, 4, 4, 12]), "simulation": simulation}
     if "light" not in bench:
         bench["ambient"] = {"intensity": "1 sun"}

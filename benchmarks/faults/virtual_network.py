@@ -7,7 +7,7 @@ from benchmarks.faults.virtual_time import SCHEDULER, this_process
 from ivbench.instruments.errors import LinkError
 from ivbench.instruments.links import transport
 from ivbench.instruments.links.socket_stream import SocketStream
-from ivbench.instruments.links.wire import SilenceError
+from ivbench.instruments.simulated.lights import wavelabs
 
 _LISTENERS = {}
 _PORTS = itertools.count(20000)
@@ -94,37 +94,20 @@ def create_connection(address, timeout=None, **_):
     return near
 
 
-class Transport:
-    """In place of PyVISA, which opens its own sockets."""
+class Transport(transport.VisaTransport):
+    """The usual transport, but for PyVISA, which would open a socket of its own."""
 
     def __init__(self, wire):
         _, host, port, _ = wire.resource.split("::")
-        self._socket = self._attempt(create_connection, (host, int(port)))
-        self._stream = SocketStream(self._socket, wire.read_termination[-1].encode("latin-1"))
-
-    @staticmethod
-    def _attempt(work, *arguments):
         try:
-            return work(*arguments)
-        except TimeoutError as error:
-            raise SilenceError from error
+            self._resource = transport._accept(wire) if wire.listens else create_connection((host, int(port)))
         except OSError as error:
-            raise LinkError("the instrument closed the connection") from error
-
-    def write(self, data):
-        self._attempt(self._stream.write, data, 1.0)
-
-    def read(self, timeout):
-        return self._attempt(self._stream.read, timeout)
-
-    def clear(self):
-        pass
-
-    def close(self):
-        self._socket.close()
+            raise LinkError(transport._cause(error, wire)) from error
+        self._wire, self._stream = wire, SocketStream(self._resource, wire.terminator)
 
 
 def install():
     """From now on no real socket is opened for a twin or a link."""
     socket.create_server, socket.create_connection = create_server, create_connection
     transport.VisaTransport = Transport
+    wavelabs._REDIAL = 0.4  # Its twin would spend the campaign dialling.
