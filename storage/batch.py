@@ -11,6 +11,7 @@ from typing import Any, Self
 from ivbench.analysis import Curve, CurveResult, Fit, Series, analyze_curves, analyze_series, pool_curves
 from ivbench.analysis.fit.single_diode import check_fixed
 from ivbench.analysis.groups import Group, compare_groups
+from ivbench.analysis.groups.results import LostCell
 from ivbench.analysis.reprs import ShortRepr, Summary
 from ivbench.analysis.results import TangentMethod
 from ivbench.analysis.series.iec60891 import check_target
@@ -61,7 +62,11 @@ class Analysis(ShortRepr):
 
     @classmethod
     def from_results(
-        cls, results: Sequence[CurveResult], *, translate_to: tuple[float, float] = _STC
+        cls,
+        results: Sequence[CurveResult],
+        *,
+        translate_to: tuple[float, float] = _STC,
+        lost: Sequence[LostCell] = (),
     ) -> Self:
         """The analysis of curves whose own results are in hand.
 
@@ -71,9 +76,11 @@ class Analysis(ShortRepr):
             From `ivbench.analysis.analyze_curves`.
         translate_to
             The temperature in K and irradiance in W/m² that a series translates its curves to.
+        lost
+            The pixels that a run passed over, for the yield of their groups.
         """
         series = analyze_series(results, translate_to=translate_to)
-        return cls(curves=tuple(results), series=series, groups=compare_groups(results))
+        return cls(curves=tuple(results), series=series, groups=compare_groups(results, lost))
 
     def to_dict(self) -> dict[str, Any]:
         """What `ivbench analyze --json` prints."""
@@ -161,6 +168,7 @@ def analyze(
     sources, errors = find_sources(paths, parse_overrides(overrides), conditions)
     results: list[CurveResult] = []
     notes: list[str] = []
+    lost: list[LostCell] = []
     done = 0
     for count, found, loaded in _map(
         partial(_analyze_sources, analyzer, include_incomplete), sources, workers
@@ -168,12 +176,13 @@ def analyze(
         results += found
         errors += loaded.errors
         notes += loaded.notes
+        lost += loaded.lost
         done += count
         if on_results is not None:
             on_results(found)
         if progress is not None:
             progress(done, len(sources))
-    analysis = Analysis.from_results(results, translate_to=translate_to)
+    analysis = Analysis.from_results(results, translate_to=translate_to, lost=lost)
     pooled = _pool(results, fixed, errors) if pool and results else None
     notes += [*_mixed_assumptions(results), *unmatched_note([result.curve for result in results])]
     return replace(analysis, pooled=pooled, errors=tuple(errors), notes=tuple(notes))

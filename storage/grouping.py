@@ -5,10 +5,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from ivbench.analysis import Curve, Origin
+from ivbench.analysis.groups.results import LostCell
 from ivbench.storage.reading.overrides import Overrides, flag
 from ivbench.storage.reading.words.labels import substrate_in, without_extension
 from ivbench.storage.reading.words.patterns import compile_pattern
+from ivbench.storage.runs.reader import Run
 
 _UNMATCHED = "does not match"
 
@@ -31,6 +35,22 @@ def placed(curve: Curve, path: Path, overrides: Overrides) -> Curve:
     if (group, substrate) == (curve.group, curve.substrate):
         return curve
     return replace(curve, group=group, substrate=substrate)
+
+
+def lost_cells(run: Run, overrides: Overrides) -> Iterator[LostCell]:
+    """The pixels that a run passed over, each placed as its curves would be."""
+    for pixel in run.manifest.pixels:
+        if reason := pixel.channel is not None and run.passed_over.get(pixel.channel):
+            empty = np.empty(0)
+            curve = Curve(
+                voltage=empty,
+                current=empty,
+                sample=pixel.name,
+                group=pixel.group or "",
+                substrate=run.manifest.sample.name,
+            )
+            curve = placed(curve, run.folder, overrides)
+            yield LostCell(curve.group, curve.substrate, curve.sample, re.split(r"[;.](?: |$)", reason)[0])
 
 
 def unmatched_note(curves: Sequence[Curve]) -> Iterator[str]:

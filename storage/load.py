@@ -6,8 +6,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ivbench.analysis import Curve, Notice, Origin, orient
+from ivbench.analysis.groups.results import LostCell
 from ivbench.storage.errors import InputError
-from ivbench.storage.grouping import placed
+from ivbench.storage.grouping import lost_cells, placed
 from ivbench.storage.reading.conditions import describe_value
 from ivbench.storage.reading.curves import read_file
 from ivbench.storage.reading.limits import ReadError
@@ -25,6 +26,7 @@ class Loaded:
     curves: list[Curve] = field(default_factory=list)
     errors: list[Failure] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    lost: list[LostCell] = field(default_factory=list)
 
 
 def load_curves(
@@ -101,6 +103,7 @@ def _read_run(source: Source, include_incomplete: bool, loaded: Loaded) -> list[
     curves = run.curves(include_incomplete)
     loaded.errors += [Failure(str(source.path), problem, source.named) for problem in run.problems]
     loaded.notes += _run_notes(run, include_incomplete)
+    loaded.lost += lost_cells(run, source.overrides)
     if not curves:
         raise ReadError("the run holds no complete sweep")
     several = len({curve.nominal_temperature for curve in curves}) > 1

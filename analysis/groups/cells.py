@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from ivbench.analysis.curve import Basis, Curve
-from ivbench.analysis.groups.results import BatchCell
-from ivbench.analysis.results import CurveResult
+from ivbench.analysis.groups.results import BatchCell, LostCell
+from ivbench.analysis.results import Best, CurveResult
 from ivbench.analysis.units import ONE_SUN, STC_TEMPERATURE
 
 _LEAST_FF = 0.27  # a shorted cell's straight line has 0.25, and noise adds a little
@@ -23,7 +23,9 @@ RULE = (
 )
 
 
-def cells_by_group(results: Sequence[CurveResult]) -> tuple[dict[str, list[BatchCell]], Basis]:
+def cells_by_group(
+    results: Sequence[CurveResult], lost: Sequence[LostCell]
+) -> tuple[dict[str, list[BatchCell]], Basis]:
     """The cells that were measured in the light, and the basis of their figures."""
     sweeps: dict[tuple[str, str, str], list[int]] = defaultdict(list)
     for index, result in enumerate(results):
@@ -35,6 +37,19 @@ def cells_by_group(results: Sequence[CurveResult]) -> tuple[dict[str, list[Batch
     groups: dict[str, list[BatchCell]] = defaultdict(list)
     for (group, _, sample), indices in sweeps.items():
         groups[group].append(_cell(sample, results, indices, basis))
+    measured = {(group, sample) for group, _, sample in sweeps}
+    for each in (each for each in dict.fromkeys(lost) if (each.group, each.sample) not in measured):
+        values = dict.fromkeys(_keys(basis))
+        groups[each.group].append(
+            BatchCell(
+                sample=each.sample,
+                substrate=each.substrate,
+                curve=None,
+                sweeps=(),
+                values=values,
+                reason=each.reason,
+            )
+        )
     return {name: _without_feeble(cells) for name, cells in groups.items()}, basis
 
 
@@ -64,8 +79,7 @@ def _cell(sample: str, results: Sequence[CurveResult], indices: list[int], basis
         sample=sample,
         substrate=result.curve.substrate,
         curve=best,
-        result=result,
-        sweeps=tuple(results[index] for index in indices),
+        sweeps=(result, *(results[index] for index in indices if index != best)),
         values=_values(result, basis),
         reason=_fault(result),
     )
@@ -88,18 +102,24 @@ def area_divisor(curve: Curve, basis: Basis) -> float | None:
     return curve.area if basis == "density" else None
 
 
+def _keys(basis: Basis) -> tuple[str, ...]:
+    return (
+        "efficiency",
+        "v_oc",
+        "j_sc" if basis == "density" else "i_sc",
+        "ff",
+        "p_mp",
+        "resistance_series",
+        "n",
+    )
+
+
 def _values(result: CurveResult, basis: Basis) -> dict[str, float | None]:
-    measured, best, area = result.measured, result.best, area_divisor(result.curve, basis)
-    resistance = best.resistance_series if best else None
-    return {
-        "efficiency": measured.efficiency,
-        "v_oc": measured.v_oc,
-        "j_sc" if basis == "density" else "i_sc": measured.i_sc / area if area and measured.i_sc else None,
-        "ff": measured.ff,
-        "p_mp": measured.p_mp / area if area and measured.p_mp else None,
-        "resistance_series": resistance * area if area and resistance is not None else None,
-        "n": best.n if best else None,
-    }
+    measured, best, area = result.measured, result.best or Best(), area_divisor(result.curve, basis)
+    i_sc, p_mp = (value / area if area and value else None for value in (measured.i_sc, measured.p_mp))
+    resistance = best.resistance_series * area if area and best.resistance_series is not None else None
+    values = (measured.efficiency, measured.v_oc, i_sc, measured.ff, p_mp, resistance, best.n)
+    return dict(zip(_keys(basis), values, strict=True))
 
 
 def _fault(result: CurveResult) -> str | None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ivbench.analysis.groups.cells import RULE, cells_by_group, conditions_differ
 from ivbench.analysis.groups.differences import difference
-from ivbench.analysis.groups.results import BatchCell, Difference, Group, Spread
+from ivbench.analysis.groups.results import BatchCell, Difference, Group, LostCell, Spread
 from ivbench.analysis.notices import Notice
 from ivbench.analysis.results import CurveResult
 
@@ -21,7 +21,7 @@ _Values = dict[str, dict[str, list[float]]]
 """By quantity, and then by substrate."""
 
 
-def compare_groups(results: Sequence[CurveResult]) -> tuple[Group, ...]:
+def compare_groups(results: Sequence[CurveResult], lost: Sequence[LostCell] = ()) -> tuple[Group, ...]:
     """Sum up a batch by each curve's `group`, `substrate` and `sample`.
 
     A cell counts once, by its most efficient sweep among those nearest 25 °C and 1 sun.
@@ -30,13 +30,15 @@ def compare_groups(results: Sequence[CurveResult]) -> tuple[Group, ...]:
     ----------
     results
         From `analyze_curves`. Dark curves and Isc-Voc tables take no part.
+    lost
+        Cells that count against the yield, unless they have a sweep after all.
 
     Returns
     -------
     tuple of Group
         A group that is named as a control comes first. Empty if there are fewer than two cells.
     """
-    groups, basis = cells_by_group(results)
+    groups, basis = cells_by_group(results, lost)
     if sum(map(len, groups.values())) < 2:
         return ()
     names = sorted(groups, key=lambda name: not _CONTROL.search(name.lower()))

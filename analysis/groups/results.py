@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from ivbench.analysis.curve import Basis
 from ivbench.analysis.notices import Notice
@@ -12,6 +12,15 @@ from ivbench.analysis.results import CurveResult, Interval, plain_mapping
 Replicates = Literal["substrates", "paired substrates", "cells"]
 
 
+class LostCell(NamedTuple):
+    """A cell that was to be measured, and failed before its first sweep."""
+
+    group: str
+    substrate: str
+    sample: str
+    reason: str
+
+
 @dataclass(frozen=True, kw_only=True)
 class BatchCell:
     """One cell, by the one sweep that stands for it.
@@ -19,9 +28,9 @@ class BatchCell:
     Attributes
     ----------
     curve
-        The position of `result` among the batch's curves.
+        The position of that sweep among the batch's curves. None for a lost cell.
     sweeps
-        All of the cell's sweeps under the same light and temperature.
+        That sweep, and then the cell's others under the same light and temperature.
     values
         Its figures, under the keys of `Group.statistics`.
     reason
@@ -30,11 +39,15 @@ class BatchCell:
 
     sample: str
     substrate: str
-    curve: int
-    result: CurveResult
+    curve: int | None
     sweeps: tuple[CurveResult, ...]
     values: Mapping[str, float | None]
     reason: str | None
+
+    @property
+    def result(self) -> CurveResult:
+        """The sweep that stands for it. A working cell always has one."""
+        return self.sweeps[0]
 
 
 @dataclass(frozen=True, kw_only=True)

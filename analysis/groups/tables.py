@@ -9,6 +9,7 @@ from ivbench.analysis.results import Interval
 from ivbench.display.numbers import Unit
 from ivbench.display.quantities import QUANTITIES
 from ivbench.display.table import TextColumn, TextTable, row_names
+from ivbench.display.units import PERCENT
 from ivbench.display.words import count_text
 
 _DIGITS = {
@@ -68,7 +69,7 @@ def spread_table(groups: Sequence[Group], key: str) -> TextTable:
 
 
 def cell_table(title: str, groups: Sequence[Group], cells: Sequence[tuple[Group, BatchCell]]) -> TextTable:
-    """The figures of some cells."""
+    """The figures of some working cells, and the efficiency that their files state."""
     keys = [row_names([group.name for group, _ in cells], "Group")] if len(groups) > 1 else []
     keys.append(row_names([cell_name(group, cell) for group, cell in cells], "Cell"))
     columns = [
@@ -77,7 +78,8 @@ def cell_table(title: str, groups: Sequence[Group], cells: Sequence[tuple[Group,
         )
         for key, unit in shown_units(groups).items()
     ]
-    return TextTable(title, keys, columns)
+    stated = [figure("efficiency", cell.result.curve.stated.get("efficiency"), PERCENT) for _, cell in cells]
+    return TextTable(title, keys, [*columns, TextColumn("File's own", "%", stated)])
 
 
 def difference_table(groups: Sequence[Group]) -> TextTable:

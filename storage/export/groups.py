@@ -56,8 +56,7 @@ def group_sheets(groups: Sequence[Group]) -> Iterator[tuple[str, _Sheet]]:
             cell.sample,
             *cell.values.values(),
             cell.reason,
-            cell.result.curve.source,
-            cell.result.curve.label,
+            *(text for sweep in cell.sweeps[:1] for text in (sweep.curve.source, sweep.curve.label)),
         ]
         for group in groups
         for cell in group.cells

@@ -9,6 +9,7 @@ from scipy import stats
 from ivbench.analysis import Best, Curve, CurveResult, Measured
 from ivbench.analysis.groups import compare_groups, tables
 from ivbench.analysis.groups.differences import difference
+from ivbench.analysis.groups.results import LostCell
 
 AREA = 1e-5
 
@@ -68,6 +69,14 @@ def test_each_cell_that_is_left_out_has_its_reason():
     assert (len(group.cells), group.statistics["efficiency"].count, group.champion.sample) == (8, 3, "good 0")
     for reason, cell in zip(failures, group.left_out, strict=True):
         assert reason in cell.reason
+
+
+def test_a_cell_that_was_lost_before_its_first_sweep_counts_against_the_yield():
+    lost = [LostCell("a", "", name, "it is shorted") for name in "xy"]
+    (group,) = compare_groups([sweep("x", 17)], lost)
+    assert group.to_dict()["left_out"] == [
+        {"sample": "y", "substrate": None, "curve": None, "reason": "it is shorted"}
+    ]
 
 
 def test_the_spread_is_that_of_the_cells():
