@@ -12,3 +12,11 @@ switch:
 simulation:
   seed: 1
   cell: blue
+  channels:                   # pixels differ a little, as on a real substrate
+    2: {cell: {photocurrent: 99.1 mA, resistance_series: 0.081 ohm}}
+    3: {cell: {photocurrent: 103.6 mA, resistance_series: 0.064 ohm}}
+    4: {cell: {photocurrent: 100.4 mA, resistance_series: 0.112 ohm}}
+    5: {cell: {photocurrent: 101.5 mA, resistance_series: 0.073 ohm}}
+    6: {cell: {photocurrent: 97.8 mA, resistance_series: 0.090 ohm}}
+    7: {cell: {photocurrent: 104.2 mA, resistance_series: 0.070 ohm}}
+    8: {cell: {photocurrent: 100.9 mA, resistance_series: 0.077 ohm}}
