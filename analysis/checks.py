@@ -10,15 +10,17 @@ from ivbench.analysis.fit.misfit import HIGHEST_JUNCTION_VOLTAGE
 from ivbench.analysis.notices import Notice
 from ivbench.analysis.numerics.columns import column
 from ivbench.analysis.numerics.stack import Stack, pick
-from ivbench.analysis.readings.classification import resistance_unit
+from ivbench.analysis.readings.classification import resistance_text
 from ivbench.analysis.results import Dent, Fit, Measured, Tangent
 from ivbench.analysis.units import STC_TEMPERATURE
 from ivbench.display.quantities import QUANTITIES
+from ivbench.display.words import count_text
 
 _FEWEST_AT_KNEE = 5
 _HIGHEST_EFFICIENCY = 0.5
 _STATED_TOLERANCE = 0.05  # Programs round, and take Voc and the maximum power from the nearest reading.
 _TYPICAL_N = 1.3
+_USUAL_VOC = (0.4, 1.4)  # V, of one junction
 _LOWEST_N, _HIGHEST_N = 0.75, 4.0
 
 _FROM_THE_FIT = {"rs_undetermined", "n_undetermined", "tangent_failed", "tangent_negative_rs"}
@@ -29,6 +31,7 @@ _CONSEQUENCES = {
     "bypass_steps": {*_FROM_THE_SHAPE, "contact_barrier", "stacked_junctions"},
     "shorted_cell": _FROM_THE_SHAPE,
     "voc_not_reached": _FROM_THE_SHAPE,
+    "no_power_peak": _FROM_THE_SHAPE,
     "isc_not_reached": {"rs_undetermined", "n_undetermined"},
     "fit_failed": {*_FROM_THE_FIT, "few_points_at_knee"},
     "few_points_at_knee": _FROM_THE_FIT,
@@ -80,6 +83,9 @@ def _axis_warnings(measured: Measured, first: float, last: float, short: bool) -
         lost = "Voc or fill factor" if measured.p_mp else "Voc, fill factor or maximum power point"
         text = f"The sweep ends at {last:.4g} V, well short of open circuit, so it gives no {lost}."
         yield Notice("voc_not_reached", text)
+    elif measured.p_mp is None and measured.i_sc is not None:
+        text = "The readings show no maximum of power that a cell can have, so there is no fill factor."
+        yield Notice("no_power_peak", text)
     elif short:
         text = f"The sweep ends at {last:.4g} V, so Voc ({measured.v_oc:.4g} V) is extrapolated."
         yield Notice("voc_extrapolated", text)
@@ -149,13 +155,13 @@ def parameter_warnings(curve: Curve, fit: Fit) -> Iterator[Notice]:
     low, high = fit.interval.get("resistance_series", (0.0, 0.0))
     # Exact readings of a cell with no Rs do fix it, at zero.
     if high > 3 * low and high * (fit.photocurrent or 1.0) > 1e-6 * (fit.nNsVth or 0.0):
-        bound = f"below {high:.2g}" if low == 0 else f"from {low:.2g} to {high:.2g}"
-        detail = f": it may be anything {bound} {resistance_unit(curve)}" if math.isfinite(high) else ""
-        yield Notice("rs_undetermined", f"The curve does not fix Rs{detail}.")
+        yield Notice(
+            "rs_undetermined", f"The dark curve does not fix Rs: {resistance_text(curve, None, (low, high))}."
+        )
     low, high = fit.interval.get("n", (0.0, 0.0))
     if high > 1.5 * low:
         detail = f": it may be anything from {low:.2g} to {high:.2g}" if math.isfinite(high) else ""
-        yield Notice("n_undetermined", f"The curve does not fix n{detail}.")
+        yield Notice("n_undetermined", f"The dark curve does not fix n{detail}.")
 
 
 def tangent_warnings(tangent: Tangent) -> Iterator[Notice]:
@@ -182,10 +188,17 @@ def cell_count_warnings(curve: Curve, measured: Measured, fit: Fit, *, distorted
     highest = _HIGHEST_N * max(1.0, STC_TEMPERATURE / (curve.temperature or STC_TEMPERATURE))
     too_many_volts = (measured.v_oc or 0.0) > HIGHEST_JUNCTION_VOLTAGE * cells
     if (too_many_volts and fit.n > 2) or (not distorted and (low > highest or high < _LOWEST_N)):
-        likely = max(1, round(fit.n * cells / _TYPICAL_N))
-        hint = "" if distorted or likely == cells else f" About {likely} would give a usual n."
-        text = (
-            f"n is {fit.n:.3g} for {cells} cell{'s' * (cells != 1)} in series, which is unlikely. "
-            f"Check the number of cells or junctions, the temperature and the voltage unit.{hint}"
-        )
-        yield Notice("cell_count_suspect", text)
+        likely = cells if distorted else max(1, round(fit.n * cells / _TYPICAL_N))
+        text = f"n is {fit.n:.3g} for {count_text(cells, 'cell')} in series, which is unlikely. "
+        yield Notice("cell_count_suspect", text + _count_advice(cells, likely, measured.v_oc))
+
+
+def _count_advice(cells: int, likely: int, v_oc: float | None) -> str:
+    """`likely` would give a usual n. It is named only if it leaves each cell a usual Voc too."""
+    check = "Check the number of cells or junctions, the temperature and the voltage unit."
+    lowest, highest = _USUAL_VOC
+    if likely != cells and (v_oc is None or lowest * likely < v_oc < highest * likely):
+        return f"{check} About {likely} would give a usual n."
+    if v_oc and lowest * cells < v_oc < highest * cells:
+        return "Voc suits that count, so check the temperature, or else the curve is not a diode's."
+    return check

@@ -23,13 +23,14 @@ from ivbench.analysis.numerics.stack import (
     stackable,
     sums,
 )
+from ivbench.analysis.readings.rounding import current_digit, voltage_digit
 
 BINS = 28
 FLICKER_TIME = 0.045
 """How long a lamp's flicker is taken to last, as a share of the sweep."""
 
 _MOST_REVERSE_BIAS = 0.2  # of Voc
-_MOST_FORWARD_CURRENT = 1.0  # of Isc. Further on, real cells leave every lumped model.
+_MOST_FORWARD_CURRENT = 0.6  # of Isc. Further on, real cells leave every lumped model.
 _KNEE, _FEWEST_PAST_KNEE = (
     0.9,
     8,
@@ -37,7 +38,7 @@ _KNEE, _FEWEST_PAST_KNEE = (
 _CURRENT_WEIGHT = 0.6  # of Isc against Voc, in the length of the curve.
 _FLAT = 1.0  # Isc/Voc. Where the curve is less steep, noise in the voltage does not show.
 _LEAST_VOC_ERROR = 1e-4  # of Voc, in a table
-_FEWEST_TIES = 5
+_ROUNDING = 0.5  # of the last digit. Its true deviation is 0.29, but neighbours share much of it.
 _OUTLIER = 5  # standard deviations
 
 
@@ -61,6 +62,8 @@ class Bins:
         That of the bin's current from white noise, in current and voltage.
     flicker
         The standard deviation of the photocurrent.
+    one_diode_error
+        The RMS residual of the one-diode fit, as a share of Isc.
     """
 
     count: Array
@@ -73,6 +76,7 @@ class Bins:
     time: Array
     variance: Array
     flicker: Array
+    one_diode_error: Array
     v_oc: Array
 
     def __getitem__(self, rows: Index) -> Self:
@@ -125,7 +129,9 @@ def _bin(sweeps: Sequence[Sweep]) -> Bins:
     residual, count = current - model, valid.sum(axis=1, keepdims=True)
     time = np.arange(valid.shape[1]) / count
     current_noise, voltage_noise, flicker = _noise(residual, valid, slope, slope < _FLAT * i_sc / v_oc)
-    variance = np.maximum(current_noise**2, _rounding(current, valid)) + (voltage_noise * slope) ** 2
+    current_noise = np.maximum(current_noise, _ROUNDING * current_digit(current, valid)[:, None])
+    voltage_noise = np.maximum(voltage_noise, _ROUNDING * voltage_digit(voltage, valid)[:, None])
+    variance = current_noise**2 + (voltage_noise * slope) ** 2
     valid &= ~_outliers(residual, valid, variance + flicker**2)
 
     steps = np.hypot(np.diff(voltage) / v_oc, _CURRENT_WEIGHT * np.diff(model) / i_sc)
@@ -150,6 +156,7 @@ def _bin(sweeps: Sequence[Sweep]) -> Bins:
         time=mean(time),
         variance=mean(variance) / np.maximum(members, 1),
         flicker=flicker,
+        one_diode_error=column([sweep.result.free_fit for sweep in sweeps], "rmse")[:, None] / i_sc,
         v_oc=v_oc,
     )
 
@@ -184,13 +191,6 @@ def _noise(residual: Array, valid: Mask, slope: Array, flat: Mask) -> tuple[Arra
     steep = valid[:, 4:] & ~flat[:, 2:-2]
     by_voltage = masked_median((MEDIAN_TO_SIGMA**2 * rough - near) / slope[:, 2:-2] ** 2, steep)[:, None]
     return np.sqrt(white), np.sqrt(np.fmax(by_voltage, 0.0)), np.sqrt(flicker)
-
-
-def _rounding(current: Array, valid: Mask) -> Array:
-    """The variance from a last digit so coarse that neighbours tie. Such errors run on, so it is tripled."""
-    steps = np.where(valid[:, 1:], np.abs(np.diff(current)), np.inf)
-    digit = np.where(steps > 0, steps, np.inf).min(axis=1, keepdims=True)
-    return np.where((steps == 0).sum(axis=1, keepdims=True) >= _FEWEST_TIES, digit**2 / 4, 0.0)
 
 
 def _outliers(residual: Array, valid: Mask, variance: Array) -> Mask:
@@ -229,5 +229,6 @@ def bin_table(v_oc: Array, i_sc: Array, guide: Diode) -> Bins:
         time=np.linspace(0, 1, BINS)[None],
         variance=(scatter * slope) ** 2 / np.maximum(members, 1),
         flicker=zero[:, :1],
+        one_diode_error=zero[:, :1],
         v_oc=v_oc[:, -1:],
     )

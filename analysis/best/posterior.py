@@ -4,6 +4,7 @@ The model is fitted once, with every term held by its prior. Around that fit it 
 the probability and the estimate of each combination of terms follow by algebra. The result is their mixture.
 """
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,12 +18,14 @@ from ivbench.analysis.curve import Array, Mask
 from ivbench.analysis.numerics.least_squares import descend
 from ivbench.analysis.numerics.stack import Index
 
-_SETTLED = 0.1  # of χ²
+_SETTLED = 3.0  # of χ². A step that promises less is left to the linear algebra, so a clean curve takes none.
+_MOST_STEPS = 30
 _BASE_PARAMETERS = 5
 _BEYOND_NOISE = 2.5  # standard deviations of χ²
 _REFITS = 2
+_DECISIVE = 20  # Readings that make one diode so many times less likely have ruled it out.
 
-_IDEAL_DIODES = 0.3  # The share of cells whose main diode has n = 1.
+_IDEAL_DIODES = 0.7  # The share of cells whose main diode has n = 1.
 _IDEALITY_RANGE = 1.0  # That of the others is even from 1 to about 2,
 _BELOW_IDEAL = 0.03  # and this much rarer below 1.
 _ROOT_TWO_PI = np.sqrt(2 * np.pi)
@@ -38,7 +41,7 @@ class Posterior(NamedTuple):
     noise, heating
         What it would be for one diode, and the part of it that unseen heating adds.
     imperfect
-        The probability that the cell has any of the terms.
+        From 0 to 1, how far the readings speak against one diode.
     barrier, barrier_size
         The probability of that term, and its size in the fit.
     spread
@@ -105,7 +108,9 @@ def _fit(model: Model, problems: Problems) -> _Fit:
         cost[~np.isfinite(products).all(axis=(1, 2))] = np.inf
         return cost, products[:, :-1, :-1].copy(), products[:, :-1, -1] + pull
 
-    return _Fit(*descend(linearise, problems.start, model.lower, model.upper, _SETTLED))
+    return _Fit(
+        *descend(linearise, problems.start, model.lower, model.upper, enough=_SETTLED, steps=_MOST_STEPS)
+    )
 
 
 def _linearised(model: Model, problems: Problems, fit: _Fit, scatter: Array) -> _Mixture:
@@ -143,7 +148,7 @@ def _average(model: Model, problems: Problems, fit: _Fit, scatter: Array, misfit
     weight /= weight.sum(axis=1, keepdims=True)
     means = mixture.mean.transpose(2, 0, 1).copy()
     variances = mixture.covariance[[0, 1], [0, 1]].transpose(2, 0, 1).copy()
-    one_diode = weight.shape[1] // 2
+    one_diode, prior = weight.shape[1] // 2, math.prod(1 - term.prevalence for term in model.terms)
 
     def has(term: Term) -> Mask:
         bit = 1 << model.terms.index(term) if term in model.terms else 0
@@ -161,7 +166,7 @@ def _average(model: Model, problems: Problems, fit: _Fit, scatter: Array, misfit
         deviation=np.sqrt(variance),
         noise=np.sqrt(np.abs(variances[:, :, one_diode])),
         heating=np.sqrt(np.maximum(variance - unheated, 0)),
-        imperfect=1 - weight[:, 0] - weight[:, one_diode],
+        imperfect=np.clip(np.log(prior / (weight[:, 0] + weight[:, one_diode])) / np.log(_DECISIVE), 0, 1),
         barrier=(weight * has(BARRIER)).sum(axis=1),
         barrier_size=fit.parameters[:, model.place[BARRIER.size.name]],
         spread=(weight * has(SPREAD)).sum(axis=1) * fit.parameters[:, model.place[SPREAD.size.name]],

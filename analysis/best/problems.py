@@ -25,7 +25,7 @@ _DRIFT = 0.003  # of the light, over a sweep
 _TABLE_LIGHT = 0.002  # of a table's Isc, as a measure of its light
 
 # What no term describes is a smooth random error along the curve: a Matérn process of order 3/2.
-_LEAST_MISFIT = 5e-5  # of Isc
+_LEAST_MISFIT, _EXACT = 2e-4, 1e-6  # of Isc. It is less only where one diode fits better than that.
 _MISFIT_IN_VOLTAGE = 0.3  # Voc for each Isc of it
 _MISFIT_LENGTH = 0.15  # of the curve
 _MISFIT_OVER_RESIDUAL = 2.0  # The fit absorbs most of it, so it is larger than what is left.
@@ -111,7 +111,7 @@ class Problems:
             flicker=bins.flicker / ampere,
             kelvin=((volt - junction) / kelvin[:, None] - per_kelvin) / volt,
             temperature_error=np.full(bins.flicker.shape, _UNSEEN_KELVIN),
-            misfit=np.full(volt.shape, _LEAST_MISFIT),
+            misfit=np.clip(bins.one_diode_error[:, :1], _EXACT, _LEAST_MISFIT),
             start=np.clip(start, model.lower, model.upper),
             deviation=np.tile(model.deviation, (count, 1)),
             ideal=ideal[:, 0],

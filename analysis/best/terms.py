@@ -117,7 +117,7 @@ def _steepening(current: Array, p: Values) -> Effect:
 
 
 SPREAD = Term(
-    Parameter("spread", 0.0, 0.1, 1e-7, 0.5), 0.6, shape=(Parameter("near", 0.4, 0.15, 0.15, 0.85),)
+    Parameter("spread", 0.0, 0.1, 1e-7, 0.5), 0.75, shape=(Parameter("near", 0.4, 0.15, 0.15, 0.85),)
 )
 """Parts of the cell lie behind more resistance than others. `Model` solves this one itself."""
 
@@ -127,9 +127,9 @@ HEATING = Term(Parameter("heating", 0.0, 1.0, 0.0, 30.0), 0.3, voltage=_heating,
 TERMS = (
     Term(
         Parameter("second_diode", 0.0, 0.2, 0.0, 1.0),
-        0.6,
+        0.75,
         loss=_second_diode,
-        shape=(Parameter("ratio", 2.0, 0.3, 1.3, 4.0),),
+        shape=(Parameter("ratio", 1.85, 0.35, 1.3, 4.0),),
     ),
     Term(
         Parameter("leak", 0.0, 0.05, 0.0, 1.0),

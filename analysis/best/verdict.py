@@ -17,7 +17,7 @@ _DEVIATIONS = 2.0  # in a half-width
 # Half-widths for what no term describes.
 _ONE_LEVEL_ALLOWANCE, _SERIES_ALLOWANCE = (0.05, 0.05), (0.03, 0.02)  # of Rs, and of n
 _LADDER_ALLOWANCE = 0.25  # of Rs, times the size of the spread: two steps only approximate a sheet.
-_HIDDEN_BY_IDEALITY = 0.1  # of a/Isc. An ideality that falls with bias hides so much Rs from one curve.
+_HIDDEN_BY_IDEALITY = 0.12  # of a/Isc. An ideality that falls with bias hides so much Rs from one curve.
 
 # What may be part of the resistance that is seen, and is not the cell's Rs.
 _LEADS = 0.5  # Ω, of a pair of ordinary leads and clips
@@ -41,7 +41,7 @@ _ADVICE: dict[Limitation, str] = {
     "hysteresis": "Sweep more slowly, until the two directions agree.",
     "misfit": "Check the contacts and sweep slowly both ways: no model of a steady cell fits the readings.",
     "points": "Take more points between the knee and Voc.",
-    "range": "Sweep further past Voc, until the forward current is about Isc.",
+    "range": "Sweep further past Voc, until the forward current is half of Isc.",
     "light_levels": "Add sweeps at a half, a fifth and a twentieth of the light: one curve can't prove Rs.",
     "heating": "Measure how far the light warms the cell, or keep the light short: warming hides some Rs.",
     "lamp": "Steady the lamp, or read a reference cell with each point.",
@@ -108,14 +108,14 @@ def judge(
         "barrier": evidence.barrier_resistance / scale * (evidence.barrier > _LIKELY_BARRIER),
         "mismatch": _MISMATCH * series * _is_stack(result),
     }
-    errors |= included | {"model": errors["model"] + hidden}
+    errors |= included | {"model": math.hypot(errors["model"], hidden)}
     limit = _limitation(result, evidence, errors)
 
     if result.dent == "s_shape":
         return _bound(ceiling, "barrier")
     if result.dent or evidence.misfit > _MOST_MISFIT or series > _OVER_LEAST_SLOPE * ceiling or n <= 0:
         return _bound(ceiling, limit if limit in ("hysteresis", "barrier", "range") else "misfit")
-    highest = min(series + margin + hidden, ceiling)
+    highest = min(series + math.hypot(margin, hidden), ceiling)
     if margin + included["leads"] / 2 > _WIDEST * series or included["barrier"] > _MOST_BARRIER * series:
         return _bound(highest, limit)
     series = min(series, ceiling)

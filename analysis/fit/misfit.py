@@ -9,6 +9,7 @@ from ivbench.analysis.fit.model import PHOTOCURRENT, zero_offset
 from ivbench.analysis.fit.noise import SIGNIFICANT_PATTERN
 from ivbench.analysis.fit.single_diode import Fitted
 from ivbench.analysis.numerics.stack import FEWEST_VOLTAGES, Index, Stack
+from ivbench.analysis.readings.rounding import current_digit, voltage_digit
 from ivbench.analysis.results import CurveResult, Dent, Measured
 
 HIGHEST_JUNCTION_VOLTAGE = 2.0
@@ -19,7 +20,6 @@ _NEGLIGIBLE_MODULE_MISFIT = 1e-3  # No two cells of a healthy module are quite a
 _NEGLIGIBLE_DARK_MISFIT = 2e-3  # of each current
 # A short sweep has too few residuals to show a pattern, so there a large misfit with a faint one will do.
 _SHORT_SWEEP, _GROSS_MISFIT, _FAINT_PATTERN = 40, 0.01, 1.5
-_FEWEST_TIES = 3  # Fewer equal neighbours may be chance.
 
 # A dent is measured in units of Voc and Isc.
 _SHALLOWEST_DENT, _DENT_OVER_NOISE = 0.015, 5
@@ -38,8 +38,8 @@ def misfit(stack: Stack, fitted: Fitted, cells: Index) -> tuple[Array, Mask]:
     # In the dark, a meter's offset makes a pattern as rounding does, unless a photocurrent absorbs it.
     offset = zero_offset(stack) * ((problem.floor is not None) & ~fitted.free[:, PHOTOCURRENT])
     rounding = gain * np.hypot(
-        ((_current_step(stack) + 2.5 * offset) / problem.ampere)[:, None],
-        (_voltage_step(stack) / problem.volt)[:, None] * fitted.solution.slope,
+        ((current_digit(stack.node_current, stack.node_valid) + 2.5 * offset) / problem.ampere)[:, None],
+        (voltage_digit(stack.node_voltage, stack.node_valid) / problem.volt)[:, None] * fitted.solution.slope,
     )
     beyond_rounding = size > 0.5 * np.sqrt((rounding * rounding).sum(axis=1) / count)
     negligible = np.array(_NEGLIGIBLE_DARK_MISFIT)
@@ -50,24 +50,6 @@ def misfit(stack: Stack, fitted: Fitted, cells: Index) -> tuple[Array, Mask]:
     gross = (size > _GROSS_MISFIT) & (count < _SHORT_SWEEP) & (noise.pattern > _FAINT_PATTERN)
     gross &= problem.floor is None
     return size, beyond_rounding & (((noise.pattern > SIGNIFICANT_PATTERN) & (size > negligible)) | gross)
-
-
-def _current_step(stack: Stack) -> Array:
-    """The last digit of currents so coarsely rounded that neighbours often tie, and otherwise 0."""
-    steps = np.abs(np.diff(stack.node_current, axis=1))
-    tied = (steps == 0) & stack.node_valid[:, 1:]
-    after_tie = np.where(tied[:, :-1] & (steps[:, 1:] > 0), steps[:, 1:], np.inf).min(axis=1)
-    return np.where((tied.sum(axis=1) >= _FEWEST_TIES) & np.isfinite(after_tie), after_tie, 0.0)
-
-
-def _voltage_step(stack: Stack) -> Array:
-    """The last digit of even voltages that rounding has left with steps of two sizes, and otherwise 0."""
-    steps = np.diff(stack.node_voltage, axis=1)
-    valid = stack.node_valid[:, 1:]
-    small, large = np.where(valid, steps, np.inf).min(axis=1), steps.max(axis=1)
-    between = (steps > 1.000001 * small[:, None]) & (steps < 0.999999 * large[:, None])
-    digit = np.log10(large - small)
-    return np.where(~between.any(axis=1) & (np.abs(digit - np.round(digit)) < 1e-3), large - small, 0.0)
 
 
 def find_dent(stack: Stack, row: int, curve: Curve, measured: Measured) -> tuple[Dent, float] | None:

@@ -11,7 +11,7 @@ SECTIONS = {
         ),
         "outliers": Entry(
             "note",
-            "Lone readings jump far from their neighbours, or the first ones were still settling",
+            "Lone readings jump far, the first ones were still settling, or those past Voc are ragged",
             "Check the contacts, fix the meter's range, or add a delay",
         ),
         "range_narrowed": Entry(
@@ -35,6 +35,11 @@ SECTIONS = {
             "caution",
             "Under five readings lie between the knee and Voc, or there is a gap at the peak",
             "Use more points, or `spacing: curve`",
+        ),
+        "no_power_peak": Entry(
+            "serious",
+            "The highest power lies past Voc or above Voc·Isc. No maximum power point or fill factor",
+            "Check the contacts and the lamp, and measure again",
         ),
         "too_few_points": Entry(
             "serious",

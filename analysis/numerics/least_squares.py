@@ -48,8 +48,9 @@ def descend(
     start: Array,
     lower: Array,
     upper: Array,
-    enough: float = 0.0,
     *,
+    enough: float = 0.0,
+    steps: int = _MOST_STEPS,
     free: Mask | None = None,
     stop_early: Mask | None = None,
 ) -> tuple[Array, Array, Array, Array]:
@@ -62,7 +63,7 @@ def descend(
     cost, normal, gradient = linearise(parameters, active)
     damping = np.full(len(start), _FIRST_DAMPING)
     active = np.isfinite(cost).nonzero()[0]
-    for count in range(_MOST_STEPS):
+    for count in range(steps):
         if count == _FEW_STEPS and stop_early is not None:
             active = active[~stop_early[active]]
         here, matrix, slope = parameters[active], normal[active], gradient[active]

@@ -4,6 +4,7 @@ import numpy as np
 
 from ivbench.analysis.curve import Array, Mask
 from ivbench.analysis.numerics.stack import FEWEST_VOLTAGES, Index, Stack, along, pick
+from ivbench.analysis.readings.rounding import voltage_digit
 
 _STEEPEST_KNEE = 50.0  # Voc/a, that is ln(Iph/I0), of the best cells at room temperature.
 _ROOM_TEMPERATURE = 300.0
@@ -51,6 +52,14 @@ _TRANSIENT, _SETTLED = 8, 7  # The readings that may be settling, and those afte
 _ABRUPT, _LEAST_TRANSIENT = 5, 0.005  # The first step over the usual one, and the first reading's excess.
 _FLAT_PART = 0.05  # The settled readings fall by less, or they are on the knee.
 _SETTLED_TO = 5e-4  # A smaller excess does not move Isc.
+_EVEN_STEPS = 3  # Where steps differ by more, the cell's own slope may look like a jump.
+
+# A ragged tail. Currents are shares of Isc.
+_KNEE, _PAST_VOC = 0.05, 1.02  # The current lost where the knee starts, and where the tail does.
+_LEAST_RAGGED = 0.003
+_RAGGED_OVER_NOISE = 20  # An extrapolation from three readings has 4.5 times their noise.
+_HISTORY, _LEAST_HISTORY = 8, 4  # The readings before, which show how well the curve can be foreseen.
+_OVER_HISTORY, _OVER_BEND = 8, 1.5  # times their RMS miss in current, and their largest in its logarithm
 
 
 def find_clipped(stack: Stack, temperature: Array) -> Mask:
@@ -168,16 +177,24 @@ def _stuck(stack: Stack, voltage: Array, current: Array) -> Index:
 
 
 def find_dropouts(stack: Stack) -> Mask:
-    """Readings of no current where a falling curve can have none: a contact was open for a while."""
+    """Readings of no current where a curve must have some: a contact was open, or the light came late."""
     current = np.where(stack.valid, stack.current, 0.0)
-    level = np.maximum(current.max(axis=1), _LEAST_PHOTOCURRENT * stack.scale)[:, None]
+    highest = current.max(axis=1)
+    lit = highest > np.maximum(_SILENT * stack.scale, _QUIET_METER * stack.noise)
+    level = np.where(lit, highest, np.maximum(highest, _LEAST_PHOTOCURRENT * stack.scale))[:, None]
     generates_later = np.maximum.accumulate(current[:, ::-1], axis=1)[:, ::-1] > _FLOWING * level
     conducted_earlier = np.minimum.accumulate(current, axis=1) < -_FLOWING * level
     silent = stack.valid & (np.abs(current) < _SILENT * level) & (generates_later | conducted_earlier)
     # One alone may be a true zero crossing, of the other half of a hysteretic sweep or of noise.
     paired = silent[:, 1:] & silent[:, :-1]
     convincing = paired.any(axis=1) & (level[:, 0] > _QUIET_METER * stack.noise)
-    return np.asarray(silent & convincing[:, None])
+    # Before the light comes on, a leaky cell's current is small but not silent.
+    unlit = (np.abs(current) < _FLOWING * level).cumprod(axis=1).sum(axis=1)
+    after = along(current, np.minimum(unlit[:, None] + np.arange(1, 4), current.shape[1] - 1))
+    late = lit & (after > (1 - _FLOWING) * level).all(axis=1)
+    return np.asarray(
+        (silent & convincing[:, None]) | (np.arange(current.shape[1]) < (unlit * late)[:, None])
+    )
 
 
 def find_spikes(stack: Stack) -> Mask:
@@ -221,7 +238,44 @@ def find_transients(stack: Stack) -> Mask:
     abrupt = (steps[:, 0] > _ABRUPT * usual) & (np.abs(excess[:, 0]) > _LEAST_TRANSIENT * level)
     flat = (level > _OFF_AXIS * stack.scale) & (np.abs(drop) < _FLAT_PART * level)
     flat &= stack.node_count >= 2 * end
+    flat &= np.diff(voltage).max(axis=1) < _EVEN_STEPS * np.diff(voltage).min(axis=1)
     unsettled = np.abs(excess[:, :_TRANSIENT]) > np.maximum(2 * usual, _SETTLED_TO * level)[:, None]
     # What is left of a decay under the noise would still tilt the line to Isc, so as many again go.
     count = np.minimum(2 * unsettled.cumprod(axis=1).sum(axis=1) - 1, _TRANSIENT) * (abrupt & flat)
     return np.asarray(stack.valid & (stack.node < count[:, None]))
+
+
+def find_ragged_tail(stack: Stack) -> Mask:
+    """The readings of a lit curve past Voc, from where they abruptly stop following the ones before.
+
+    The logarithm of the current lost is foreseen by a parabola through the last three. A barrier's roll-over
+    is smooth, and so stays.
+    """
+    found, i_sc = np.zeros_like(stack.valid), stack.current_at_zero
+    past = (i_sc > _OFF_AXIS * stack.scale) & (stack.node_current.min(axis=1) < (1 - _PAST_VOC) * i_sc)
+    digit = voltage_digit(stack.node_voltage, stack.node_valid)
+    for row in np.flatnonzero(past):
+        voltage, current = stack.nodes(row)
+        lost = 1 - current / i_sc[row]
+        first = int(np.count_nonzero(np.maximum.accumulate(lost) < _KNEE))
+        x, slopes = voltage[first:], np.log(np.maximum(lost[first:], _KNEE))
+        if len(x) <= 3 + _LEAST_HISTORY:
+            continue
+        for order in (1, 2, 3):
+            slopes = np.diff(slopes) / (x[order:] - x[:-order])
+        bend = np.abs(slopes) * (x[3:] - x[2:-1]) * (x[3:] - x[1:-2]) * (x[3:] - x[:-3])
+        reached = np.maximum.accumulate(lost[first:])[3:]
+        miss = bend * reached
+        rounding = digit[row] / 4 * np.abs(np.diff(lost[first:]) / np.diff(x))[1:-1]
+        noise = np.maximum(stack.noise[row] / i_sc[row], rounding)
+        large = miss > np.maximum(_LEAST_RAGGED, _RAGGED_OVER_NOISE * noise)
+        for k in np.flatnonzero(large & (reached > _PAST_VOC)).tolist():
+            before = slice(max(k - _HISTORY, 0), k)
+            if k < _LEAST_HISTORY or bend[k] < _OVER_BEND * bend[before].max() or large[k:].mean() < 0.5:
+                continue
+            if miss[k] > _OVER_HISTORY * np.sqrt(np.mean(miss[before] ** 2)):
+                # The one before may be the first that is off, only by less.
+                start = first + 3 + k - (reached[k - 1] > _PAST_VOC and reached[k - 2] > 1)
+                found[row] = stack.valid[row] & (stack.node[row] >= start)
+                break
+    return found

@@ -5,13 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ivbench.analysis.curve import Curve
+from ivbench.analysis.curve import Curve, Mask
 from ivbench.analysis.notices import Notice
 from ivbench.analysis.numerics.columns import column
 from ivbench.analysis.numerics.stack import FEWEST_VOLTAGES, Stack, padded, padded_readings, pick, readable
-from ivbench.analysis.readings.artefacts import find_clipped, find_dropouts, find_spikes, find_transients
+from ivbench.analysis.readings.artefacts import (
+    find_clipped,
+    find_dropouts,
+    find_ragged_tail,
+    find_spikes,
+    find_transients,
+)
 from ivbench.analysis.readings.orientation import STRAIGHT
-from ivbench.analysis.results import State
+from ivbench.analysis.results import Interval, State
+from ivbench.display.quantities import QUANTITIES
 
 # What a bench leaks with no cell: in A, or in A/m² where the area is known.
 _LEAKAGE_CURRENT, _LEAKAGE_DENSITY = 1e-6, 0.05
@@ -19,6 +26,8 @@ _NEARLY_STRAIGHT = 0.2  # The `Stack.bend` that so small a current needs to coun
 _LEAST_CONDUCTANCE = 20  # times the leakage, per volt. With less, a straight line is no short.
 _OVER_NOISE = 5  # A current stands clear of the noise at this many deviations, and a change at twice that.
 _NEAR_ZERO, _FAR_FROM_ZERO = 0.1, 0.3  # A sweep's first voltage, as a share of its last.
+_WANDERS = 4  # times its range, that the current travels. A cell's goes one way, or there and back.
+_DISORDER = 0.6  # The squared departure from falling order, over the variance. For pure noise it is 2.
 
 # What makes a curve lit: Isc as a share of the largest current, and Voc as a share of the last voltage.
 _LIT_THOUGH_MARKED_DARK = (0.02, 0.2)
@@ -38,6 +47,10 @@ class Verdict(NamedTuple):
     warnings: tuple[Notice, ...]
 
 
+_NO_CELL = "Only leakage or noise flows, with no diode or photocurrent: the cell is dead or not contacted."
+_DEAD = Verdict("dead", False, (Notice("dead_cell", _NO_CELL),))
+
+
 class _Outline(NamedTuple):
     """What tells the kinds of curve apart. `reach` is the share of the forward sweep that delivers power."""
 
@@ -51,6 +64,7 @@ class _Outline(NamedTuple):
     noise: float
     bend: float
     reach: float
+    aimless: bool
 
 
 def screen(curves: Sequence[Curve]) -> tuple[Stack, list[Verdict]]:
@@ -68,7 +82,9 @@ def screen(curves: Sequence[Curve]) -> tuple[Stack, list[Verdict]]:
     stack = stack.without(plateaus)
     transients = find_transients(stack) & sweep
     stack = stack.without(transients)
-    strays = dropouts.sum(axis=1) + spikes.sum(axis=1) + transients.sum(axis=1)
+    tails = find_ragged_tail(stack) & sweep
+    stack = stack.without(tails)
+    strays = sum(found.sum(axis=1) for found in (dropouts, spikes, transients)) + tails.sum(axis=1)
     clipped = flagged.sum(axis=1) + plateaus.sum(axis=1)
     verdicts = []
     for curve, outline, at_limit, stray in zip(
@@ -79,9 +95,10 @@ def screen(curves: Sequence[Curve]) -> tuple[Stack, list[Verdict]]:
     return stack, verdicts
 
 
-def resistance_unit(curve: Curve) -> str:
-    """The unit of volts over the curve's current."""
-    return "Ω·m²" if curve.basis == "density" else "Ω"
+def resistance_text(curve: Curve, value: float | None, interval: Interval | None = None) -> str:
+    """A resistance of the curve as the tables show it: for one cell of known area, in Ω·cm²."""
+    area = curve.area if (curve.cells or 1) == 1 else None
+    return QUANTITIES["resistance_series"].text(value, interval, basis=curve.basis, area=area)
 
 
 def _outlines(stack: Stack) -> Iterator[_Outline]:
@@ -92,7 +109,19 @@ def _outlines(stack: Stack) -> Iterator[_Outline]:
     )
     ends = (voltage[:, 0], voltage[:, -1], current[:, 0], current[:, -1])
     columns = (stack.node_count, *ends, stack.current_at_zero, stack.scale, stack.noise, stack.bend, reach)
+    columns += (_is_aimless(stack),)
     return map(_Outline, *(values.tolist() for values in columns))
+
+
+def _is_aimless(stack: Stack) -> Mask:
+    """Whether the current wanders about near zero, where any cell's falls as the voltage rises."""
+    current, valid = stack.node_current, stack.node_valid
+    span, mean = np.ptp(current, axis=1), (current * valid).sum(axis=1) / stack.node_count
+    falling = -np.sort(np.where(valid, -current, np.inf), axis=1)
+    disorder = (np.where(valid, current - falling, 0.0) ** 2).sum(axis=1)
+    spread = (((current - mean[:, None]) * valid) ** 2).sum(axis=1)
+    travel = np.abs(np.diff(current, axis=1)).sum(axis=1)
+    return np.asarray((travel > _WANDERS * span) & (disorder > _DISORDER * spread) & (span > np.abs(mean)))
 
 
 def _left_out(clipped: int, spikes: int, total: int) -> Iterator[Notice]:
@@ -112,6 +141,8 @@ def _classify(curve: Curve, outline: _Outline, clipped: int) -> Verdict:
         if 2 * clipped > len(curve.voltage):
             text += " Most are at the limit: the cell is shorted, or the limit is too low."
         return Verdict("unusable", False, (Notice("too_few_points", text),))
+    if outline.aimless:
+        return _DEAD
     area = 1.0 if curve.basis == "density" else curve.area
     leakage = _LEAKAGE_DENSITY * area if area else _LEAKAGE_CURRENT
     if outline.bend < (_NEARLY_STRAIGHT if outline.scale < leakage else STRAIGHT):
@@ -150,15 +181,12 @@ def _classify_straight(curve: Curve, outline: _Outline, leakage: float) -> Verdi
         return Verdict("light", False, (Notice("shorted_cell", text),))
     span, swing = outline.last_voltage - outline.first_voltage, outline.first_current - outline.last_current
     if swing <= max(_LEAST_CONDUCTANCE * leakage * span, 2 * _OVER_NOISE * outline.noise):
-        text = (
-            "Only leakage or noise flows, with no diode or photocurrent: the cell is dead or not contacted."
-        )
-        return Verdict("dead", False, (Notice("dead_cell", text),))
+        return _DEAD
     if far_from_zero:
         text = "The sweep covers only a straight stretch of the curve, far from zero volts."
         return Verdict("unusable", False, (Notice("too_few_points", text),))
     text = (
-        f"The curve is that of a {span / swing:.3g} {resistance_unit(curve)} resistor: "
+        f"The curve is that of a {resistance_text(curve, span / swing)} resistor: "
         "the cell is shorted, or the sweep stops before the diode conducts."
     )
     return Verdict("dead", False, (Notice("shorted_cell", text),))

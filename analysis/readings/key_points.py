@@ -79,6 +79,9 @@ def measure_light(stack: Stack) -> dict[str, Array]:
     before, after = (pick(voltage * current, np.clip(peak + step, 0, last)) for step in (-1, 1))
     local = fit_around(pick(voltage, peak), peak + (after > before))
     v_mp, i_mp, r_mp = _maximum_power(stack, local, ceiling, peak)
+    # No cell delivers power past Voc, or more than Voc·Isc: the readings are ragged, or the light changed.
+    impossible = (v_mp >= v_oc) | (v_mp * i_mp >= v_oc * i_sc)
+    v_mp, i_mp, r_mp = (np.where(impossible, np.nan, each) for each in (v_mp, i_mp, r_mp))
     return {
         "i_sc": i_sc,
         "v_oc": v_oc,

@@ -6,16 +6,20 @@ from dataclasses import replace
 import numpy as np
 
 from ivbench.analysis.curve import Array, Curve, Origin
-from ivbench.analysis.numerics.stack import Stack, masked_median, padded_readings
+from ivbench.analysis.numerics.stack import Stack, along, masked_median, padded_readings
 
 STRAIGHT = 0.06
 """The `Stack.bend` below which a curve has no knee."""
 
 _FLAT_PART = 0.1  # of the current. A sweep that changes by less never reached the knee.
+_UNLIT = 0.1  # of the largest current: what may flow before the light comes on.
 _LOPSIDED = 0.2  # of the sweep. A straight line this far off centre has its longer side forward.
 _LEAST_POWER_QUADRANT = 0.02  # of the sweep's voltage and current. Offsets make a smaller one.
 _RECTIFIES, _OVER_NOISE = 1.5, 8  # The ratio of the currents at opposite biases, and their gap in deviations.
 _LEAST_BOTH_SIDES = 0.03  # of the sweep, for the two sides to be compared.
+_LEAST_CONDUCTION = (
+    0.02  # of the largest current. With less there, a charging current may outweigh the diode.
+)
 _FEWEST_TO_UNFOLD, _VALLEY_OVER_NOISE = 8, 20  # The voltages and the depth that tell |I| from noise.
 
 
@@ -86,7 +90,7 @@ def _sign(values: Array) -> Array:
 
 def _signs(stack: Stack, *, dark: Array) -> tuple[Array, Array]:
     """An oriented curve falls as voltage rises, which leaves only the forward side to find."""
-    stack = replace(stack, node_current=_without_spikes(stack.node_current))
+    stack = replace(stack, node_current=_without_late_light(stack, _without_spikes(stack.node_current)))
     voltage, current = stack.node_voltage, stack.node_current
     first, last = voltage[:, 0], voltage[:, -1]
     centred = voltage - ((voltage * stack.node_valid).sum(axis=1) / stack.node_count)[:, None]
@@ -110,6 +114,19 @@ def _without_spikes(current: Array) -> Array:
     return smooth
 
 
+def _without_late_light(stack: Stack, current: Array) -> Array:
+    """With the level after it, in place of a short run of next to no current that ends in a step."""
+    places, last, scale = np.arange(current.shape[1]), stack.node_count[:, None] - 1, stack.scale[:, None]
+    for from_end in (places + 0 * last, np.maximum(last - places, 0)):
+        values = along(current, from_end)
+        run = (np.abs(values) < _UNLIT * scale).cumprod(axis=1).sum(axis=1, keepdims=True)
+        level = along(values, np.minimum(run + np.arange(1, 4), places[-1]))
+        lit = (np.abs(level) > 3 * _UNLIT * scale) & (np.abs(level / level[:, :1] - 1) < _FLAT_PART / 2)
+        late = lit.all(axis=1, keepdims=True) & (3 * run < last)
+        current = np.where(late & (from_end < run), level[:, :1], current)
+    return current
+
+
 def _generating_side(stack: Stack, falling: Array) -> Array:
     """The side of zero volts on which the cell clearly delivers power, or 0."""
     voltage, at_zero = stack.node_voltage, falling * stack.current_at_zero
@@ -125,6 +142,7 @@ def _conducting_side(stack: Stack) -> Array:
     bias = np.minimum(-first, last)
     below, above = (np.abs(stack.current_at(sign * bias) - stack.current_at_zero) for sign in (-1, 1))
     clear = np.maximum(below, above) > _RECTIFIES * np.minimum(below, above) + _OVER_NOISE * stack.noise
+    clear &= np.maximum(below, above) > _LEAST_CONDUCTION * stack.scale
     return np.where(clear & (bias >= _LEAST_BOTH_SIDES * (last - first)), _sign(above - below), 0.0)
 
 

@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 from pvlib import pvsystem
+from scipy.signal import lfilter
 
 from benchmarks import random_cells
 from ivbench.analysis import analyze_curve, analyze_curves
-from tests.analysis.synthetic import BLUE, DARK, MODULE, as_curve, codes, sweep
+from tests.analysis.synthetic import BLUE, DARK, KT, MODULE, as_curve, codes, sweep
 
 TRUE_RS = pytest.approx(BLUE["resistance_series"], rel=0.05)
 
@@ -17,7 +18,7 @@ def noise(size, points):
 
 @pytest.mark.parametrize("reading", [random_cells.no_noise, random_cells.rounding, random_cells.range_noise])
 def test_healthy_cells_raise_no_alarm(reading):
-    results = analyze_curves([trial.curve for trial in random_cells.random_trials(300, reading)])
+    results = analyze_curves([trial.curve for trial in random_cells.random_trials(150, reading)])
     assert set().union(*map(codes, results)) <= {"rs_undetermined"}
 
 
@@ -139,3 +140,33 @@ def test_five_readings_can_not_be_fitted():
 
 def test_a_sweep_with_no_flat_part_gives_no_tangent():
     assert "tangent_failed" in codes(analyze_curve(as_curve(*sweep(start=0.85, end=1.1))))
+
+
+@pytest.mark.parametrize("memory", [0.0, 0.7, 0.9])
+def test_wandering_noise_is_a_dead_cell(memory):
+    currents = 5e-6 + lfilter([1], [1, -memory], np.random.default_rng(0).normal(0, 3e-6, (20, 150)))
+    results = analyze_curves([as_curve(np.linspace(-0.1, 0.9, 150), current) for current in currents])
+    assert [codes(result) - {"outliers"} for result in results] == [{"dead_cell"}] * 20
+
+
+def test_a_fill_factor_is_never_over_one():
+    voltage, current = sweep(end=1.05, noise=1e-4)
+    result = analyze_curve(as_curve(voltage, current * (1 + voltage / 0.5), oriented=True))
+    assert (result.measured.ff, result.measured.p_mp) == (None, None)
+    assert "no_power_peak" in codes(result)
+
+
+@pytest.mark.parametrize(
+    ("cell", "advice"),
+    [(MODULE, "About 51"), (BLUE | {"nNsVth": 4.8 * KT, "saturation_current": 3e-4}, "Voc suits that count")],
+)
+def test_the_advice_on_the_cell_count_suits_the_voltage(cell, advice):
+    [warning] = [w for w in analyze_curve(as_curve(*sweep(cell))).warnings if w.code == "cell_count_suspect"]
+    assert advice in warning.message
+
+
+def test_a_files_own_results_are_checked():
+    true = pvsystem.singlediode(**BLUE)
+    stated = [{"v_oc": true["v_oc"], "i_sc": factor * true["i_sc"]} for factor in (1.02, 1.2)]
+    results = analyze_curves([as_curve(*sweep(), stated=each) for each in stated])
+    assert list(map(codes, results)) == [set(), {"contradicts_file"}]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pvlib import pvsystem
 
-from ivbench.analysis import analyze_curve
+from ivbench.analysis import analyze_curve, analyze_curves
 from tests.analysis.synthetic import BLUE, as_curve, codes, sweep
 
 TRUE_RS = pytest.approx(BLUE["resistance_series"], rel=0.05)
@@ -80,3 +80,40 @@ def test_readings_of_an_open_contact_are_left_out(gap):
     result = analyze_curve(as_curve(voltage, current))
     assert (codes(result), result.used.sum()) == ({"outliers"}, 101 - (gap.stop - gap.start))
     assert result.fit.resistance_series == pytest.approx(BLUE["resistance_series"], rel=0.03)
+
+
+@pytest.mark.parametrize("signs", [(1, 1), (1, -1), (-1, 1)])
+@pytest.mark.parametrize("shunt", [30.0, 1e6])
+def test_readings_before_the_light_came_on_are_left_out(signs, shunt):
+    voltage, current = sweep(BLUE | {"resistance_shunt": shunt}, start=-0.5, noise=1e-4)
+    current[:25] -= BLUE["photocurrent"]
+    result = analyze_curve(as_curve(signs[0] * voltage, signs[1] * current))
+    assert np.flatnonzero(~result.used).tolist() == list(range(25))
+    assert result.fit.resistance_series == TRUE_RS
+
+
+def test_a_lone_reading_at_short_circuit_gives_isc():
+    voltage, current = sweep(BLUE | {"resistance_shunt": 100.0}, points=201)
+    kept = np.r_[0, 90:201]
+    result = analyze_curve(as_curve(voltage[kept], current[kept] * np.r_[1.01, np.ones(111)]))
+    assert result.used.all()
+    assert result.measured.i_sc == pytest.approx(1.01 * current[0], rel=1e-3)
+
+
+@pytest.mark.parametrize("size", [0.03, 0.5])
+@pytest.mark.parametrize("count", [2, 5])
+@pytest.mark.parametrize("seed", range(3))
+def test_ragged_readings_past_voc_move_no_result(size, count, seed):
+    voltage, current = sweep(end=1.08, noise=2e-4, seed=seed)
+    ragged = current.copy()
+    ragged[-count:] += np.random.default_rng(seed).normal(0, size * BLUE["photocurrent"], count)
+    sound, spoilt = analyze_curves([as_curve(voltage, current), as_curve(voltage, ragged)])
+    assert sound.used.all()
+    assert spoilt.used[: -count - 1].all()
+    assert spoilt.best.resistance_series == pytest.approx(sound.best.resistance_series, rel=0.02)
+    assert spoilt.fit.resistance_series == pytest.approx(BLUE["resistance_series"], rel=0.1)
+
+
+def test_coarse_steps_before_fine_ones_are_no_transient():
+    voltage = np.r_[np.arange(8) * 0.045, np.arange(0.36, 0.55, 0.003)]
+    assert analyze_curve(as_curve(voltage, pvsystem.i_from_v(voltage, **BLUE))).used.all()
