@@ -7,6 +7,12 @@ BLANK = " "
 """A cell that is meant to be empty. The empty string is a missing value, and shows as a dash."""
 
 
+class Doubt(str):
+    """A cell that holds a fault, or a value not to be trusted. A page sets it in colour."""
+
+    __slots__ = ()
+
+
 class TextColumn(NamedTuple):
     """Neighbours with one `group` share a heading. A `name` column is set left, and may be shortened."""
 

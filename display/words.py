@@ -37,6 +37,6 @@ def sentence(text: str | None) -> str:
     """Give a capital and a full stop. A first word that may be a symbol, such as n, is left alone."""
     if not text:
         return ""
-    first = text.split(" ")[0]
+    first = text.split(" ")[0].rstrip(":,")
     head = text[0].upper() if first.isalpha() and first.islower() and first != "n" else text[0]
     return f"{head}{text[1:]}{'' if text.endswith(('.', '?', '!')) else '.'}"

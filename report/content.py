@@ -14,6 +14,7 @@ from ivbench.report.figures.matrix import matrix_figures
 from ivbench.report.figures.papers import comparison_figures, reference_figures
 from ivbench.report.figures.run import run_panels
 from ivbench.report.figures.series import coefficient_figures, method_panel
+from ivbench.report.groups import group_sections
 from ivbench.report.markup import Html, banner, facts, folded, join, note, tag, text_table
 from ivbench.report.provenance import time_text
 from ivbench.report.sample import (
@@ -27,10 +28,17 @@ from ivbench.report.sample import (
 )
 from ivbench.report.section import Blocks, Panel, Section, View, gallery
 from ivbench.report.tables import curves, one_curve, series
-from ivbench.report.tables.samples import common_advice, passed_over, pixel_table, sample_table
+from ivbench.report.tables.samples import (
+    common_advice,
+    groups_to_show,
+    passed_over,
+    pixel_table,
+    sample_table,
+)
 from ivbench.storage import Analysis
 from ivbench.storage.runs.reader import Run
 
+_MOST_IN_TITLE = 3
 _MOST_CHAPTERS = 8
 _MOST_IN_DETAIL = 100
 _MOST_ROWS = 2000
@@ -39,8 +47,9 @@ _MOST_UNFOLDED = 200  # A browser lays out nothing that is folded away, which sa
 _CONDITIONS = ("temperature", "irradiance", "area", "cells")
 
 
-def heading(results: Sequence[CurveResult], run: Run | None, *badges: Html) -> tuple[str, Html]:
+def heading(analysis: Analysis, run: Run | None, *badges: Html) -> tuple[str, Html]:
     """The page's title, and the header that shows it."""
+    results, groups = analysis.curves, [each.name for each in groups_to_show(analysis, run) if each.name]
     names = list(dict.fromkeys(each.curve.sample for each in results))
     facts = [count_text(len(results), "curve")] if results else []
     simulated = [each.curve.simulated for each in results]
@@ -50,6 +59,11 @@ def heading(results: Sequence[CurveResult], run: Run | None, *badges: Html) -> t
         simulated = [run.manifest.simulated]
     if len(names) > 1:
         title = count_text(len(names), "sample")
+        if groups:
+            facts.insert(0, title)
+            title = (
+                " and ".join(groups) if len(groups) <= _MOST_IN_TITLE else count_text(len(groups), "group")
+            )
     else:
         title = "".join(names) or (name_of(results[0]) if len(results) == 1 else "I-V curves")
     if any(simulated):
@@ -104,7 +118,8 @@ def _all_curves(results: Sequence[CurveResult]) -> Blocks:
     table = curves.result_table(shown, [names])
     codes = [", ".join(dict.fromkeys(w.code for w in each.warnings if w.level != "note")) for each in shown]
     table = table._replace(columns=[*table.columns, row_names([each or BLANK for each in codes], "Warnings")])
-    further = (build(shown, [names, *curves.condition_columns(shown)]) for build in curves.FURTHER_TABLES)
+    keys = [names, *curves.condition_columns(shown)]
+    further = (build(shown, keys) for build in curves.FURTHER_TABLES if len(results) <= _MOST_UNFOLDED)
     return [_long(table, len(results)), *(_long(each, len(results), fold=True) for each in further)]
 
 
@@ -165,10 +180,10 @@ def _sample_sections(sample: SampleResults, run: Run | None = None) -> list[Sect
     return [_section(title, build, sample.simulated) for title, build in builders.items()]
 
 
-def _overview(samples: Sequence[SampleResults], run: Run | None) -> Iterator[Html | Panel]:
+def _overview(samples: Sequence[SampleResults], run: Run | None, overlay: bool) -> Iterator[Html | Panel]:
     if run and run.manifest.pixels:
-        yield from (banner("caution", "", line) for line in passed_over(run))
         yield text_table(pixel_table(samples, run), titled=False)
+        yield from (banner("caution", "", line) for line in passed_over(run))
     else:
         yield _long(sample_table(samples[:_MOST_ROWS]), len(samples))
     yield tag("p", common_advice(samples))
@@ -179,22 +194,24 @@ def _overview(samples: Sequence[SampleResults], run: Run | None) -> Iterator[Htm
             for each in samples
             if each.reference.curve.basis == basis and each.reference.state in ("light", "dead")
         ]
-        if len(lit) > 1:
+        if overlay and len(lit) > 1:
             shown = [each.reference for each in lit]
             yield gallery(
                 family(*each_curve(shown, [each.name for each in lit]), Units.fitting(shown), "by sample")
             )
 
 
-def _batch_sections(samples: Sequence[SampleResults], results: Sequence[CurveResult]) -> list[Section]:
-    """Too many samples for a chapter each."""
+def _batch_sections(
+    samples: Sequence[SampleResults], results: Sequence[CurveResult], first: Sequence[CurveResult]
+) -> list[Section]:
+    """Too many samples for a chapter each. The curves in `first` are sure to be shown in detail."""
     names = [
         name if each.curve.sample in name else f"{each.curve.sample}: {name}"
         for name, each in zip(distinct_names(results), results, strict=True)
     ]
     advice = note(f"Report on at most {_MOST_CHAPTERS} samples at a time to get every figure for each.")
     builders: dict[str, Callable[[], Blocks]] = {
-        "One curve in detail": lambda: [advice, *_detail(results, names, [samples[0].reference])],
+        "One curve in detail": lambda: [advice, *_detail(results, names, first)],
         "All curves": lambda: _all_curves(results) if len(results) > len(samples) else [],
     }
     simulated = any(each.simulated for each in samples)
@@ -205,13 +222,17 @@ def result_sections(analysis: Analysis, run: Run | None) -> list[Section]:
     """The answer first: of one sample, or of all side by side. Then the figures and tables behind it."""
     samples = samples_of(analysis.curves, analysis.series)
     simulated = any(each.simulated for each in samples)
-    pixels = bool(run and run.manifest.pixels)
+    pixels, groups = bool(run and run.manifest.pixels), groups_to_show(analysis, run)
     if len(samples) > 1 or pixels:
-        sections = [
-            _section("Pixels" if pixels else "Samples", lambda: list(_overview(samples, run)), simulated)
-        ]
+        compared = [_section(*each, simulated) for each in group_sections(groups).items()] if groups else []
+        overlay = not groups or len(samples) <= _MOST_CHAPTERS  # Else the champions' curves stand for it.
+        listed = _section(
+            "Pixels" if pixels else "Samples", lambda: list(_overview(samples, run, overlay)), simulated
+        )
+        sections = [listed, *compared] if pixels else [*compared, listed]
         if len(samples) > _MOST_CHAPTERS:
-            sections += _batch_sections(samples, analysis.curves)
+            champions = [each.champion.result for each in groups if each.champion]
+            sections += _batch_sections(samples, analysis.curves, champions or [samples[0].reference])
         else:
             sections += [
                 replace(part, sample=each.name) for each in samples for part in _sample_sections(each)

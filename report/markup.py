@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from itertools import groupby
 
 from ivbench.display.numbers import Unit
-from ivbench.display.table import TextColumn, TextTable
+from ivbench.display.table import Doubt, TextColumn, TextTable
 
 # Lone surrogates come from file names that are not UTF-8, and can't be written to a page.
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ud800-\udfff]")
@@ -95,7 +95,7 @@ def text_table(content: TextTable, *, titled: bool = True) -> Html:
     columns = [each for each in (*content.keys, *content.columns) if not each.is_empty]
 
     def cell(name: str, column: TextColumn, text: str) -> Html:
-        look = "text" if column.name else "doubt" if text.startswith("(") else None
+        look = "text" if column.name else "doubt" if isinstance(text, Doubt) else None
         return tag(name, text or ("" if column.name else "–"), class_=look)
 
     groups = [

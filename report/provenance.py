@@ -134,7 +134,12 @@ def _origins(results: Sequence[CurveResult]) -> Html:
     return table(["Quantity", "Value", "From", "Curves"], sorted(rows), text=range(3))
 
 
-def provenance_section(results: Sequence[CurveResult], run: Run | None) -> Section:
+def _listing(summary: str, lines: Sequence[str]) -> Html:
+    return folded(summary, tag("pre", "\n".join(lines))) if lines else Html()
+
+
+def provenance_section(results: Sequence[CurveResult], run: Run | None, skipped: Sequence[str]) -> Section:
+    """`skipped` has a line for each file that was found in a folder and is no curve."""
     written = (
         "Analysed with",
         f"ivbench {installed_version()} on {time_text(datetime.now(UTC).isoformat())}",
@@ -143,10 +148,11 @@ def provenance_section(results: Sequence[CurveResult], run: Run | None) -> Secti
         blocks = [facts([*_run_facts(run), written]), _instruments(run.manifest)]
         return Section("Provenance", [*blocks, _origins(results), events_table(run), *_copies(run)])
     sources = list(dict.fromkeys(result.curve.source for result in results if result.curve.source))
-    listing = "\n".join(sources)
-    if len(sources) <= _MOST_VALUES:
-        return Section("Provenance", [facts([("Read from", listing), written]), _origins(results)])
-    return Section(
-        "Provenance",
-        [facts([written]), _origins(results), folded(count_text(len(sources), "file"), tag("pre", listing))],
-    )
+    few = len(sources) <= _MOST_VALUES
+    blocks = [
+        facts([("Read from", "\n".join(sources) if few else None), written]),
+        _origins(results),
+        _listing(count_text(len(sources), "file"), [] if few else sources),
+        _listing(f"{count_text(len(skipped), 'other file')} with no I-V curve", skipped),
+    ]
+    return Section("Provenance", blocks)

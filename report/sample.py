@@ -124,10 +124,7 @@ class SampleResults:
     @property
     def best(self) -> Best | None:
         """The Rs and n to quote: from all curves at the reference's temperature, or else from it alone."""
-        return getattr(self.isotherm, "best", None) or self.reference.best
-
-
-Sample = SampleResults
+        return (self.isotherm and self.isotherm.best) or self.reference.best
 
 
 def name_of(result: CurveResult) -> str:
@@ -218,6 +215,7 @@ def _rank(result: CurveResult) -> tuple[float, ...]:
     return (
         ("light", "dark", "dead", "isc_voc", "unusable").index(result.state),
         result.measured.p_mp is None,
+        curve.chosen is False,
         round(distance_from_standard(set_temperature(curve), set_light(curve)), 2),
         result.direction != "reverse",
         -(result.measured.i_sc or 0.0) if curve.irradiance is None else 0.0,

@@ -9,7 +9,7 @@ from ivbench.report.page import GENERATOR, document
 from ivbench.report.provenance import ending_banners, provenance_section, unread_banner
 from ivbench.report.section import Section, render
 from ivbench.report.tables.one_curve import pooled_table
-from ivbench.storage import Analysis
+from ivbench.storage import Analysis, Failure
 from ivbench.storage.errors import InputError
 from ivbench.storage.files import replace_file
 from ivbench.storage.runs.reader import Run
@@ -29,8 +29,13 @@ def require_replaceable(path: Path) -> None:
     raise InputError(f"{path} is not a report of ivbench's and is never overwritten: choose another name")
 
 
+def _is_other_file(failure: Failure) -> bool:
+    """Whether a folder merely held a file that is no curve, such as a table of results."""
+    return not failure.named and failure.message.startswith("no I-V curve")
+
+
 def _problems(analysis: Analysis, run: Run | None) -> list[str]:
-    lines = [str(each) for each in analysis.errors]
+    lines = [str(each) for each in analysis.errors if not _is_other_file(each)]
     return lines + [each for each in (run.problems if run else ()) if not any(each in line for line in lines)]
 
 
@@ -47,10 +52,10 @@ def report_document(analysis: Analysis, run: Run | None = None) -> bytes:
         _pooled(analysis),
         *result_sections(analysis, run),
         *([run_section(run)] if run else []),
-        provenance_section(results, run),
+        provenance_section(results, run, [str(each) for each in analysis.errors if _is_other_file(each)]),
     ]
     body, panels, contents = render(sections)
-    title, header = heading(results, run)
+    title, header = heading(analysis, run)
     notices = [ending_banners(run) if run else None, unread_banner(_problems(analysis, run))]
     if run is None:
         notices += [banner("caution", "Note:", line) for line in analysis.notes]

@@ -76,6 +76,8 @@ class RunDisplay(Observer):
         self._use_bar = sys.stderr.isatty()
         self._logged = -math.inf
         self._pixels: dict[int | None, str] = {}
+        self._codes: list[str] = []
+        self._reason = ""
         self._heading: list[str] = []
         self._swept: tuple[str | float | None, ...] = ()
         self.page_url: str | None = None
@@ -137,8 +139,10 @@ class RunDisplay(Observer):
         if heading != self._heading:
             self._heading = heading
             _put("\n".join(heading))
-        codes = dict.fromkeys(each.code for each in result.warnings if each.level != "note")
-        remark = " ".join([curve.variant or "", *(f"! {code}" for code in codes)])
+        codes = list(dict.fromkeys(each.code for each in result.warnings if each.level != "note"))
+        named = " ".join(codes) if codes != self._codes else "as above"
+        self._codes = codes
+        remark = f"{curve.variant or ''} {f'! {named}' if codes else ''}"
         _put(self._line(curve.sample, (each.cells[0] or NOTHING for each in columns), remark))
         self._swept = (curve.sample * bool(self._pixels), curve.nominal_temperature, curve.nominal_irradiance)
 
@@ -157,6 +161,12 @@ class RunDisplay(Observer):
         for warning in measurement.notices:
             terminal.say(f"warning: {name}: {warning.message}")
 
+    def chose(self, reason: str) -> None:
+        self.clear_bar()
+        self._reason = reason
+        _put(f"  {one_line(reason)}")
+
     def message(self, text: str) -> None:
         self.clear_bar()
-        terminal.say(f"warning: {text}")
+        if text != self._reason:
+            terminal.say(f"warning: {text}")

@@ -4,16 +4,24 @@ from collections.abc import Sequence
 
 from rich.console import Console
 
+from ivbench.analysis.groups import Group
 from ivbench.analysis.results import CurveResult
 from ivbench.cli.output.curve_card import print_details
+from ivbench.cli.output.groups import print_groups
 from ivbench.cli.output.layout import print_heading, print_tables, print_text, print_warning
 from ivbench.cli.output.origins import print_assumptions, print_origins
-from ivbench.display.table import BLANK, TextColumn, row_names
+from ivbench.display.table import BLANK, TextColumn, TextTable, row_names
 from ivbench.display.words import count_text
 from ivbench.report.sample import SampleResults, samples_of, short_names
 from ivbench.report.tables import answer, curves, one_curve, series
 from ivbench.report.tables.run import Search, searches
-from ivbench.report.tables.samples import common_advice, passed_over, pixel_table, sample_table
+from ivbench.report.tables.samples import (
+    common_advice,
+    groups_to_show,
+    passed_over,
+    pixel_table,
+    sample_table,
+)
 from ivbench.report.tables.warnings import Raised, gather_warnings
 from ivbench.storage import Analysis
 from ivbench.storage.runs.reader import Run
@@ -21,8 +29,7 @@ from ivbench.storage.runs.reader import Run
 SIMULATED = "SIMULATED: no real cell was measured"
 
 # What still fits on one screen, with the rest of the answer.
-_MOST_CURVES = 12
-_MOST_SAMPLES = 24
+_MOST_ROWS = 12
 _MOST_SEARCHES = 4
 _MOST_WARNINGS = 5
 
@@ -36,17 +43,19 @@ def print_analysis(
         return
     samples = samples_of(results, analysis.series)
     if len(samples) > 1 or (run and run.manifest.pixels):
-        _print_samples(console, samples, run, full)
+        _print_samples(console, samples, groups_to_show(analysis, run), run, full)
     elif samples:
         _print_answer(console, samples[0], full)
-    if run is not None:
-        _print_searches(console, searches(run), full)
+    if run is not None:  # Live, each has been said. Those that fell short bear saying again.
+        _print_searches(
+            console, [each for each in searches(run) if not (live and each.reached)], full and not live
+        )
     if analysis.pooled is not None:
         print_tables(console, one_curve.pooled_table(results[0].curve, analysis.pooled))
     if full:
         _print_the_rest(console, results, samples)
-    elif not live and len(samples) < len(results) <= _MOST_CURVES:
-        print_tables(console, curves.result_table(results, [row_names(short_names(results), "Curve")]))
+    elif not live and len(samples) < len(results) <= _MOST_ROWS:
+        print_tables(console, curves.measured_table(results))
     if full:
         print_origins(console, [each.curve for each in results])
     console.out("")
@@ -69,28 +78,36 @@ def _print_answer(console: Console, sample: SampleResults, full: bool) -> None:
     ]
     print_tables(console, measured._replace(notes=[" ".join(remarks)] if any(remarks) else []))
     table = answer.best_table(sample)
-    notes = [answer.grade_text(best), answer.dominant_error(sample)] if best else []
+    notes = [answer.grade_text(best), best.advice, answer.dominant_error(sample)] if best else []
     notes += [text for key in answer.QUOTED for text in answer.caveats(sample, key)]
-    lines = [" ".join(notes), best.advice if best else "", *table.notes]
-    print_tables(console, table._replace(notes=[line for line in lines if line.strip()]))
+    print_tables(console, table._replace(notes=[" ".join([*notes, *table.notes])]))
     temperatures = answer.isotherm_table(sample)
     slopes = [text] if not full and (text := answer.coefficient_text(sample)) else []
     print_tables(console, temperatures._replace(notes=slopes), answer.prediction_table(sample))
 
 
-def _print_samples(console: Console, samples: Sequence[SampleResults], run: Run | None, full: bool) -> None:
+def _print_samples(
+    console: Console, samples: Sequence[SampleResults], groups: Sequence[Group], run: Run | None, full: bool
+) -> None:
     simulated = [each.simulated for each in samples]
     if any(simulated):
         print_heading(console, SIMULATED if all(simulated) else "Some of the data is SIMULATED")
     if run and run.manifest.pixels:
-        table = pixel_table(samples, run)
-    else:
-        table = sample_table(samples if full or len(samples) <= _MOST_SAMPLES else [])
-    print_tables(
-        console, table._replace(notes=list(filter(None, [" ".join(table.notes), common_advice(samples)])))
-    )
-    for line in passed_over(run) if run else ():
-        print_warning(console, line, serious=True)
+        _print_with_advice(console, pixel_table(samples, run), samples)
+        for line in passed_over(run):
+            print_warning(console, line, serious=True)
+    if groups:
+        print_groups(console, groups, full=full)
+    if not (run and run.manifest.pixels) and (full or not groups or len(samples) <= _MOST_ROWS):
+        shown = samples if full else samples[: 2 * _MOST_ROWS]
+        _print_with_advice(console, sample_table(shown), samples)
+        if len(shown) < len(samples):
+            print_text(console, f"These are the first {len(shown)} of {len(samples):,} samples.")
+
+
+def _print_with_advice(console: Console, table: TextTable, samples: Sequence[SampleResults]) -> None:
+    notes = [" ".join(table.notes), common_advice(samples)]
+    print_tables(console, table._replace(notes=list(filter(None, notes))))
 
 
 def _print_searches(console: Console, found: Sequence[Search], full: bool) -> None:
@@ -108,9 +125,7 @@ def _print_searches(console: Console, found: Sequence[Search], full: bool) -> No
         for number, choice in enumerate(search.choices if full else (), start=1):
             print_text(console, f"{number}. {choice}", "   ")
     if len(shown) < len(found):
-        print_text(
-            console, f"In all, {sum(each.reached for each in found)} of {len(found)} reached their aim."
-        )
+        print_text(console, f"In all, {sum(not each.reached for each in found)} fell short of their aim.")
 
 
 def _print_the_rest(

@@ -47,8 +47,8 @@ def _method_figure(title: str, estimates: Mapping[str, Estimate], name: str, uni
         )
     return Figure(
         title=title,
-        caption="Circles come from one curve, and squares from several. Their bars are 95 % intervals from "
-        "noise alone. Only that of the best value, the diamond, includes the error of the model.",
+        caption="Circles come from one curve, and squares from several. Their bars cover noise alone. "
+        "Only that of the best value, the diamond, includes the error of the model.",
         traces=traces,
         x=estimate_axis(unit.title(name), values, ends),
         y={"type": "category", "range": [len(traces) - 0.5, -0.5]},
@@ -114,7 +114,7 @@ def method_panel(sample: SampleResults) -> Panel | None:
     for isotherm in isotherms:
         name = temperature_text(isotherm.temperature, units.temperature)
         where = "" if isotherm.temperature is None else f" at {name}"
-        best = getattr(isotherm, "best", None)
+        best = isotherm.best
         resistances = {"best": estimate_in(best, "resistance_series")} | possible_resistances(
             sample, isotherm
         )

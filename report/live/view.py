@@ -153,7 +153,9 @@ class LiveRun:
         body, panels, _ = render(
             [Section("Now" if going else "Last readings", blocks, run.manifest.simulated)]
         )
-        name, header = heading([], run, tag("span", word, class_=f"badge {_BADGES.get(status, 'danger')}"))
+        name, header = heading(
+            Analysis(), run, tag("span", word, class_=f"badge {_BADGES.get(status, 'danger')}")
+        )
         progress = activity(run, max(run.elapsed, stage["time"][-1] if stage else 0.0))
         return {
             "status": status,

@@ -27,6 +27,7 @@ from ivbench.report.tables.one_curve import formula_table
 from ivbench.report.tables.series import relative_slope, temperature_names
 
 QUOTED = ("resistance_series", "n")
+_NOISE_ALONE = "The intervals of the fit and the tangent cover noise alone."
 _REAL_TEST = (
     "The forecast is the real test. The formulas take their inputs from the curve that they are compared "
     "with, and Ding's is the peak of the fitted diode."
@@ -105,7 +106,7 @@ def efficiency_remark(sample: SampleResults) -> str:
 
 
 def grade_text(best: Best) -> str:
-    """Such as "Measured, from 4 light levels."."""
+    """Such as "Estimated: a fit to one light level."."""
     grade = "Only a bound" if best.grade == "bound" else best.grade
     return sentence(f"{grade}: {best.method}" if best.method else grade)
 
@@ -121,7 +122,7 @@ def best_table(sample: SampleResults) -> TextTable:
         values = [estimate_in(best, key), *values] if best else values
         columns.append(quantity_column(key, [result.curve] * len(values), values))
     held = " and ".join(QUANTITIES[key].label for key in result.fit.fixed)
-    notes = [*withheld_notes(columns), *[f"The fit held {held}."] * bool(held)]
+    notes = [_NOISE_ALONE, *withheld_notes(columns), *[f"The fit held {held}."] * bool(held)]
     return TextTable("Series resistance and ideality factor", [row_names(names)], columns, notes)
 
 
@@ -141,7 +142,7 @@ def isotherm_table(sample: SampleResults) -> TextTable:
     series = sample.series
     if series is None or len(series.isotherms) < 2:
         return TextTable("")
-    bests = [getattr(each, "best", None) for each in series.isotherms]
+    bests = [each.best for each in series.isotherms]
     columns = [
         quantity_column(key, [series] * len(bests), [estimate_in(each, key) for each in bests])
         for key in QUOTED

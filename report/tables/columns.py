@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ivbench.analysis.numerics.estimates import Estimate
 from ivbench.analysis.results import Best, CurveResult, Fit, Tangent
 from ivbench.display.quantities import QUANTITIES
-from ivbench.display.table import TextColumn
+from ivbench.display.table import Doubt, TextColumn
 from ivbench.report.sample import Cell, area_for, typical
 
 NO_MEANING = Estimate(reason="no meaning")
@@ -72,7 +72,7 @@ def quantity_column(
             if each.interval
             else unit.number(each.value, digits)
         )
-        in_place = each.reason if each.reason in _WITHHELD else ""
+        in_place = Doubt(each.reason) if each.reason in _WITHHELD else ""
         texts.append(in_place or (unit.after(text) if len(symbols) > 1 else text))
     label = labels.pop() if len(labels) == 1 else quantity.label
     return TextColumn(
@@ -87,4 +87,4 @@ def measured_columns(results: Sequence[CurveResult], *keys: str) -> list[TextCol
 
 def bracketed(text: str, doubtful: bool) -> str:
     """A value of a formula that is outside its range."""
-    return f"({text})" if text and doubtful else text
+    return Doubt(f"({text})") if text and doubtful else text

@@ -7,9 +7,9 @@ from ivbench.analysis.formulas.comparison import SAME_CURVE
 from ivbench.analysis.results import CurveResult, Prediction
 from ivbench.display.numbers import signed
 from ivbench.display.quantities import FORMULA_NAMES, QUANTITIES
-from ivbench.display.table import TextColumn, TextTable
+from ivbench.display.table import Doubt, TextColumn, TextTable, row_names
 from ivbench.display.units import SUN
-from ivbench.report.sample import codes_of, light_source, temperature_unit
+from ivbench.report.sample import codes_of, light_source, short_names, temperature_unit
 from ivbench.report.tables.columns import (
     bracketed,
     estimate_by,
@@ -45,7 +45,7 @@ def headline_columns(results: Sequence[CurveResult]) -> list[TextColumn]:
     """What people compare cells by: efficiency, or Pmp where there is none. A fault stands in its place."""
     powers = {"efficiency" if each.measured.efficiency else "p_mp" for each in results if each.measured.p_mp}
     first, *rest = measured_columns(results, *sorted(powers or {"efficiency"}), "v_oc", "i_sc", "ff")
-    cells = [fault_of(result) or text for result, text in zip(results, first.cells, strict=True)]
+    cells = [Doubt(fault_of(result)) or text for result, text in zip(results, first.cells, strict=True)]
     return [first._replace(title=first.title.replace("Efficiency", "Eff."), cells=cells), *rest]
 
 
@@ -53,6 +53,11 @@ def light_note(curves: Sequence[Curve]) -> list[str]:
     sources = sorted({light_source(each) for each in curves if each.irradiance} - {"measured"})
     some = " of some curves" if any(each.irradiance_measured for each in curves) else ""
     return [f"The irradiance{some} is {' or '.join(sources)}, not measured."] if sources else []
+
+
+def measured_table(results: Sequence[CurveResult]) -> TextTable:
+    columns = [*condition_columns(results), *headline_columns(results)]
+    return TextTable("Each curve", [row_names(short_names(results), "Curve")], columns)
 
 
 def result_table(results: Sequence[CurveResult], keys: Sequence[TextColumn]) -> TextTable:
@@ -82,7 +87,7 @@ def method_table(results: Sequence[CurveResult], keys: Sequence[TextColumn]) -> 
         for key in ("resistance_series", "n")
         for method in ("fit", "tangent")
     ]
-    title = "Rs and n by the single-diode fit and the tangent method, with 95 % intervals from noise alone"
+    title = "Rs and n by the single-diode fit and the tangent method, with intervals from noise alone"
     return TextTable(title, keys, columns, withheld_notes(columns))
 
 
@@ -96,7 +101,7 @@ def _marked(column: TextColumn, predictions: Sequence[Prediction]) -> TextColumn
 
 
 def _range_note(columns: Sequence[TextColumn]) -> list[str]:
-    return [_OUT_OF_RANGE] if any(text.startswith("(") for each in columns for text in each.cells) else []
+    return [_OUT_OF_RANGE] if any(isinstance(text, Doubt) for each in columns for text in each.cells) else []
 
 
 def peak_table(results: Sequence[CurveResult], keys: Sequence[TextColumn]) -> TextTable:

@@ -6,7 +6,7 @@ from ivbench.analysis.curve import Curve
 from ivbench.analysis.results import CurveResult, Fit, Prediction, Tangent, TwoDiodeFit
 from ivbench.display.numbers import signed, signed_percent
 from ivbench.display.quantities import FORMULA_NAMES, OLDER_LOAD_NAMES, QUANTITIES
-from ivbench.display.table import BLANK, TextColumn, TextTable, row_names
+from ivbench.display.table import BLANK, Doubt, TextColumn, TextTable, row_names
 from ivbench.display.units import PERCENT, PLAIN, SQUARE_CM, current_unit
 from ivbench.display.words import count_text, light_text, sentence, temperature_text
 from ivbench.report.sample import Cell, SampleResults, area_for, light_source
@@ -74,7 +74,7 @@ def parameter_table(
         if value is None or (key == "photocurrent" and isinstance(part, Tangent)):
             return BLANK
         if key == "resistance_series" and result and is_too_high(value, result):
-            return str(TOO_HIGH.reason)
+            return Doubt(TOO_HIGH.reason)
         if key == "rmse":  # As the literature on fitting gives it, so that it can be compared.
             unit = current_unit(cell.basis)
             return unit.after(f"{unit.of(value):.4e}")
@@ -95,14 +95,12 @@ def fit_table(result: CurveResult) -> TextTable:
         "tangent": result.tangent,
         f"two diodes, n {free}": result.two_diode,
     }
-    title = "Diode parameters, with 95 % intervals from noise alone"
+    title = "Diode parameters, with intervals from noise alone"
     return parameter_table(title, result.curve, methods, result)
 
 
 def pooled_table(curve: Curve, fit: Fit) -> TextTable:
-    return parameter_table(
-        "One fit to all the curves, with 95 % intervals from noise alone", curve, {"": fit}
-    )
+    return parameter_table("One fit to all the curves, with intervals from noise alone", curve, {"": fit})
 
 
 def formula_table(cell: Cell, predictions: Mapping[str, Prediction], truth: str, values: Values) -> TextTable:

@@ -4,9 +4,10 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from ivbench.analysis.groups import Group
 from ivbench.analysis.numerics.estimates import Estimate
 from ivbench.display.quantities import QUANTITIES
-from ivbench.display.table import BLANK, TextTable, row_names
+from ivbench.display.table import BLANK, Doubt, TextTable, row_names
 from ivbench.display.words import light_text, sentence, temperature_text
 from ivbench.report.sample import SampleResults, area_for, samples_of, set_light, set_temperature
 from ivbench.report.tables.answer import CAVEATS, QUOTED, best_estimate, caveats
@@ -18,7 +19,26 @@ from ivbench.storage import Analysis
 from ivbench.storage.runs.reader import Run
 
 PASSED_OVER = "passed over"
+_FEWEST_CELLS_IN_BATCH = 4
 _GRADES = {"measured": "measured from several light levels", "estimated": "estimated from one light level"}
+
+
+def groups_to_show(analysis: Analysis, run: Run | None) -> Sequence[Group]:
+    """The groups, if there are any to compare, or if the one group of a batch has enough cells to sum up."""
+    groups = analysis.groups
+    if len(groups) == 1 and ((run and run.manifest.pixels) or len(groups[0].cells) < _FEWEST_CELLS_IN_BATCH):
+        return ()
+    return groups
+
+
+def _choice_note(samples: Sequence[SampleResults]) -> list[str]:
+    """Which of its curves stands for a sample, if some have several."""
+    kinds = [{(set_temperature(r.curve), set_light(r.curve)) for r in each.lit} for each in samples]
+    nearest = any(len(each) > 1 for each in kinds)
+    both_ways = any({"forward", "reverse"} <= {r.direction for r in each.lit} for each in samples)
+    curve = "reverse sweep" if both_ways else "curve" if nearest else "first curve"
+    note = f"Each is shown by its {curve}{' nearest 25 °C and 1 sun' * nearest}."
+    return [note] if any(len(each.lit) > 1 for each in samples) else []
 
 
 def sample_table(samples: Sequence[SampleResults]) -> TextTable:
@@ -35,8 +55,7 @@ def sample_table(samples: Sequence[SampleResults]) -> TextTable:
         notes.append(f"At {temperature_text(temperature)} and {light_text(light)}.")
     else:
         columns += [each for each in condition_columns(results) if len(set(each.cells)) > 1]
-    if any(len(each.results) > 1 for each in samples):
-        notes.append("Each is shown by its curve nearest 25 °C and 1 sun, swept in reverse if it has both.")
+    notes += _choice_note(samples)
     grades = [each.best.grade if each.best else BLANK for each in samples]
     valued = [grade for grade in _GRADES if grade in grades]
     if len(valued) > 1:
@@ -57,7 +76,8 @@ def pixel_table(samples: Sequence[SampleResults], run: Run) -> TextTable:
         for column in table.columns
     )
     words = [
-        text or (PASSED_OVER if each.channel in run.passed_over else "" if each.name in rows else "no curve")
+        text
+        or Doubt(PASSED_OVER if each.channel in run.passed_over else "" if each.name in rows else "no curve")
         for text, each in zip(first.cells, pixels, strict=True)
     ]
     groups = row_names([each.group or BLANK for each in pixels], "Group")
@@ -84,7 +104,7 @@ def common_advice(samples: Sequence[SampleResults]) -> str:
         if count == len(advised)
         else f" for {some_names([name for each, name in advised if each == advice])}"
     )
-    return f"To improve Rs and n{names}: {advice}"
+    return f"Advice{names}: {advice}"
 
 
 class Headline(NamedTuple):

@@ -88,7 +88,7 @@ def method_tables(sample: SampleResults) -> list[TextTable]:
         column("n", "n", lambda each: each.per_decade.get("n")),
     ]
     return [
-        _by_temperature("Rs by each method, with 95 % intervals from noise alone", names, resistances, notes),
+        _by_temperature("Rs by each method, with intervals from noise alone", names, resistances, notes),
         _by_temperature("n by each method, and the Suns-Voc pseudo fill factor", names, ideality),
         _by_temperature("Change of the one-curve fit for ten times the light", names, changes),
     ]

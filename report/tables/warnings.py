@@ -1,6 +1,6 @@
 """Warnings gathered by their code, so that each is said once however many curves raise it."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import accumulate
 from typing import NamedTuple
@@ -10,6 +10,7 @@ from ivbench.display.words import sentence
 from ivbench.report.sample import SampleResults, name_of
 
 _WORST_FIRST = ("serious", "caution", "note")
+_SAID_ELSEWHERE = ("pixel_passed_over", "rs_not_reached")  # With the pixels, and with the step.
 _MOST_LETTERS = 30
 
 
@@ -42,12 +43,16 @@ def _gathered(raised: Iterable[tuple[str, Notice]], everyone: int) -> list[Raise
 
 
 def gather_warnings(samples: Sequence[SampleResults], of_run: Iterable[Notice] = ()) -> list[Raised]:
-    """The worst first. Of one sample the curves are named, and of several the samples."""
+    """The worst first. Of one sample the curves are named, and of several the samples.
+
+    A sweep that a `series_resistance` step replaced by a better one does not count.
+    """
     several = len(samples) > 1
     results = [
         (sample.name if several else name_of(each), each)
         for sample in samples
         for each in sorted(sample.results, key=lambda each: each is not sample.reference)
+        if each.curve.chosen is not False
     ]
     once = {(name, notice.code): each for name, each in reversed(results) for notice in each.warnings}
     of_curves = (
@@ -57,7 +62,13 @@ def gather_warnings(samples: Sequence[SampleResults], of_run: Iterable[Notice] =
         if once[name, notice.code] is each
     )
     of_series = ((each.name, notice) for each in samples if each.series for notice in each.series.warnings)
-    gathered = _gathered(of_curves, len({name for name, _ in results})) + _gathered(of_series, len(samples))
-    said = {each.notice.code for each in gathered}
-    gathered += _gathered((("", each) for each in of_run if each.code not in said), 1)
-    return sorted(dict.fromkeys(gathered), key=lambda each: _WORST_FIRST.index(each.notice.level))
+    own = [notice for notice in of_run if notice.code not in _SAID_ELSEWHERE]
+    times = Counter(notice.code for notice in own)
+    gathered = [
+        *_gathered(of_curves, len({name for name, _ in results})),
+        *_gathered(of_series, len(samples)),
+        *(Raised(each, f"{times[each.code]} times" * (times[each.code] > 1)) for each in own),
+    ]
+    first = {each.notice.code: each for each in reversed(gathered)}
+    unique = (each for each in gathered if first[each.notice.code] is each)
+    return sorted(unique, key=lambda each: _WORST_FIRST.index(each.notice.level))

@@ -7,6 +7,7 @@ from plotly import graph_objects
 from pvlib.pvsystem import singlediode
 
 from ivbench.analysis import Curve, Notice, analyze_curves, pool_curves
+from ivbench.analysis.curve import Accuracy
 from ivbench.report import content, write_report
 from ivbench.storage import Analysis, Failure, InputError, analyze, open_run
 from ivbench.storage.runs.format import Ending
@@ -50,9 +51,7 @@ def test_the_figures_hold_the_true_values_in_the_units_of_their_axes(campaign):
         1e3 * parameters()[4], rel=0.005
     )
     limits = [shape["x0"] for shape in campaign.figures["Vmp against series resistance"]["layout"]["shapes"]]
-    assert limits == pytest.approx(
-        [TRUE["v_oc"] / TRUE["i_sc"] / 6, TRUE["v_oc"] / TRUE["i_sc"] / 2], rel=1e-3
-    )
+    assert limits == pytest.approx([4 * TRUE["v_oc"] / TRUE["i_sc"] / share for share in (6, 2)], rel=1e-3)
     methods = campaign.figures["Rs by every method at 25 °C"]["data"]
     assert [trace["x"][0] for trace in methods][-7:] == pytest.approx([RS * 4] * 7, rel=0.05)
 
@@ -208,3 +207,20 @@ def test_real_files(shared_data, tmp_path):
     assert number_after(
         "Pseudo fill factor", pages[2].figures["Suns-Voc curve at 25 °C"]["caption"]
     ) == pytest.approx(80.12, abs=0.3)
+
+
+def test_efficiency_has_an_interval_and_the_largest_error_is_named(report_of):
+    # 3 % in light and 1 % in area make 3.16 % of 10.04 % in quadrature.
+    page = report_of(cell(accuracy=Accuracy(irradiance=0.03, area=0.01)))
+    low, high = map(float, re.search(r"within ([\d.]+) to ([\d.]+) %", page.text).groups())
+    assert (low, high) == pytest.approx((9.72, 10.36), abs=0.03)
+    assert "its largest error is from the irradiance" in page.text
+    assert "The largest error in Rs" in page.text
+
+
+def test_a_batch_leads_with_its_groups_and_a_table_of_results_is_no_alarm(shared_data, tmp_path):
+    page = read(write_report(analyze(shared_data / "batch"), tmp_path / "report.html"))
+    assert page.text.startswith("3-layer and 5-layer")
+    assert page.headings[0] == "The batch"
+    assert "could not be read" not in page.text
+    assert "2 other files with no I-V curve" in page.text
