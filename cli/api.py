@@ -17,6 +17,8 @@ from ivbench.procedures.commands.calibrate import calibrate_lamp
 from ivbench.procedures.commands.init import write_starter_files
 from ivbench.procedures.commands.probe_and_off import Probed, probe_bench, switch_off
 from ivbench.procedures.commands.simulate import serve_twins
+from ivbench.procedures.commands.verify.results import Check, Verification
+from ivbench.procedures.commands.verify.sequence import verify_bench
 from ivbench.procedures.control.open_bench import Access, Prompt
 from ivbench.procedures.files.bench_file import AnyPath, load_bench
 from ivbench.procedures.plan.campaign import check
@@ -46,6 +48,7 @@ __all__ = [
     "run",
     "simulate",
     "stop",
+    "verify",
 ]
 
 
@@ -167,6 +170,21 @@ def init(folder: AnyPath = ".", *, procedure: str = "starter", bench: str = "sta
 def probe(bench: AnyPath, *, simulate: bool = False, trace: AnyPath | None = None) -> list[Probed]:
     """Identify and check each instrument, with the SMU and the light off."""
     return probe_bench(load_bench(bench), Access(simulate=simulate, trace=trace))
+
+
+def verify(
+    bench: AnyPath,
+    resistor: str | float,
+    *,
+    channels: Sequence[int] = (),
+    simulate: bool = False,
+    trace: AnyPath | None = None,
+    prompt: Prompt | None = None,
+    on_check: Callable[[Check], object] | None = None,
+) -> Verification:
+    """Try each instrument with a resistor, such as "1 kohm", in place of the cell. All ends up off."""
+    access = Access(simulate=simulate, trace=trace, prompt=prompt)
+    return verify_bench(load_bench(bench), resistor, access, channels, on_check)
 
 
 def off(bench: AnyPath) -> tuple[str, ...]:

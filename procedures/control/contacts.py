@@ -74,11 +74,15 @@ class ContactChecks:
         # Open circuit comes first: it is harmless with an open sense lead, and a voltage proves the leads.
         v_oc = 0.0 if irradiance == 0 else meter.spot(None, "preflight").voltage
         if abs(v_oc) > _LEAST_VOC * meter.sample.cells:
-            i_sc = meter.spot(0.0, "preflight").current
-            if i_sc * v_oc > 0 and abs(i_sc) > meter.floor + _PHOTOCURRENT_OVER_DARK * dark_current:
+            _, i_sc, clipped, *_ = meter.spot(0.0, "preflight")
+            if (i_sc * v_oc > 0 or clipped) and abs(
+                i_sc
+            ) > meter.floor + _PHOTOCURRENT_OVER_DARK * dark_current:
                 if v_oc < 0:
                     self._turn_round("the cell works at negative voltage")
-                self._first = _Photocurrent(abs(i_sc), irradiance or 1.0, temperature, _WARMING_UP)
+                self._first = _Photocurrent(
+                    abs(i_sc), irradiance or 1.0, temperature, math.inf if clipped else _WARMING_UP
+                )
                 meter.photocurrent = max(meter.photocurrent, abs(i_sc))
                 return
         self.check_leads(dummy=False)
@@ -100,24 +104,32 @@ class ContactChecks:
         meter, purpose = self._meter, "check the leads"
         two_wire = meter.quick_settings(meter.gentle_current(), two_wire=True)
         has_sense_leads = meter.smu.wires == 4
-        if has_sense_leads and abs(v_oc := meter.spot(None, purpose, two_wire).voltage) > _SENSE_TEST_VOLTS:
-            if abs(meter.spot(None, purpose).voltage) < abs(v_oc) / 5:
+
+        def two_wire_voc() -> float:
+            v_oc = abs(meter.spot(None, purpose, two_wire).voltage)
+            return v_oc if v_oc > _SENSE_TEST_VOLTS else 0.0
+
+        if v_oc := two_wire_voc():
+            if has_sense_leads and abs(meter.spot(None, purpose).voltage) < v_oc / 5:
                 raise SampleError(_OPEN_SENSE)
             return
         voltage = self._probe_voltage()
         meter.senses_voltage = False
         try:
             forced = meter.spot(voltage, purpose, two_wire)
-            is_short = self._is_short(forced)
+            is_short = is_blind = self._is_short(forced)
             if has_sense_leads and not is_short and not forced.compliance:
                 tight = meter.quick_settings(max(2 * abs(forced.current), _SENSE_TEST_AMPS))
-                if all(senses_nothing(each, voltage) for each in meter.spots([voltage] * 2, purpose, tight)):
-                    raise SampleError(_OPEN_SENSE)
+                is_blind = all(
+                    senses_nothing(each, voltage) for each in meter.spots([voltage] * 2, purpose, tight)
+                )
         finally:
             meter.senses_voltage = True
-        if is_short and not dummy:
-            raise SampleError(f"{_SHORT}. {_OVERRIDE}")
-        meter.senses_voltage = not is_short
+        if not is_blind or two_wire_voc():  # A photocurrent that has just come back is neither.
+            return
+        if not (is_short and dummy):
+            raise SampleError(f"{_SHORT}. {_OVERRIDE}" if is_short else _OPEN_SENSE)
+        meter.senses_voltage = False
 
     def _probe_voltage(self) -> float:
         """Below turn-on, and within the limit of reverse bias too where there is any room."""
@@ -125,7 +137,8 @@ class ContactChecks:
         return min(_BELOW_TURN_ON * self._meter.sample.cells, -limits.lowest_voltage or limits.voltage)
 
     def _is_short(self, reading: Reading) -> bool:
-        return self._meter.floor < abs(reading.current) > abs(reading.voltage) / SHORT_OHMS
+        tripped = reading.compliance and reading.overflow
+        return tripped or abs(reading.current) > max(self._meter.floor, abs(reading.voltage) / SHORT_OHMS)
 
     def _check_diode(self) -> None:
         """No further than a junction needs at first, since reversed leads make forward bias reverse."""
@@ -194,7 +207,9 @@ class ContactChecks:
         # Four standard deviations of the difference of two readings.
         if abs(change) <= min(max(_DRIFTED[0], 4 * math.sqrt(2) * noise / before.current), _DRIFTED[1]):
             return []
-        message = f"Isc changed by {change:+.1%} during the measurement: the light or the cell drifted."
+        message = (
+            f"Isc changed by {100 * change:+.1f} % during the measurement: the light or the cell drifted."
+        )
         return [Flaw(Notice("isc_drift", message), abs(change), may_be_the_cell=True)]
 
     def require_conduction(self, voltage: float, earlier: Reading) -> None:
@@ -213,21 +228,17 @@ class ContactChecks:
     ) -> list[Notice]:
         """Warn if this Isc [A] is not what the cell gave earlier in this light, or not in line with it."""
         now = _Photocurrent(current, irradiance or 1.0, temperature, _LIGHT_CHANGED)
-        earlier = self._by_light.get(irradiance) or self._first
-        self._by_light.setdefault(irradiance, now)
-        if earlier is None:
-            return []
+        earlier = self._by_light.get(irradiance) or self._first or now
         change = (now.current / now.irradiance) / (earlier.current / earlier.irradiance) - 1
         same_light = now.irradiance == earlier.irradiance
         warming = abs(temperature - earlier.temperature) if temperature and earlier.temperature else 0.0
-        if (
-            abs(change)
-            <= (earlier.tolerance if same_light else _LIGHT_OUT_OF_LINE) + _ISC_PER_KELVIN * warming
-        ):
+        tolerance = max(earlier.tolerance, 0.0 if same_light else _LIGHT_OUT_OF_LINE)
+        if abs(change) <= tolerance + _ISC_PER_KELVIN * warming:
+            self._by_light.setdefault(irradiance, now)
             return []
         than = "earlier in the same light" if same_light else f"at {suns(earlier.irradiance)}, for each sun"
         message = (
-            f"Isc is {abs(change):.1%} {'higher' if change > 0 else 'lower'} than {than}: "
+            f"Isc is {100 * abs(change):.1f} % {'higher' if change > 0 else 'lower'} than {than}: "
             "the light is not what was set, or the cell has changed."
         )
         return [Notice("light_changed", message)]

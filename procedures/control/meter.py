@@ -162,6 +162,9 @@ class Meter:
             reading = self.read(voltage)
             self.log(purpose, reading)
             self.enforce(reading, voltage)
+            if reading.compliance and math.isnan(reading.current):  # A unit whose limit is a trip.
+                limit = (settings or self.quick_settings()).current_limit
+                reading = reading._replace(current=-limit if voltage and voltage > 0 else limit)
             yield reading
 
     def spot(self, voltage: float | None, purpose: str, settings: SmuSettings | None = None) -> Reading:

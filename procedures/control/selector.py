@@ -29,7 +29,7 @@ class Selector:
             return
         self._selected = None
         self.take_load_off(meter)
-        if switch.opens and not switch.manual and channel != self._last:
+        if switch.opens:
             switch.off()
             self.require_open(meter)
             self.take_load_off(meter)

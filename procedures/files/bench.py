@@ -111,7 +111,7 @@ def _resolve_driver(role: Role, name: str, folder: Path) -> str:
     file, colon, cls = name.rpartition(":")
     if colon and file.endswith(".py"):
         return f"{(folder / file).resolve()}:{cls}"
-    return name.lower() if name.lower() in driver_names(role) else name
+    return name.lower() if name != name.lower() and name.lower() in driver_names(role) else name
 
 
 def _device(role: Role, data: Any, info: ValidationInfo) -> Device:

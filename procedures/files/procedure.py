@@ -29,7 +29,7 @@ _Band = Annotated[float, quantity("temperature_difference"), POSITIVE]
 
 
 class Sample(Model):
-    """The device under test. `cells` counts those in series."""
+    """The device under test."""
 
     name: Text = "sample"
     area: Annotated[float | None, quantity("area"), POSITIVE] = Field(
@@ -64,7 +64,7 @@ class Limits(Model):
     reverse_voltage: Annotated[float | None, quantity("voltage")] = Field(
         default=None, description="A tighter limit for reverse bias"
     )
-    temperature: TemperatureLimits | None = None
+    temperature: TemperatureLimits | None = Field(default=None, description="The lowest and the highest")
 
     @property
     def lowest_voltage(self) -> float:
@@ -148,15 +148,19 @@ class Procedure(Model):
     """What ivbench measures: at each temperature, at each intensity, each step of `measure`."""
 
     name: Text = "run"
-    notes: Annotated[str, StringConstraints(max_length=10_000)] = ""
+    notes: Annotated[str, StringConstraints(max_length=10_000)] = Field(
+        "", description="Stored with the run, and shown in its report"
+    )
     sample: Sample = Sample()
     pixels: list[Annotated[Pixel, BeforeValidator(_channel_alone, Pixel | int)]] | None = Field(
         None, min_length=1, description="The channels of the bench's switch to measure"
     )
     limits: Limits
-    temperatures: _Temperatures | None = None
-    intensities: _Intensities | None = None
-    conditions: list[Condition] | None = Field(None, min_length=1)
+    temperatures: _Temperatures | None = Field(None, description="Such as 25 C, 40 C")
+    intensities: _Intensities | None = Field(None, description="Such as dark, 0.5 sun, 1 sun")
+    conditions: list[Condition] | None = Field(
+        None, min_length=1, description="A list, in place of the two loops"
+    )
     settle: Settle = Settle()
     checks: bool = Field(True, description="Check the contacts and the light before and during the run")
     measure: Steps

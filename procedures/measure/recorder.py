@@ -11,7 +11,7 @@ from ivbench.instruments.roles import Reading, SmuSettings
 from ivbench.procedures.control.flaws import Flaw
 from ivbench.procedures.control.meter import Meter, SignalLostError
 from ivbench.procedures.control.waiting import wait
-from ivbench.procedures.measure.soundness import HeldSignal, jump, pause
+from ivbench.procedures.measure.soundness import DROPOUT, HeldSignal, jump, pause
 from ivbench.storage.runs.format import Point
 
 _LONGEST_DEAF = 5.0  # Seconds for which a driver may wait without the run hearing of a fault or a stop.
@@ -155,7 +155,9 @@ class Recorder:
             raise SignalLostError("the cell's signal is gone: the lamp or a contact failed")
         period = now - self._sound_until
         flaws = [] if self._period is None else self.pauses(period, self._period)
-        if size := signal.jump_to(value):
+        if (size := signal.jump_to(value)) > DROPOUT:
+            raise SignalLostError("the cell's signal changed at a stroke: the lamp or a contact failed")
+        if size:
             flaws.append(jump(size, f"after {now:.0f} s"))
         if flaws:
             self._around.judge(flaws)

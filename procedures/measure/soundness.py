@@ -1,7 +1,9 @@
 """Finding dropouts, steps of the light and pauses in a measurement's own readings. No I/O."""
 
+from collections import deque
 from collections.abc import Sequence
 from itertools import pairwise
+from statistics import fmean
 
 import numpy as np
 
@@ -14,20 +16,24 @@ _SOLID_CURRENT = 1e-7  # Amperes below which noise and charging currents can loo
 _LEAST_JUMP = 0.005
 _LEAST_JUMP_WHILE_HELD = 0.02
 _LEAST_JUMP_AT_AN_END = 0.05  # There the transient of switching on is part of the reading.
-_DROPOUT = 0.2
+DROPOUT = 0.2
+_GONE = 0.01  # The share of a held signal that stray light may leave.
 _NOTHING = 1e-4  # The share of the photocurrent that an open contact still shows.
-_OVER_SCATTER = 8.0  # Times the usual difference between readings: about five standard deviations.
+_OVER_SCATTER = 8.0  # Times the usual change of a held signal, which noise all but never reaches.
 _OVER_CURVATURE = 0.25  # A smooth curve's slope overshoots both its neighbours' by less, even in an S-shape.
-_MEDIAN_ROUGHNESS = 1.65  # The median second difference of white noise, in standard deviations.
+# The scatter is judged on the smoothest points. For white noise, their second differences reach 0.94 σ.
+_QUIET_SHARE = 0.3
+_QUIET_ROUGHNESS = 0.94
+_OVER_ROUGHNESS = 13.0  # Five standard deviations of a second difference.
 
 
 def jump(size: float, where: str) -> Flaw:
     """The flaw of a signal that changed at once by this share of itself."""
-    if size > _DROPOUT:
+    if size > DROPOUT:
         return Flaw(
             Notice("dropout", f"The signal dropped out {where}, as when a contact or the lamp fails."), size
         )
-    message = f"The signal jumped by {size:.1%} {where}, as when the light steps or a contact moves."
+    message = f"The signal jumped by {100 * size:.1f} % {where}, as when the light steps or a contact moves."
     return Flaw(Notice("signal_jump", message), size, may_be_the_cell=True)
 
 
@@ -52,7 +58,7 @@ def _jump_sizes(voltage: Array, current: Array, scale: Array) -> tuple[Array, fl
     Along a smooth curve each slope lies between its neighbours. What lies outside them is a jump.
     """
     width, slope = np.abs(np.diff(voltage)), np.diff(current) / np.diff(voltage)
-    roughness = float(np.median(np.abs(np.diff(slope)) * width[1:]))
+    roughness = float(np.quantile(np.abs(np.diff(slope)) * width[1:], _QUIET_SHARE))
     low, high = np.minimum(slope[:-2], slope[2:]), np.maximum(slope[:-2], slope[2:])
     outside = np.abs(slope[1:-1] - np.clip(slope[1:-1], low, high))
     outside[outside < _OVER_CURVATURE * np.maximum(-low, high)] = 0.0
@@ -61,9 +67,8 @@ def _jump_sizes(voltage: Array, current: Array, scale: Array) -> tuple[Array, fl
     least = np.full(len(jumps), _LEAST_JUMP)
     least[[0, -1]] = _LEAST_JUMP_AT_AN_END
     sizes = jumps / np.maximum(scale[:-1], scale[1:])
-    return np.where(
-        (sizes > least) & (jumps > _OVER_SCATTER * roughness), sizes, 0.0
-    ), roughness / _MEDIAN_ROUGHNESS
+    counts = (sizes > least) & (jumps > _OVER_ROUGHNESS * roughness)
+    return np.where(counts, sizes, 0.0), roughness / _QUIET_ROUGHNESS
 
 
 def _flat_at_zero(voltage: Array, current: Array, photocurrent: float) -> int | None:
@@ -108,25 +113,31 @@ class HeldSignal:
 
     def __init__(self, scale: float) -> None:
         self._scale = scale
-        self._last: float | None = None
-        self._usual_change: float | None = None
+        self._last = 0.0
+        self._changes: deque[float] | None = None
 
     def restart(self) -> None:
         """After a gap, a transient is to be expected. A signal that is still gone is not."""
-        self._usual_change = None
+        self._changes = None
 
     def is_gone(self, value: float) -> bool:
-        """Whether the signal has fallen to nothing since the last reading."""
-        last = abs(self._last or 0.0)
-        return last > max(_LEAST_JUMP_WHILE_HELD * self._scale, _SOLID_CURRENT) and abs(value) < 0.01 * last
+        """Whether the signal has fallen to nothing since the last sound reading."""
+        last = abs(self._last)
+        return last > max(_LEAST_JUMP_WHILE_HELD * self._scale, _SOLID_CURRENT) and abs(value) < _GONE * last
 
     def jump_to(self, value: float) -> float:
         """Take the next reading. Returns the share by which it jumped, or 0."""
-        last, usual, self._last = self._last, self._usual_change, value
-        if last is None:
+        last, changes = self._last, self._changes
+        if changes is None:
+            self._last, self._changes = value, deque(maxlen=5)
             return 0.0
         change = abs(value - last)
         size = change / max(self._scale, abs(last), abs(value), _SOLID_CURRENT)
-        self._usual_change = change if usual is None else 0.8 * usual + 0.2 * change
-        sudden = abs(last) < 0.01 * abs(value) if usual is None else change > _OVER_SCATTER * usual
+        if not changes:
+            sudden = abs(last) < _GONE * abs(value)
+        else:  # A transient only ever slows down.
+            sudden = change > _OVER_SCATTER * fmean(changes) or (size > DROPOUT and change > 2 * changes[-1])
+        if not (sudden and size > DROPOUT):
+            self._last = value
+            changes.append(change)
         return size if sudden and size > _LEAST_JUMP_WHILE_HELD else 0.0

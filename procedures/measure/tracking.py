@@ -11,7 +11,9 @@ from ivbench.procedures.measure.recorder import Recorder
 _START = 0.8
 _DITHER = 0.01
 _LONGEST_STEP = 0.04
-_SHORTEST_STRETCH = 10.0  # Seconds that tracking needs to find the peak again after a gap.
+# What tracking needs to find the peak again after a gap: seconds, and cycles.
+_SHORTEST_STRETCH = 10.0
+_FEWEST_CYCLES = 8
 # −V²·P″/P runs from 2 for a resistor to over 100 for a cold, ideal diode.
 _SHARPNESS = (4.0, 300.0)
 _DAMPING = 0.6  # Below 1, so that a slow cell's lag can't make it swing.
@@ -61,7 +63,9 @@ def track(recorder: Recorder, settings: SmuSettings, duration: float, every: flo
     v_oc = min(v_oc, meter.limits.voltage)
     voltage, dither = round(_START * v_oc, 6), _DITHER * v_oc
     recorder.hold(settings, voltage)
-    duration = max(duration - recorder.soundly_held, min(duration, _SHORTEST_STRETCH))
+    duration = max(
+        duration - recorder.soundly_held, min(duration, _SHORTEST_STRETCH + _FEWEST_CYCLES * every)
+    )
     start, side, limited = recorder.elapsed, 1, False
     earlier, last = _Mean(), _Mean()
     while (began := recorder.elapsed) < start + duration:

@@ -3,11 +3,11 @@
 import traceback
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 from ivbench.analysis.notices import Notice
 from ivbench.procedures.files.actions import SeriesResistance
 from ivbench.procedures.files.lamp_table import light_level
+from ivbench.procedures.measure.series_resistance import Taken, choose
 from ivbench.procedures.plan.campaign import Campaign
 from ivbench.procedures.plan.feasibility import action_problems
 from ivbench.procedures.plan.series_resistance import means_of
@@ -19,9 +19,7 @@ from ivbench.storage.runs.reader import Run, open_run
 _MOST_MEASUREMENTS = 200  # Far more than any choosing needs, so that a fault in it can't go on for ever.
 
 
-def _add_new(taken: list[Any], run: Run, step: Step) -> None:
-    from ivbench.procedures.measure.series_resistance import Taken
-
+def _add_new(taken: list[Taken], run: Run, step: Step) -> None:
     run.refresh()
     stored = [each for each in run.measurements if each.step == step.number and each.complete]
     for each in stored[len(taken) :]:
@@ -41,7 +39,7 @@ def _require_allowed(chosen: Step, step: Step, campaign: Campaign) -> None:
         light_level(light, campaign.lamp_table, chosen.irradiance)
 
 
-def _numbered(chosen: Step, campaign: Campaign, taken: list[Any]) -> Step:
+def _numbered(chosen: Step, campaign: Campaign, taken: list[Taken]) -> Step:
     """With a label that no step of the plan has, and none taken before."""
     labels = {
         each.label
@@ -60,11 +58,9 @@ def measure_series_resistance(
     """`take` is the step loop's own, with all its guards. The choosing runs with the SMU off."""
     assert isinstance(step.action, SeriesResistance)
     run = open_run(journal.writer.folder)
-    taken: list[Any] = []
+    taken: list[Taken] = []
     while True:
         try:
-            from ivbench.procedures.measure.series_resistance import choose
-
             _add_new(taken, run, step)
             means = means_of(step.irradiance, campaign.procedure, campaign.bench, campaign.lamp_table)
             choice = choose(step.action, means, taken)

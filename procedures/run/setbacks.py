@@ -1,5 +1,7 @@
 """How often, and after what pause, a step is tried again."""
 
+from collections import Counter
+
 from ivbench.instruments.clock import Clock
 from ivbench.instruments.errors import LinkError
 from ivbench.procedures.control.meter import SampleError
@@ -16,18 +18,20 @@ class Setbacks:
     def __init__(self, bench: Bench, clock: Clock) -> None:
         self._bench = bench
         self._clock = clock
-        self._link_faults = self._reconnections = self._sample_faults = 0
+        self._link_faults = self._reconnections = 0
+        self._sample_faults: Counter[type] = Counter()
         self._link_lost_at = self._tried_at = 0.0
 
     def forgive(self) -> None:
         """The step has come further, so what went before does not count against it."""
-        self._link_faults = self._sample_faults = 0
+        self._link_faults = 0
+        self._sample_faults.clear()
 
     def pause_after(self, error: Exception, *, reconnecting: bool) -> float | None:
         """Seconds to wait before the next try, or None if it is time to give up."""
         if isinstance(error, SampleError):
-            self._sample_faults += 1
-            return next(iter(error.pauses[self._sample_faults - 1 :]), None)
+            self._sample_faults[type(error)] += 1
+            return next(iter(error.pauses[self._sample_faults[type(error)] - 1 :]), None)
         if not isinstance(error, LinkError):
             return _AFTER_A_FLAW
         if reconnecting:

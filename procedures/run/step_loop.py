@@ -83,8 +83,8 @@ class Runner:
             self._journal.warn(TWO_WIRES)
         self._journal.announce("Checking the bench")
         self._persevere(self._set_up)
-        self._check_pixels(steps)
         self._recall(earlier.measurements if earlier else ())
+        self._check_pixels(steps)
         for step in steps:
             self._journal.turn_to(step, remaining)
             self._run_step(step)

@@ -70,7 +70,7 @@ class Taking:
             station.retakes.judge, subject=(step.pixel, step.action.kind, step.irradiance == 0)
         )
         conditions, writer = station.conditions, station.journal.writer
-        self._before = None if manner.rest else self._check_light()
+        before = self._before = None if manner.rest else self._check_light()
         self._prepared = prepare(
             step.action, station.meter, step.irradiance, known_lit=self._before is not None
         )
@@ -95,7 +95,7 @@ class Taking:
             irradiance=irradiance,
             irradiance_measured=measured,
             monitored=monitor is not None,
-            photocurrent=self._before and self._before.current,
+            photocurrent=None if before is None or before.compliance else before.current,
         )
         surroundings = Surroundings(
             clock=station.rig.clock,
@@ -106,7 +106,7 @@ class Taking:
             irradiance=irradiance,
             monitor=monitor,
         )
-        self._recorder = Recorder(station.meter, surroundings, self._measurement.photocurrent or 0.0)
+        self._recorder = Recorder(station.meter, surroundings, 0.0 if before is None else before.current)
         self._recorder.warnings += warnings
         self._cause_of_gap = ""
         writer.start_measurement(self._measurement)
@@ -187,10 +187,10 @@ class Taking:
 
     def _light_warnings(self, temperature: float | None) -> list[Notice]:
         """Without a reference cell, the sample's own Isc is the only witness of the lamp."""
-        contacts, before, measurement = self._station.contacts, self._before, self._measurement
-        if contacts is None or before is None or before.compliance or measurement.irradiance_measured:
+        contacts, measurement = self._station.contacts, self._measurement
+        if contacts is None or measurement.photocurrent is None or measurement.irradiance_measured:
             return []
-        return contacts.compare_light(before.current, measurement.irradiance, temperature)
+        return contacts.compare_light(measurement.photocurrent, measurement.irradiance, temperature)
 
     def _gap_warnings(self) -> list[Notice]:
         gaps = self._recorder.gaps

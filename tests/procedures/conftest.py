@@ -18,6 +18,33 @@ SMU = "smu: {driver: keithley2400, resource: unused-smu, timeout: 1 s}\n"
 STAGE = "stage: {driver: lakeshore336, resource: unused-stage, limits: [10 C, 90 C], timeout: 1 s}\n"
 LIGHT = "light: {driver: verasol, resource: unused-light, timeout: 1 s}\n"
 BENCH = SMU + STAGE + LIGHT
+# Unlike the VeraSol, this lamp can show that it has had a power cycle.
+LED = "light: {driver: thorlabs_dc2200, resource: unused-led, max_current: 1 A, current_at_one_sun: 0.7 A}\n"
+NIGHT = LIMITS + "temperatures: [25 C, 40 C]\nintensities: [1 sun, dark]\nsettle: {timeout: 10 min}\n" + SWEEP
+DARK = LIMITS + "intensities: [dark]\n" + SWEEP
+# A small thin-film cell, with limits that are far too wide for it. Isc is 2 mA, and Voc 1.09 V.
+PIXEL = (
+    "cell: {photocurrent: 2 mA, saturation_current: 1e-15 A, n: 1.5, resistance_series: 30 ohm, "
+    "resistance_shunt: 100 kohm}"
+)
+WIDE_LIMITS = "limits: {voltage: 3 V, current: 100 mA}\n"
+
+
+def faulty(*faults, bench=BENCH, world=""):
+    listed = ", ".join(f"{{kind: {fault}}}" for fault in faults)
+    return bench + f"simulation: {{faults: [{listed}], {world}}}"
+
+
+def completeness(run):
+    return [(measurement.step, measurement.complete) for measurement in run.measurements]
+
+
+def codes(holder):
+    return [notice.code for notice in holder.notices]
+
+
+def events(run, name):
+    return [event for event in run.events if event["event"] == name]
 
 
 @dataclass
@@ -55,6 +82,10 @@ class Lab:
         with StopSignals() as signals:
             resume_run(run, campaign, open_bench.Access(simulate=True), Observer(), signals)
         return open_run(run.folder)
+
+    def extreme(self, quantity, side):
+        """The least (0) or most (1) that any cell has truly seen."""
+        return self.state["extremes"][quantity][side]
 
     def assert_safe(self):
         assert self.state["smu"] == {"output": False, "relay_open": True}

@@ -83,12 +83,12 @@ def test_a_broken_observer_never_stops_the_run(lab):
     assert lab.run(LIMITS + SWEEP, observer=observer).status == "finished"
 
 
-def test_voc_as_an_end_is_just_past_voc_or_in_the_dark_just_short_of_the_limit(lab):
+def test_voc_as_an_end_is_just_past_voc_or_in_the_dark_at_the_lit_current(lab):
     dark, lit = lab.run(LIMITS + "intensities: [dark, 1 sun]\n" + SWEEP).curves()
     assert 1.01 < lit.voltage[-1] / exact("blue")["v_oc"] < 1.03
-    assert -0.3 < dark.current[-1] < -0.25
+    assert dark.current[-1] == pytest.approx(-0.1023, rel=0.05)
     assert not dark.clipped.any()
-    assert lab.state["extremes"]["current"][0] >= -0.3001
+    assert lab.state["extremes"]["current"][0] >= -0.103
 
 
 def test_voc_past_the_voltage_limit_is_never_applied(lab):
@@ -146,7 +146,9 @@ def test_spacing_along_the_curve_crowds_the_steep_part(lab):
 @pytest.mark.parametrize("driver", ["keithley2400", "keithley2450", "keysight_b2900"])
 @pytest.mark.parametrize("rate", [0.02, 2.0])
 def test_the_scan_rate_is_kept_by_the_host_or_the_instrument(lab, driver, rate):
-    sweep = f"measure: [{{sweep: {{from: 0 V, to: 0.5 V, points: 21, nplc: 0.1, rate: {rate} V/s}}}}]"
+    sweep = (
+        f"measure: [{{sweep: {{from: 0 V, to: 0.5 V, points: 21, nplc: 0.1, range: 1 A, rate: {rate} V/s}}}}]"
+    )
     run = lab.run(LIMITS + sweep, SMU.replace("keithley2400", driver))
     assert np.polyfit(only(run, "time"), only(run, "voltage"), 1)[0] == pytest.approx(rate, rel=0.03)
     assert run.measurements[0].warnings == ()
@@ -179,6 +181,31 @@ def test_soak_and_wait_last_as_long_as_asked(lab):
     assert run.steps_done == {1, 2, 3}
 
 
+def test_each_sweep_is_paired_with_the_tracking_nearest_in_time(lab):
+    steps = "measure: [sweep, {mpp: 5 s}, {wait: 60 min}, sweep, {mpp: 5 s}]"
+    run = lab.run(LIMITS + steps, SMU + "simulation: {lamp_drift: -0.2}")
+    early, late = run.curves()
+    assert late.time - early.time == pytest.approx(3600, abs=15)
+    assert late.tracked.p_mp < 0.85 * early.tracked.p_mp
+    for curve in (early, late):
+        assert curve.tracked.p_mp == pytest.approx((curve.voltage * curve.current).max(), rel=2e-3)
+
+
+def test_voc_is_paired_with_the_isc_nearest_in_time(lab):
+    steps = "intensities: [0.2 sun, 0.5 sun, 1 sun]\nmeasure: [isc, voc, {wait: 20 min}, isc, voc]"
+    (table,) = lab.run(LIMITS + steps, SMU + LIGHT + "simulation: {lamp_drift: -0.3}").curves()
+    _, *rest, n = CELLS["blue"]
+    true = pvlib.pvsystem.v_from_i(0, table.current, *rest, n * THERMAL_VOLTAGE)
+    assert (len(true), table.voltage) == (6, pytest.approx(true, abs=1e-4))
+
+
+def test_a_curve_carries_the_accuracy_of_its_bench(lab):
+    bench = SMU + "uncertainty: {temperature: 0.5 K, irradiance: 2 %}"
+    (curve,) = lab.run(LIMITS + "sample: {area: 4 cm2, area_uncertainty: 1 %}\n" + SWEEP, bench).curves()
+    assert (curve.accuracy.temperature, curve.accuracy.irradiance, curve.accuracy.area) == (0.5, 0.02, 0.01)
+    assert curve.accuracy.voltage_offset == 3e-4  # The 2400's data sheet, on its 2 V range.
+
+
 def test_isc_and_voc_steps_make_a_suns_voc_table(lab):
     (table,) = lab.run(LIMITS + "intensities: [0.1 sun, 0.3 sun, 1 sun]\nmeasure: [isc, voc]").curves()
     assert table.kind == "isc_voc"
@@ -191,12 +218,12 @@ def test_waiting_for_a_steady_voc_catches_a_cell_that_lags_the_stage(lab):
     voltages = {}
     for name, rule, setup in [
         ("true", "", BENCH),
-        ("hasty", "", bench),
+        ("at once", "", bench),
         ("patient", "voc_within: 0.1 mV", bench),
     ]:
         run = lab.run(LIMITS + f"temperatures: [45 C]\nsettle: {{{rule}}}\nmeasure: [voc]", setup)
         voltages[name] = run.measurements[0].result["v_oc"]
-    assert voltages["hasty"] - voltages["true"] > 5e-3
+    assert voltages["at once"] - voltages["true"] > 5e-3
     assert voltages["patient"] == pytest.approx(voltages["true"], abs=5e-4)
 
 

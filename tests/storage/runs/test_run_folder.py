@@ -14,7 +14,7 @@ from ivbench.storage.files import replace_file
 from ivbench.storage.runs.format import FORMAT_VERSION
 from ivbench.storage.runs.line_log import LineLog
 
-FIXTURES = Path(__file__).parent / "fixtures"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
 @pytest.fixture
