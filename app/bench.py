@@ -1,15 +1,17 @@
 """The Bench screen: what is on the bench, probe, verify, and All off."""
 
 import time
+from dataclasses import asdict
 
 from flask import Blueprint
 
 from ivbench.app.folder import Folder
-from ivbench.app.messages import Answer, chosen_bench
+from ivbench.app.messages import Answer, chosen_bench, sent
 from ivbench.app.runs import Runs
 from ivbench.cli import api
 from ivbench.procedures.files.bench_file import load_bench
 from ivbench.storage import InputError, open_run
+from ivbench.storage.files import unused_path
 
 _WAIT_FOR_RUNS_TO_STOP = 20.0
 _CHANNELS_OFFERED = 8  # By a switch that takes any number, as a manual one does.
@@ -49,6 +51,26 @@ def _probe(folder: Folder, runs: Runs) -> Answer:
     }
 
 
+def _verify(folder: Folder, runs: Runs) -> Answer:
+    choice, channels = chosen_bench(folder), str(sent("channels") or "").replace(",", " ").split()
+    if not all(map(str.isdecimal, channels)):
+        raise InputError("give the channels as numbers, such as 1, 2")
+    with runs.free_bench(), runs.prompt() as prompt:
+        trace = folder.new_path("traces", "verify").with_suffix(".jsonl")
+        try:
+            found = api.verify(
+                choice.path,
+                str(sent("resistor")),
+                channels=list(map(int, channels)),
+                simulate=choice.simulate,
+                trace=unused_path(trace),
+                prompt=prompt,
+            )
+        except KeyboardInterrupt:  # All off, and not a key: this is not the main thread.
+            raise InputError("verifying was stopped") from None
+    return asdict(found) | {"passed": found.passed, "trace": folder.name_of(found.trace)}
+
+
 def _all_off(folder: Folder, runs: Runs) -> Answer:
     """Runs are told first, so that a mistake in the chosen bench can't keep them going."""
     stopped = runs.stop_all()
@@ -72,5 +94,6 @@ def bench_routes(folder: Folder, runs: Runs) -> Blueprint:
     routes = Blueprint("bench", __name__)
     routes.post("/bench", endpoint="describe")(lambda: _describe(folder))
     routes.post("/probe", endpoint="probe")(lambda: _probe(folder, runs))
+    routes.post("/verify", endpoint="verify")(lambda: _verify(folder, runs))
     routes.post("/off", endpoint="off")(lambda: _all_off(folder, runs))
     return routes

@@ -48,6 +48,9 @@ def check_yaml(text):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_examples_work(page, readers_folder, ivbench):
     shutil.copytree(readers_folder, Path.cwd(), dirs_exist_ok=True)
+    if "$ ivbench init\n" in page.read_text(encoding="utf-8"):  # This page begins in an empty folder.
+        for name in ("procedure.yaml", "bench.yaml"):
+            Path(name).unlink()
     names = {"__name__": "manual"}
     for language, text in BLOCK.findall(page.read_text(encoding="utf-8")):
         if name := FILE_NAME.match(text):

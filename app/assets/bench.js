@@ -29,6 +29,7 @@ async function choose() {
   instruments = found.instruments ?? [];
   bench.channels = found.channels ?? [];
   part("bench-error").textContent = found.problem ?? "";
+  part("channels").parentElement.hidden = bench.channels.length === 0;
   part("pace").hidden = !found.simulated;
   part("on-bench").textContent = name === "simulated" ? "Simulated bench" : `${name}${found.simulated ? ", simulated" : ""}`;
   part("on-bench").classList.toggle("caution", Boolean(found.simulated));
@@ -38,18 +39,29 @@ async function choose() {
 
 async function verify() {
   part("verdicts").replaceChildren("Verifying…");
-  const order = { bench: bench.name, resistor: part("resistor").value };
-  const { checks, summary } = await post("verify", order).finally(() => part("verdicts").replaceChildren());
-  const row = ({ name, verdict, text }) => element("tr", {},
-    element("td", { class: { pass: "passed", fail: "failed" }[verdict] }, verdict), element("td", {}, name), element("td", {}, text));
-  part("verdicts").replaceChildren(element("p", {}, element("b", {}, summary)), element("table", {}, checks.map(row)));
+  const order = { bench: bench.name, resistor: part("resistor").value, channels: part("channels").value };
+  const found = await post("verify", order).finally(() => part("verdicts").replaceChildren());
+  const row = ({ status, role, name, found, advice }) => element("tr", {},
+    element("td", { class: { pass: "passed", fail: "failed" }[status] }, status),
+    element("td", {}, `${role}: ${name}`), element("td", {}, found, " ", element("b", {}, advice)));
+  const summary = [
+    found.passed ? "No check failed." : "Not ready: mend what failed.",
+    found.stopped && "The rest was not tried.",
+    found.simulated && "These were twins, so this says nothing about your instruments.",
+    `The trace is ${found.trace}.`,
+  ];
+  const heading = element("p", { class: found.passed ? "passed" : "failed" }, summary.filter(Boolean).join(" "));
+  part("verdicts").replaceChildren(heading, element("table", {}, found.checks.map(row)));
+  if (found.unsafe.length) alarm(found.unsafe);
 }
+
+const alarm = (unsafe) => tell(`NOT CONFIRMED OFF. Switch off by hand.\n${unsafe.join("\n")}`, "danger");
 
 // Never busy: a second press is a second try.
 async function allOff() {
   tell("Switching off…", "caution");
   const { unsafe, stopped, opened } = await post("off", { bench: bench.name }).catch((error) => ({ unsafe: [error.message] }));
-  if (unsafe.length) return tell(`NOT CONFIRMED OFF. Switch off by hand.\n${unsafe.join("\n")}`, "danger");
+  if (unsafe.length) return alarm(unsafe);
   const runs = stopped.length ? "The run is stopped, and its bench is safe." : "No run is going.";
   tell(`${runs} ${opened ? `${bench.name} is off. Manual devices are up to you.` : "The chosen bench is simulated."}`);
   showStates({});

@@ -177,3 +177,12 @@ def test_a_run_of_the_first_format_is_listed_with_its_numbers(client, lab):
         "25 °C, 1 sun",
         "0.53",
     )  # The fixture's own Voc step reads 0.53 V.
+
+
+def test_verify_lists_its_checks_and_keeps_its_trace_in_the_folder(client, lab):
+    found = client.post(
+        "/KEY/verify", json={"bench": "simulated", "resistor": "1 kohm", "channels": "1"}
+    ).json
+    assert found["passed"]
+    assert {check["role"] for check in found["checks"]} >= {"smu", "stage", "light", "switch"}
+    assert (lab / found["trace"]).stat().st_size > 0
