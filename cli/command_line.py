@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ivbench.cli.commands import analyze, bench, predict, report, run
+from ivbench.cli.commands import analyze, bench, predict, report, run, verify
 from ivbench.cli.commands import app as app_command
 from ivbench.cli.output import terminal
 
@@ -29,6 +29,7 @@ for command in (
     report.report,
     report.watch,
     bench.probe,
+    verify.verify,
     bench.off,
     bench.calibrate,
     bench.simulate,
