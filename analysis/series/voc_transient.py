@@ -21,6 +21,7 @@ class Transient(NamedTuple):
     fall: float
     margin: float
     seen: float
+    scatter: float
     time_constant: float
 
 
@@ -38,4 +39,4 @@ def fit_transient(time: Array, v_oc: Array) -> Transient | None:
     fall, constant = float(lines[best].slope.value), float(constants[best])
     # Flicker and a second time constant leave smooth residuals, which don't average out.
     margin = np.hypot(lines[best].slope.margin + 4 * misfits[best], fall * _UNSEEN_START / constant)
-    return Transient(fall, float(margin), fall * float(np.ptp(decays[best])), constant)
+    return Transient(fall, float(margin), fall * float(np.ptp(decays[best])), float(misfits[best]), constant)

@@ -15,6 +15,7 @@ import numpy as np
 
 from ivbench.analysis.best import best_of_series, voc_per_kelvin
 from ivbench.analysis.curve import Array, Curve
+from ivbench.analysis.diode import Diode
 from ivbench.analysis.notices import Notice
 from ivbench.analysis.pipeline import analyze_curves
 from ivbench.analysis.results import Best, CurveResult
@@ -33,7 +34,9 @@ _DIM_SHARES = (0.05, 0.3)
 # The shares of the wanted half-width that hysteresis may take, and that a change of Voc may be worth.
 _HYSTERESIS_SHARE, _DRIFT_SHARE = 0.4, 0.1
 _HYSTERESIS_INDEX = 0.003  # Decides where there is no interval to judge by.
-_SLOWER = (2.0, 8.0)  # The least and the most by which one trial is slower than the last.
+_SLOW_POINTS, _FLAT_POINTS = 51, 8
+_KNEE_DEPTH = 6.5  # In n·Ns·kT/q below the top, where the diode takes 0.2 % of Isc.
+_SLOWER = (3.0, 8.0)  # The least and the most by which one trial is slower than the last.
 _SWEEPS_IN_RESERVE = 3.5  # The time of this many is kept, so that a round of levels can be finished.
 _FIRST_WATCH = 12.0  # s
 _SETTLED = 3.5  # Time constants: 3 % is left.
@@ -122,6 +125,26 @@ class _Recipe(NamedTuple):
     wait: float = 0.0
     heating: tuple[float, float] | None = None
 
+    @property
+    def waiting(self) -> float:
+        """Seconds at open circuit before a sweep. A slow cell gets a fifth of the time of one direction."""
+        return round(max(self.wait, self.points * self.delay / 5), 1)
+
+
+def _for_a_slow_cell(diode: Diode, top: float, points: int) -> list[float]:
+    """Down from `top`. The junction's voltage moves evenly while the diode conducts, so the lag is constant.
+
+    A constant lag cancels between the two directions. The flat part gets few points, to disturb the cell little.
+    """
+    highest = top + float(diode.current(top) * diode.resistance_series)
+    junction = np.linspace(
+        highest, max(highest - _KNEE_DEPTH * float(diode.nNsVth), highest / 2), points - _FLAT_POINTS
+    )
+    knee = junction - replace(diode, resistance_series=0.0).current(junction) * diode.resistance_series
+    knee = knee[knee > top / 10]
+    voltages: list[float] = np.round([*knee, *np.linspace(knee[-1], 0.0, _FLAT_POINTS + 1)[1:]], 5).tolist()
+    return [top, *voltages[1:]]
+
 
 _Steps = Generator[Choice, None, None]
 _Remedy = Generator[Choice, None, bool]
@@ -137,16 +160,16 @@ class _Search:
         self._lights = list(means.lights)
         self._recipe = _Recipe()
         self._out_of_time = False
-        self._watched = False
+        self._watched = self._is_slow = False
 
     def steps(self) -> _Steps:
         """The whole step."""
         yield from self._first_look()
         if self._guide() is None:
             return
+        yield from self._glance()
         yield from self._slow_down()
-        if len(self._lights) > 1 and (yield from self._add_level()):
-            yield from self._look_for_heating()
+        yield from self._add_level()
         if not self._recipe.heating and not self._recipe.delay:
             yield from self._return_to_the_brightest()
         tried: set[str] = set()
@@ -184,21 +207,24 @@ class _Search:
 
     def _slow_down(self) -> _Remedy:
         """Repeat the brightest sweep more slowly, until the two directions agree or time runs short."""
-        slowed = False
-        while (excess := self._hysteresis()) > 1:
+        slowed, before = False, math.inf
+        # Unless Voc has shown the cell to be slow, a difference that stays is the lamp's.
+        while 1 < (excess := self._hysteresis()) < (math.inf if self._is_slow else before / 2):
             now = self._sweep_time()
-            longest = self._time_left() / (_SWEEPS_IN_RESERVE if len(self._lights) > 1 else 1.2)
-            seconds = min(now * float(np.clip(1.5 * excess, *_SLOWER)), longest)
-            if seconds < _SLOWER[0] * now:
+            longest = self._time_left() / (_SWEEPS_IN_RESERVE if len(self._lights) > 1 else 1.1)
+            seconds = min(now * float(np.clip(2 * excess, *_SLOWER)), longest)
+            if seconds < 2 * now:
                 self._out_of_time = True
                 break
             # A trial that leaves no time for a much slower one may as well be the slowest.
-            seconds = longest if 2 * _SLOWER[0] * seconds > longest else seconds
-            per_second = 1 / (self._means.sweep_time(POINTS, delay=1.0) - self._means.sweep_time(POINTS))
-            delay = self._recipe.delay + (seconds - now) * per_second * POINTS / self._recipe.points
-            self._recipe, slowed = self._recipe._replace(delay=round(delay, 3)), True
-            reason = f"{seconds / now:.0f} times as slowly, since the two directions differ"
-            yield self._sweep(self._lights[0], reason, self._now())
+            seconds = longest if _SLOWER[0] * seconds > longest else seconds
+            recipe = self._recipe._replace(points=max(self._recipe.points, _SLOW_POINTS), delay=0.0)
+            quickest, each = (self._sweep_time(recipe._replace(delay=delay)) for delay in (0.0, 1.0))
+            self._recipe = recipe._replace(
+                delay=round(max((seconds - quickest) / (each - quickest), 0.01), 3)
+            )
+            slowed, before = True, excess
+            yield self._sweep(self._lights[0], "more slowly, since the two directions differ", self._now())
         return slowed
 
     def _slow_down_again(self) -> _Remedy:
@@ -238,19 +264,20 @@ class _Search:
         yield self._sweep(light, reason)
         return True
 
-    def _look_for_heating(self) -> _Steps:
-        """A slow cell's Voc rises in the light, which hides any warming."""
-        if self._means.quick_light and not self._recipe.delay and self._has_time(GLANCE_REST + GLANCE):
-            glance = yield from self._watch_voc(
-                GLANCE_REST, GLANCE, "to see whether the light warms the cell"
-            )
-            if glance and glance.seen > self._notable_voltage():
-                yield from self._measure_heating()
+    def _glance(self) -> _Steps:
+        """Voc falls in the light if the cell warms. It rises if the cell is slow, which hides any warming."""
+        if not self._means.quick_light or not self._has_time(GLANCE_REST + GLANCE):
+            return
+        glance = yield from self._watch_voc(GLANCE_REST, GLANCE, "to see whether the cell warms, or is slow")
+        notable = 0.0 if glance is None else max(self._notable_voltage(), 3 * glance.scatter)
+        self._is_slow = glance is not None and glance.seen < -notable
+        if glance is not None and glance.seen > notable and len(self._lights) > 1:
+            yield from self._measure_heating()
 
     def _measure_heating(self) -> _Remedy:
         """Watch Voc until it settles, then sweep each level once the cell is steady there."""
         guide, seconds, found = self._guide(), _FIRST_WATCH, None
-        if self._watched or not self._means.quick_light or guide is None:
+        if self._watched or self._is_slow or not self._means.quick_light or guide is None:
             return False
         self._watched = True
         # Dark and light, and then a wait at each of three levels.
@@ -350,7 +377,7 @@ class _Search:
             reason=f"Sweeping{f' at {light_text(light)}' if light else ''}, {why}.",
             action=sweep.model_copy(update=where),
             irradiance=light,
-            wait=max(recipe.wait, min(10 * recipe.delay, 30.0)),
+            wait=recipe.waiting,
             result=result,
         )
 
@@ -363,12 +390,12 @@ class _Search:
             diode = replace(diode, photocurrent=diode.photocurrent * light / guide.curve.nominal_irradiance)
         forward = min(self._recipe.forward_current * float(diode.i_sc()), _OF_THE_LIMIT * limits.current)
         top = min(round(float(diode.voltage(-forward)), 4), limits.voltage)
+        if not top > 0:
+            return None
+        if self._recipe.delay:
+            return _for_a_slow_cell(diode, top, self._recipe.points)
         survey = np.linspace(top, 0.0, 200)
-        return (
-            along_curve(survey.tolist(), diode.current(survey).tolist(), self._recipe.points)
-            if top > 0
-            else None
-        )
+        return along_curve(survey.tolist(), diode.current(survey).tolist(), self._recipe.points)
 
     def _kept(self) -> list[Taken]:
         """The sweeps that count, by the rule that `analyze` applies to the stored run."""
@@ -421,10 +448,9 @@ class _Search:
     def _time_left(self) -> float:
         return self._action.timeout - self._spent()
 
-    def _sweep_time(self) -> float:
-        recipe = self._recipe
-        waiting = max(recipe.wait, min(10 * recipe.delay, 30.0))
-        return waiting + self._means.sweep_time(recipe.points, recipe.nplc, recipe.delay)
+    def _sweep_time(self, recipe: _Recipe | None = None) -> float:
+        recipe = recipe or self._recipe
+        return recipe.waiting + self._means.sweep_time(recipe.points, recipe.nplc, recipe.delay)
 
     def _has_time(self, seconds: float) -> bool:
         enough = seconds <= self._time_left()

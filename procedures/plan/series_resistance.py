@@ -13,7 +13,7 @@ from ivbench.procedures.plan.sweep_voltages import smu_settings
 
 FIRST_POINTS, POINTS = 21, 31
 """Of one direction: in the first, even sweep, and in those that follow the curve."""
-GLANCE_REST, GLANCE = 1.0, 2.0
+GLANCE_REST, GLANCE = 1.5, 2.0
 """Seconds of darkness and then of light, for the first look at Voc's transient."""
 
 _SHARES = (0.7, 0.5, 0.3, 0.2, 0.1, 0.05)  # Of the brightest light
