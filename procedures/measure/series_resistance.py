@@ -15,7 +15,6 @@ import numpy as np
 
 from ivbench.analysis.best import best_of_series, voc_per_kelvin
 from ivbench.analysis.curve import Array, Curve
-from ivbench.analysis.diode import Diode
 from ivbench.analysis.notices import Notice
 from ivbench.analysis.pipeline import analyze_curves
 from ivbench.analysis.results import Best, CurveResult
@@ -34,8 +33,9 @@ _DIM_SHARES = (0.05, 0.3)
 # The shares of the wanted half-width that hysteresis may take, and that a change of Voc may be worth.
 _HYSTERESIS_SHARE, _DRIFT_SHARE = 0.4, 0.1
 _HYSTERESIS_INDEX = 0.003  # Decides where there is no interval to judge by.
-_SLOW_POINTS, _FLAT_POINTS = 51, 8
-_KNEE_DEPTH = 6.5  # In n·Ns·kT/q below the top, where the diode takes 0.2 % of Isc.
+_SLOW_POINTS = 51
+_SLOW_SWEEP = 25  # A slow cell's time constants in one sweep, at the least.
+_SLOW_WAIT = 15.0  # s in the light before each, since its warming can't be seen.
 _SLOWER = (3.0, 8.0)  # The least and the most by which one trial is slower than the last.
 _SWEEPS_IN_RESERVE = 3.5  # The time of this many is kept, so that a round of levels can be finished.
 _FIRST_WATCH = 12.0  # s
@@ -125,26 +125,6 @@ class _Recipe(NamedTuple):
     wait: float = 0.0
     heating: tuple[float, float] | None = None
 
-    @property
-    def waiting(self) -> float:
-        """Seconds at open circuit before a sweep. A slow cell gets a fifth of the time of one direction."""
-        return round(max(self.wait, self.points * self.delay / 5), 1)
-
-
-def _for_a_slow_cell(diode: Diode, top: float, points: int) -> list[float]:
-    """Down from `top`. The junction's voltage moves evenly while the diode conducts, so the lag is constant.
-
-    A constant lag cancels between the two directions. The flat part gets few points, to disturb the cell little.
-    """
-    highest = top + float(diode.current(top) * diode.resistance_series)
-    junction = np.linspace(
-        highest, max(highest - _KNEE_DEPTH * float(diode.nNsVth), highest / 2), points - _FLAT_POINTS
-    )
-    knee = junction - replace(diode, resistance_series=0.0).current(junction) * diode.resistance_series
-    knee = knee[knee > top / 10]
-    voltages: list[float] = np.round([*knee, *np.linspace(knee[-1], 0.0, _FLAT_POINTS + 1)[1:]], 5).tolist()
-    return [top, *voltages[1:]]
-
 
 _Steps = Generator[Choice, None, None]
 _Remedy = Generator[Choice, None, bool]
@@ -160,7 +140,8 @@ class _Search:
         self._lights = list(means.lights)
         self._recipe = _Recipe()
         self._out_of_time = False
-        self._watched = self._is_slow = False
+        self._watched = False
+        self._lag = 0.0  # The time constant of a slow cell
 
     def steps(self) -> _Steps:
         """The whole step."""
@@ -208,24 +189,29 @@ class _Search:
     def _slow_down(self) -> _Remedy:
         """Repeat the brightest sweep more slowly, until the two directions agree or time runs short."""
         slowed, before = False, math.inf
-        # Unless Voc has shown the cell to be slow, a difference that stays is the lamp's.
-        while 1 < (excess := self._hysteresis()) < (math.inf if self._is_slow else before / 2):
-            now = self._sweep_time()
+        while True:
+            excess, now = self._hysteresis(), self._sweep_time()
+            # A sweep that is too fast for the cell to follow at all can agree with itself.
+            if self._lag and not self._recipe.delay:
+                seconds, why = _SLOW_SWEEP * self._lag + now, "slowly, since Voc is slow to rise"
+                self._recipe = self._recipe._replace(wait=min(_SLOW_WAIT, self._time_left() / 20))
+            # Unless the cell is known to be slow, a difference that stays is the lamp's.
+            elif 1 < excess < (math.inf if self._lag else before / 2):
+                seconds, why = (
+                    now * float(np.clip(2 * excess, *_SLOWER)),
+                    "more slowly, as the directions differ",
+                )
+            else:
+                return slowed
             longest = self._time_left() / (_SWEEPS_IN_RESERVE if len(self._lights) > 1 else 1.1)
-            seconds = min(now * float(np.clip(2 * excess, *_SLOWER)), longest)
-            if seconds < 2 * now:
-                self._out_of_time = True
-                break
-            # A trial that leaves no time for a much slower one may as well be the slowest.
-            seconds = longest if _SLOWER[0] * seconds > longest else seconds
             recipe = self._recipe._replace(points=max(self._recipe.points, _SLOW_POINTS), delay=0.0)
             quickest, each = (self._sweep_time(recipe._replace(delay=delay)) for delay in (0.0, 1.0))
-            self._recipe = recipe._replace(
-                delay=round(max((seconds - quickest) / (each - quickest), 0.01), 3)
-            )
-            slowed, before = True, excess
-            yield self._sweep(self._lights[0], "more slowly, since the two directions differ", self._now())
-        return slowed
+            if longest < max(2 * now, 1.1 * quickest):
+                self._out_of_time = True
+                return slowed
+            delay = (min(seconds, longest) - quickest) / (each - quickest)
+            self._recipe, slowed, before = recipe._replace(delay=round(max(delay, 0.01), 3)), True, excess
+            yield self._sweep(self._lights[0], why, self._now())
 
     def _slow_down_again(self) -> _Remedy:
         levels = self._levels()
@@ -269,15 +255,17 @@ class _Search:
         if not self._means.quick_light or not self._has_time(GLANCE_REST + GLANCE):
             return
         glance = yield from self._watch_voc(GLANCE_REST, GLANCE, "to see whether the cell warms, or is slow")
-        notable = 0.0 if glance is None else max(self._notable_voltage(), 3 * glance.scatter)
-        self._is_slow = glance is not None and glance.seen < -notable
-        if glance is not None and glance.seen > notable and len(self._lights) > 1:
+        if glance is None or abs(glance.seen) < max(self._notable_voltage(), 3 * glance.scatter):
+            return
+        if glance.seen < 0:
+            self._lag = glance.time_constant
+        elif len(self._lights) > 1:
             yield from self._measure_heating()
 
     def _measure_heating(self) -> _Remedy:
         """Watch Voc until it settles, then sweep each level once the cell is steady there."""
         guide, seconds, found = self._guide(), _FIRST_WATCH, None
-        if self._watched or self._is_slow or not self._means.quick_light or guide is None:
+        if self._watched or self._lag or not self._means.quick_light or guide is None:
             return False
         self._watched = True
         # Dark and light, and then a wait at each of three levels.
@@ -377,7 +365,7 @@ class _Search:
             reason=f"Sweeping{f' at {light_text(light)}' if light else ''}, {why}.",
             action=sweep.model_copy(update=where),
             irradiance=light,
-            wait=recipe.waiting,
+            wait=recipe.wait,
             result=result,
         )
 
@@ -392,9 +380,10 @@ class _Search:
         top = min(round(float(diode.voltage(-forward)), 4), limits.voltage)
         if not top > 0:
             return None
+        survey = np.linspace(top, 0.0, self._recipe.points if self._recipe.delay else 200)
+        # Even steps give a slow cell an even lag, which cancels between the two directions.
         if self._recipe.delay:
-            return _for_a_slow_cell(diode, top, self._recipe.points)
-        survey = np.linspace(top, 0.0, 200)
+            return [top, *survey[1:].round(6).tolist()]
         return along_curve(survey.tolist(), diode.current(survey).tolist(), self._recipe.points)
 
     def _kept(self) -> list[Taken]:
@@ -450,7 +439,7 @@ class _Search:
 
     def _sweep_time(self, recipe: _Recipe | None = None) -> float:
         recipe = recipe or self._recipe
-        return recipe.waiting + self._means.sweep_time(recipe.points, recipe.nplc, recipe.delay)
+        return recipe.wait + self._means.sweep_time(recipe.points, recipe.nplc, recipe.delay)
 
     def _has_time(self, seconds: float) -> bool:
         enough = seconds <= self._time_left()
