@@ -97,12 +97,9 @@ def driver_class(role: Role, name: str) -> type[Instrument]:
 def needs_resource(spec: DeviceSpec) -> bool:
     """False for what a person works, and for a shutter on one of the SMU's digital lines."""
     driver = driver_class(spec.role, spec.driver)
-    return not (driver.manual or (issubclass(driver, Shutter) and _is_on_line(spec)))
-
-
-def _is_on_line(spec: DeviceSpec) -> bool:
-    """Or it names neither a line nor a board, which the driver explains."""
-    return "line" in spec.options or "close" not in spec.options
+    if issubclass(driver, Shutter):  # One that names neither a line nor a message is refused by its driver.
+        return "close" in spec.options and "line" not in spec.options
+    return not driver.manual
 
 
 def create_instruments(
@@ -131,12 +128,15 @@ def create_instruments(
     InstrumentError
         If a driver can't be loaded, or refuses its options.
     """
+    opener = trace.open if trace else opener
     instruments: dict[Role, Instrument] = {}
     for spec in specs:
         driver = driver_class(spec.role, spec.driver)
         if needs_resource(spec) and not spec.resource:
             raise InstrumentError(f"the {spec.role} ({spec.driver}) needs a resource")
-        link = _link(spec, driver, clock, trace.open if trace else opener)
+        link = Link(
+            spec.resource or "", driver.link_defaults, spec.link, clock=clock, name=spec.role, opener=opener
+        )
         other = None if driver.manual else _user_of(spec, instruments.values())
         if other and isinstance(other, Shutter) and replace(other.link.wire, start_up=0.0) != link.wire:
             raise OptionError("one board serves the light too: give both the same link settings", "resource")
@@ -158,11 +158,6 @@ def create_instruments(
         if isinstance(instrument, Shutter) and isinstance(smu := instruments.get("smu"), Smu):
             instrument.join(smu)
     return instruments
-
-
-def _link(spec: DeviceSpec, driver: type[Instrument], clock: Clock, opener: Opener) -> Link:
-    resource = spec.resource or ""
-    return Link(resource, driver.link_defaults, spec.link, clock=clock, name=spec.role, opener=opener)
 
 
 def _user_of(spec: DeviceSpec, instruments: Iterable[Instrument]) -> Instrument | None:

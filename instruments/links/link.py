@@ -26,6 +26,7 @@ _CLEAR_TIME = 0.05  # Seconds in which a Keithley acts on its serial clear.
 
 
 def open_visa(name: str, wire: Wire) -> Transport:
+    """The usual opener."""
     # Imported here because PyVISA is slow to load, and checking a bench opens nothing.
     from ivbench.instruments.links.transport import VisaTransport
 
