@@ -142,10 +142,10 @@ def resume(
     observer: Observer | None = None,
     prompt: Prompt | None = None,
 ) -> Outcome:
-    """Go on with a run that ended early. `bench` gives the same instruments' new addresses."""
+    """Take the steps that a run has left out or lost. `bench` gives the same instruments' new addresses."""
     with StopSignals() as signals:
         stored = open_run(folder)
-        if stored.status == "finished" and not stored.lost():
+        if stored.status == "finished" and not (stored.passed_over or stored.lost()):
             return _conclude(
                 stored.folder, Ending(status="finished", exit_status=0, reason="nothing was left to do")
             )

@@ -80,7 +80,7 @@ SECTIONS = {
         "pixel_passed_over": Entry(
             "serious",
             "A pixel was dead, shorted or lost, so steps on it were left out",
-            "Check its contacts, and measure it again",
+            "Check its contacts, and resume the run",
         ),
         "protection_loosened": Entry(
             "caution",

@@ -1,4 +1,4 @@
-# A dark curve up to the limits, slow enough for its smallest currents.
+# A dark curve, slow enough for its smallest currents. Here voc means 25 mA/cm2; a voltage goes further.
 name: dark-iv
 sample: {name: my-cell, area: 4 cm2, cells: 1}
 limits: {voltage: 0.8 V, current: 300 mA}   # set these for your own sample

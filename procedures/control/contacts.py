@@ -15,6 +15,7 @@ from ivbench.procedures.control.meter import (
     ramp,
     senses_nothing,
 )
+from ivbench.procedures.files.procedure import Pixel
 from ivbench.procedures.files.schema import suns
 
 _DIODE_RISE = 3.0  # The factor by which a diode's conductance outgrows its shunt's, once it turns on.
@@ -37,7 +38,7 @@ _LIGHT_OUT_OF_LINE = 0.1
 _WARMING_UP = 0.03  # What a lamp and a cell may still change by after the first check.
 _ISC_PER_KELVIN = 0.0015  # Up to three times silicon's.
 
-_OVERRIDE = "If the sample really is like this, set 'checks: false' in the procedure."
+_OVERRIDE = ". If the sample really is like this, set 'checks: false' in the procedure."
 _OPEN = "open contact: no current flows at any voltage within the limits; check the probes and leads"
 _SHORT = "short circuit: the sample reads under 2 Ω; check for touching probes or a shunted cell"
 _NO_LIGHT = "no light: the cell conducts but gives no photocurrent; check the lamp, shutter and cover"
@@ -61,6 +62,7 @@ class ContactChecks:
 
     def __init__(self, meter: Meter) -> None:
         self._meter = meter
+        self._override = "" if isinstance(meter.sample, Pixel) else _OVERRIDE
         self._first: _Photocurrent | None = None
         self._by_light: dict[float | None, _Photocurrent] = {}
 
@@ -88,7 +90,7 @@ class ContactChecks:
         self.check_leads(dummy=False)
         self._check_diode()
         if irradiance:
-            raise SampleError(f"{_NO_LIGHT}. {_OVERRIDE}")
+            raise SampleError(_NO_LIGHT + self._override)
 
     def _turn_round(self, finding: str) -> None:
         polarity = self._meter.sample.polarity
@@ -128,7 +130,7 @@ class ContactChecks:
         if not is_blind or two_wire_voc():  # A photocurrent that has just come back is neither.
             return
         if not (is_short and dummy):
-            raise SampleError(f"{_SHORT}. {_OVERRIDE}" if is_short else _OPEN_SENSE)
+            raise SampleError(_SHORT + self._override if is_short else _OPEN_SENSE)
         meter.senses_voltage = False
 
     def _probe_voltage(self) -> float:
@@ -160,7 +162,7 @@ class ContactChecks:
                 "'reverse_voltage'; check 'polarity' and 'cells' under 'sample'"
             )
         elif not conducts and not (room > enough and self._ramp(room)[1]):
-            raise SampleError(f"{_OPEN}. {_OVERRIDE}")
+            raise SampleError(_OPEN + self._override)
 
     def _ramp(self, end: float) -> tuple[bool, bool]:
         """Whether a diode turns on towards `end`, and whether any current flows. Stops once it knows."""

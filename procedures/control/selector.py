@@ -30,9 +30,7 @@ class Selector:
         self._selected = None
         self.take_load_off(meter)
         if switch.opens:
-            switch.off()
-            self.require_open(meter)
-            self.take_load_off(meter)
+            self.require_open(switch, meter)
         switch.select(channel)
         self._selected = self._last = channel
 
@@ -40,17 +38,23 @@ class Selector:
         """Relays that move under load can weld. This returns only once the SMU has confirmed."""
         meter.off()
 
-    def require_open(self, meter: Meter) -> None:
-        """A switch reports what it was told. Only the SMU can see that a contact has stayed closed."""
+    def require_open(self, switch: Switch, meter: Meter) -> None:
+        """Open every relay. A switch reports what it was told: only the SMU can see one that stays closed."""
         voltage = min(_PROBE_VOLTS, -meter.limits.lowest_voltage)
-        settings = meter.quick_settings(meter.gentle_current(), two_wire=True)
-        meter.hold(settings, voltage)
-        for _ in range(2):  # The first reading may be the charging of the cables.
-            meter.log("check the relays", reading := meter.read(voltage))
-            if abs(reading.current) < _THROUGH_OPEN_RELAYS * meter.floor:
+        for _ in range(2):  # A board that confirms nothing may have missed its message.
+            switch.off()
+            meter.hold(meter.quick_settings(meter.gentle_current(), two_wire=True), voltage)
+            is_open = self._nothing_flows(meter, voltage) or self._nothing_flows(meter, voltage)
+            self.take_load_off(meter)
+            if is_open:
                 return
         suspect = "" if self._last is None else f" of channel {self._last}"
         raise FaultError(
-            f"welded relay{suspect}: {abs(reading.current):.2g} A flows with every relay told to open, so "
-            "that pixel would be measured along with each other one; replace the relay, or unplug the pixel"
+            f"welded relay{suspect}, or a switch that does not obey: current flows with every relay told to "
+            "open, so one pixel would be measured along with each other one"
         )
+
+    def _nothing_flows(self, meter: Meter, voltage: float) -> bool:
+        """The first reading may be the charging of the cables."""
+        meter.log("check the relays", reading := meter.read(voltage))
+        return abs(reading.current) < _THROUGH_OPEN_RELAYS * meter.floor

@@ -71,6 +71,7 @@ class Thermostat:
             self._watch.start()
             present = self._watch.read()
             self._stage.configure()
+            self._watch.lost = None
             # A stage that starts colder than its low limit must be allowed to warm up into range.
             low = trips.low if present >= trips.low else present - _TRIP_CLEARANCE
             # With no limit from the user, the controller keeps the cut-out that the lab gave it.

@@ -15,6 +15,7 @@ from ivbench.storage.runs.format import Measurement
 from ivbench.storage.runs.writer import RunWriter
 
 _REAL_SECONDS_BETWEEN_UPDATES = 0.2
+_REAL_SECONDS_BETWEEN_LOOKS = 0.9  # At the run folder, which may be on a slow network drive.
 
 
 class Journal:
@@ -32,7 +33,7 @@ class Journal:
         self._total = self._remaining = campaign.seconds
         self._step_began = rig.clock.now()
         self._doing = ""
-        self._updated = -math.inf
+        self._updated = self._folder_seen = -math.inf
         self._warned: set[Notice] = set()
 
     def turn_to(self, step: Step, remaining: float) -> None:
@@ -83,9 +84,11 @@ class Journal:
         self._signals.poll()
         if self._rig.locks.stop_requested():
             raise Stopped(None)
-        if self.writer.stop_requested():
-            raise Stopped(None, "on request")
-        self.writer.tend_files()
+        if self._updated - self._folder_seen > _REAL_SECONDS_BETWEEN_LOOKS or at_once:
+            self._folder_seen = self._updated
+            self.writer.tend_files()
+            if self.writer.stop_requested():
+                raise Stopped(None, "on request")
         if self._rig.guardian is not None and self._rig.guardian.deaths:
             self.warn(
                 Notice("guardian_lost", "The guardian process died, and another was started in its place.")

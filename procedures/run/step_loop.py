@@ -50,6 +50,7 @@ class Runner:
         self._leads_in_doubt: set[int | None] = set()
         self._passed_over: dict[int | None, tuple[int | None, str]] = {}
         """For each bad pixel, the visit at which it was lost (None if it never worked), and why."""
+        self._lost_in_a_row = 0
         self._taking: Taking | None = None
         self._waited = 0.0
         self._arrived_at: tuple[int, int | None] | None = None
@@ -79,7 +80,10 @@ class Runner:
             return
         remaining = sum(step.seconds for step in steps)
         self._journal.turn_to(steps[0], remaining)
-        if self._rig.drivers.smu.wires == 2:
+        if 2 in (
+            self._rig.drivers.smu.wires,
+            self._campaign.bench.settings.smu.spec("smu").options.get("wires"),
+        ):
             self._journal.warn(TWO_WIRES)
         self._journal.announce("Checking the bench")
         self._persevere(self._set_up)
@@ -89,6 +93,10 @@ class Runner:
             self._journal.turn_to(step, remaining)
             self._run_step(step)
             remaining -= step.seconds
+        if self._lost_in_a_row > 1:
+            raise FaultError(
+                f"the last {self._lost_in_a_row} pixels were all lost: check the lamp and the switch"
+            )
 
     def _set_up(self) -> None:
         self._conditions.set_up()
@@ -153,7 +161,10 @@ class Runner:
             else:
                 self._take(step, Manner())
         except SampleError as error:
+            self._lost_in_a_row += 1
             self._pass_over(step.visit, error)
+        else:
+            self._lost_in_a_row = 0
 
     def _take(self, step: Step, manner: Manner) -> None:
         self._retakes.next_step()
@@ -165,6 +176,7 @@ class Runner:
         """Do `work`, mending the bench and trying again for as long as `Setbacks` allows."""
         setbacks, progress, tries = Setbacks(self._campaign.bench.settings, self._rig.clock), 0.0, 0
         mend: partial[None] | None = None
+        said = ""
         while True:
             try:
                 if mend is not None:
@@ -183,7 +195,9 @@ class Runner:
                     raise
                 tries += 1
                 self._journal.log("retry", attempt=tries, reason=str(error))
-                if not reconnecting:
+                # A finding of the contact checks is only being confirmed.
+                if mend is None and str(error) != said and type(error) is not SampleError:
+                    said = str(error)
                     self._journal.relay.message(f"{str(error).rstrip('.')}; trying again")
                 mend = partial(self._reconnect if isinstance(error, LinkError) else self._let_pass, pause)
 

@@ -171,6 +171,8 @@ class Shutdown:
             raise InstrumentError("it still reports that it is on")
         if isinstance(instrument, Stage):
             self.stage_state = "off"
+            if self._watch is not None:
+                self._watch.is_off = True
             if loosened := [*instrument.loosened(), *self._loosened]:
                 instrument.restore(list(dict.fromkeys(loosened)))
 

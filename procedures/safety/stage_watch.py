@@ -79,6 +79,8 @@ class StageWatch:
         Why the stage was cut. That is never undone.
     lost
         Why it could not be read, or is no longer as it was set. The watch goes on trying.
+    is_off
+        True once the stage has confirmed that it is off for good. There is then nothing to watch.
     on_reading
         Hears of each temperature [K], and must never block.
     """
@@ -95,7 +97,7 @@ class StageWatch:
         self._read_at = self._checked_at = -math.inf
         self._looked_at = 0.0
         self.is_started = False
-        self._is_cut = False
+        self.is_off = False
 
     def start(self) -> None:
         if not self.is_started:
@@ -109,7 +111,7 @@ class StageWatch:
 
     def look(self) -> None:
         """Do what is due, unless someone else is talking to the stage. Never raises."""
-        if self._is_cut or not self.lock.acquire(blocking=False):
+        if self.is_off or not self.lock.acquire(blocking=False):
             return
         try:
             if self.fault is not None:
@@ -125,7 +127,7 @@ class StageWatch:
 
     def hangs(self) -> bool:
         """Whether the watch is stuck, so that only another process can reach the stage."""
-        if not self.is_started or self._is_cut:
+        if not self.is_started or self.is_off:
             return False
         return time.monotonic() - self._looked_at > _LONGEST_LOOK * max(self.stage.link.wire.timeout, 2.0)
 
@@ -169,7 +171,7 @@ class StageWatch:
         try:
             self.stage.connect()
             self.stage.off()
-            self._is_cut = self.stage.is_off()
+            self.is_off = self.stage.is_off()
         except Exception:  # noqa: BLE001  The next look tries again, on a new connection.
             with contextlib.suppress(Exception):
                 self.stage.close()

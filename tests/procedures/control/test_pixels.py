@@ -3,6 +3,7 @@
 import pytest
 
 from ivbench.analysis import analyze_curves
+from ivbench.cli import api
 from ivbench.storage.errors import InputError
 from tests.procedures.conftest import (
     BENCH,
@@ -57,6 +58,13 @@ def test_a_pixel_that_is_lost_is_passed_over_and_tried_again_at_the_next_conditi
     )
     assert (run.status, list(run.passed_over)) == ("finished", [2])
     assert measured(run)[:3] == [(1000, 1), (1000, 3), (0, 1)]
+    outcome = api.resume(run.folder, bench=lab.files("", BENCH + SWITCH)[1])
+    assert [result.curve.sample for result in outcome.analysis.curves].count("S-2") == 2
+
+
+def test_a_lamp_that_dies_at_the_last_condition_still_fails_the_run(lab):
+    run = lab.run(THREE.replace(", dark", ""), faulty("dead_lamp, reading: 80", bench=BENCH + SWITCH))
+    assert (run.status, "check the lamp" in run.manifest.reason) == ("failed", True)
 
 
 @pytest.mark.parametrize(

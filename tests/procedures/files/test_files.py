@@ -155,15 +155,13 @@ def test_init_writes_files_that_pass_their_own_schemas(tmp_path):
         name: json.loads((tmp_path / f"{name}.schema.json").read_text()) for name in ("procedure", "bench")
     }
     # Editors read YAML 1.2, where off is text.
-    jsonschema.validate(
-        yaml.safe_load((tmp_path / "bench.yaml").read_text().replace(": off", ": 'off'")), schemas["bench"]
-    )
+    bench = yaml.safe_load((tmp_path / "bench.yaml").read_text().replace(": off", ": 'off'"))
+    jsonschema.Draft202012Validator(schemas["bench"]).validate(bench)
+    jsonschema.Draft202012Validator.check_schema(schemas["procedure"])
+    validator = jsonschema.Draft202012Validator(schemas["procedure"])
     for name in shipped_names("procedures"):
-        jsonschema.validate(
-            yaml.safe_load(shipped_path("procedures", name).read_bytes()), schemas["procedure"]
-        )
-    with pytest.raises(jsonschema.ValidationError):
-        jsonschema.validate(yaml.safe_load(PLAIN.replace("points", "pionts")), schemas["procedure"])
+        validator.validate(yaml.safe_load(shipped_path("procedures", name).read_bytes()))
+    assert not validator.is_valid(yaml.safe_load(PLAIN.replace("points", "pionts")))
     with pytest.raises(InputError, match="never overwritten"):
         write_starter_files(tmp_path, "starter")
 

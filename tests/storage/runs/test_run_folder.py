@@ -52,6 +52,35 @@ def test_format_1_can_be_resumed(folder):
     assert (outcome.status, outcome.problems, len(outcome.analysis.curves)) == ("finished", (), 4)
 
 
+def test_format_2_opens_whole_and_can_be_resumed(tmp_path):
+    folder = Path(shutil.copytree(FIXTURES / "run-format-2", tmp_path / "run"))
+    run = open_run(folder)
+    assert (run.manifest.format_version, run.status, run.problems) == (2, "failed", [])
+    assert (list(run.passed_over), [each.channel for each in run.manifest.pixels]) == ([3], [1, 2, 3])
+    assert [len(each.gaps) for each in run.measurements if each.kind == "soak"] == [1, 0]
+    first, second = analyze(folder).curves
+    assert [(each.curve.sample, each.curve.group) for each in (first, second)] == [
+        ("a", "control"),
+        ("S-2", ""),
+    ]
+    # The fixture's bench file gives its two cells these.
+    assert [each.fit.resistance_series for each in (first, second)] == pytest.approx([0.06826, 10], rel=0.03)
+    assert (first.curve.accuracy.temperature, first.curve.time < second.curve.time) == (0.5, True)
+    bench = tmp_path / "mended.yaml"
+    bench.write_text((folder / "bench.yaml").read_text().partition("simulation")[0])
+    assert api.resume(folder, bench=bench).status == "finished"
+
+
+def test_read_on_gives_each_row_once_while_a_file_grows(folder):
+    run, path = open_run(folder), folder / "stage.csv"
+    whole, expected, offset, found = path.read_bytes(), run.stage_log()["time"].tolist(), 0, []
+    for size in range(0, len(whole) + 37, 37):
+        path.write_bytes(whole[:size])
+        for offset, block in run.read_on("stage.csv", offset):  # noqa: B020, B007
+            found += block["time"].tolist()
+    assert found == expected
+
+
 def test_a_kill_at_any_byte_leaves_only_whole_readings(folder):
     broken = open_run(folder).measurements[-1]
     path = folder / broken.file
