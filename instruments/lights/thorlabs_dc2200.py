@@ -64,6 +64,7 @@ class ThorlabsDC2200(CurrentLamp):
         require_within(current, 0.0, limit, "A", f"{self.link}: with the limit set on its panel, the DC2200")
         self.command(f"{_CURRENT} {current:.6f}")
         if not self._in_current_mode():
+            self._on = False
             raise self._went_off("it has not kept constant-current mode", restarted=True)
         self.command("OUTPUT1:STATE ON")
 

@@ -6,13 +6,14 @@ from xml.etree import ElementTree
 
 from ivbench.instruments.errors import FaultError, InstrumentError
 from ivbench.instruments.held_output import HeldOutput
-from ivbench.instruments.links.link import Link
+from ivbench.instruments.links.link import NUMBER, Link
 from ivbench.instruments.links.wire import LinkDefaults
 from ivbench.instruments.options import ONE_SUN, Irradiance, OptionError, Seconds, option
 from ivbench.instruments.roles import Identity, Light, require_within
 
 _END = "</WLRC>"
 _ACCEPTED = ("0", "-4001")  # Two labs' drivers pass over the second code, whose meaning is unknown.
+_ROUNDING = 0.005  # Of an intensity as it is read back.
 _LEAST_SHARE = 0.01  # Of the recipe's full light.
 
 
@@ -68,6 +69,10 @@ class Wavelabs(HeldOutput, Light):
         self._exchange("SetRecipeParam", **step, sParam="Intensity", sVal=percent)
         self._exchange("SetRecipeParam", **step, sParam="Duration", sVal=milliseconds)
         self._exchange("ActivateRecipe", sRecipe=self._recipe)
+        held = self._exchange("GetRecipeParam", **step, sParam="Intensity").get("sVal", "")
+        (number,) = self.link.parse("GetRecipeParam", held.replace(",", "."), f"({NUMBER})")
+        if not math.isclose(float(number), float(percent), rel_tol=_ROUNDING):
+            raise self.link.failure(f"its recipe holds {held} %, not the {percent} % sent")
         self._ends_at = self.link.clock.now() + self._duration
         self._exchange("StartRecipe", sAutomationID="ivbench")
         self._on = True

@@ -77,7 +77,8 @@ class Meerstetter(Controller):
 
     def set_temperature(self, temperature: float) -> None:
         self._heed_others()
-        self._start = self._get_if_any(Parameter.START)  # Before any setting that a restart would undo.
+        if not self._on:  # Asked before any setting that a restart would undo.
+            self._start = self._get_if_any(Parameter.START)
         super().set_temperature(temperature)
 
     def _regulate(self, temperature: float) -> None:

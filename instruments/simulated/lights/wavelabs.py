@@ -59,6 +59,8 @@ class WavelabsTwin(Twin):
             raise ValueError("no such recipe")
         if command == "GetRunStatus":
             return {"sStatus": "finished" if self._ends_at is None else "running"}
+        if command == "GetRecipeParam":
+            return {"sVal": str(self._recipe[attributes["sParam"]])}
         if command == "SetRecipeParam" and attributes["sParam"] in self._recipe:
             self._recipe[attributes["sParam"]] = float(attributes["sVal"])
         elif command == "ActivateRecipe":

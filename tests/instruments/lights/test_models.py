@@ -101,3 +101,13 @@ def test_a_wavelabs_program_that_does_not_call_is_explained():
     )
     with pytest.raises(LinkError, match="did not call"):
         create_instruments([spec], clock=VirtualClock())["light"].connect()
+
+
+def test_a_wavelabs_recipe_that_has_not_kept_its_intensity_is_not_started(make_rig):
+    rig = make_rig(device("light", "wavelabs", recipe="sun"), transport="memory")
+    (light,), twin = rig.ready(), rig.bench.twins["light"]
+    respond = twin.respond
+    twin.respond = lambda message: respond(message.replace('sVal="50"', 'sVal="100"'))
+    with pytest.raises(LinkError, match=r"holds 100\.0 %, not the 50 % sent"):
+        light.on(0.5)
+    assert rig.state()["light"]["dose"] == 0
