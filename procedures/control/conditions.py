@@ -138,6 +138,7 @@ class Conditions:
         light, settings = self._rig.drivers.light, self._campaign.bench.settings.light
         if light is None or settings is None or irradiance is None or irradiance == self._shining:
             return
+        self.check(["light"])  # Going dark would hide that someone had switched it off.
         self._shining = None
         if irradiance:
             setting, self._expected = light_level(light, self._campaign.lamp_table, irradiance)

@@ -163,6 +163,8 @@ class Meter:
             self.log(purpose, reading)
             self.enforce(reading, voltage)
             if reading.compliance and math.isnan(reading.current):  # A unit whose limit is a trip.
+                if voltage == 0:
+                    raise FaultError("Isc is above the current limit, which this SMU can't hold: raise it")
                 limit = (settings or self.quick_settings()).current_limit
                 reading = reading._replace(current=-limit if voltage and voltage > 0 else limit)
             yield reading

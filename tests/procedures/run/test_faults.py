@@ -100,6 +100,12 @@ def test_what_someone_switched_off_stays_off(lab, role, glitch):
     lab.assert_safe()
 
 
+def test_a_lamp_that_is_switched_off_just_before_a_dark_step_is_not_lit_again(lab):
+    procedure = LIMITS + "intensities: [dark, 1 sun]\n" + SWEEP
+    run = lab.run(procedure, faulty("panel_off, instrument: light, reading: 4", bench=RESTARTABLE))
+    assert "switched off by hand" in run.manifest.reason
+
+
 def test_a_restart_that_cant_be_told_from_a_persons_hand_stops_the_run(lab):
     run = lab.run(NIGHT, faulty("power_cycle, instrument: light, reading: 20"))
     assert (run.status, completeness(run)) == ("failed", [(1, False)])
