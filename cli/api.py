@@ -117,7 +117,31 @@ def run(
 ) -> Outcome:
     """Measure. Once the folder exists, a fault or Ctrl-C ends the run safely and shows in the outcome.
 
-    `prompt` takes the questions of manual devices, for example `input` in a notebook.
+    Parameters
+    ----------
+    procedure, bench : path
+        The two YAML files.
+    out : path, optional
+        A new folder for the run. By default, one in runs/.
+    simulate : bool
+        Use a twin for each instrument, and open none of the bench's.
+    speed : float, optional
+        With `simulate`, how many times faster than real time. By default, as fast as the computer can.
+    trace : path, optional
+        A file in which to record the wire traffic.
+    observer : Observer, optional
+        Hears of progress and results, on a thread of its own.
+    prompt : callable, optional
+        Takes the questions of manual devices, for example `input` in a notebook.
+
+    Returns
+    -------
+    Outcome
+
+    Raises
+    ------
+    InputError, InstrumentError
+        For what goes wrong before the folder exists.
     """
     with StopSignals() as signals:
         access = Access(simulate=simulate, speed=speed, trace=trace, prompt=prompt)
@@ -142,7 +166,21 @@ def resume(
     observer: Observer | None = None,
     prompt: Prompt | None = None,
 ) -> Outcome:
-    """Take the steps that a run has left out or lost. `bench` gives the same instruments' new addresses."""
+    """Take the steps that a run has left out or lost.
+
+    Parameters
+    ----------
+    folder : path
+        The run's folder.
+    bench : path, optional
+        A bench file with the same instruments' new addresses.
+    trace, observer, prompt
+        As for `run`.
+
+    Returns
+    -------
+    Outcome
+    """
     with StopSignals() as signals:
         stored = open_run(folder)
         if stored.status == "finished" and not (stored.passed_over or stored.lost()):
@@ -195,7 +233,15 @@ def off(bench: AnyPath) -> tuple[str, ...]:
 def calibrate(
     bench: AnyPath, *, out: AnyPath | None = None, settings: Sequence[str] = (), simulate: bool = False
 ) -> Path:
-    """Measure the table from lamp setting to irradiance, and return the file that holds it."""
+    """Measure the table from lamp setting to irradiance, and return the file that holds it.
+
+    Parameters
+    ----------
+    out : path, optional
+        A new file for the table. By default, one beside the bench file.
+    settings : sequence of str
+        Lamp settings with their unit, such as "200 mA". By default, the lamp's whole range.
+    """
     return calibrate_lamp(load_bench(bench), Access(simulate=simulate), Path(out) if out else None, settings)
 
 

@@ -18,7 +18,7 @@ from ivbench.storage.errors import InputError
 from ivbench.storage.files import replace_file, unused_path
 
 _READINGS = 3
-_DARKEST = 0.01
+_DARKEST = 0.01  # W/m² below which a setting counts as giving no light.
 
 
 def _settings(bench: BenchFile, given: Sequence[str]) -> list[float]:

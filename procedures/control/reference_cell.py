@@ -5,7 +5,7 @@ from ivbench.instruments.errors import FaultError
 from ivbench.instruments.roles import Smu, SmuSettings
 from ivbench.procedures.files.bench import ReferenceDevice
 
-_HEADROOM = 2.0
+_HEADROOM = 2.0  # The current limit over the expected current: a lamp may be well above its nominal.
 
 
 def reference_settings(reference: ReferenceDevice, expected: float | None) -> SmuSettings:

@@ -70,6 +70,22 @@ def plan_campaign(path: AnyPath, bench: BenchFile, lamp_table: LampTable | None)
 
 
 def check(procedure: AnyPath, bench: AnyPath) -> Campaign:
-    """Validate both files, and list the steps with their durations. Opens no instrument."""
+    """Validate both files, and list the steps with their durations. Opens no instrument.
+
+    Parameters
+    ----------
+    procedure, bench : path
+        The two YAML files.
+
+    Returns
+    -------
+    Campaign
+        With its `steps`, and its estimated `seconds` and `longest_seconds`.
+
+    Raises
+    ------
+    InputError
+        With a line for each problem, which names the file, the line and the key.
+    """
     bench_file = load_bench(bench)
     return plan_campaign(procedure, bench_file, bench_file.lamp_table())

@@ -14,6 +14,7 @@ from ivbench.procedures.plan.series_resistance import means_of, time_range
 from ivbench.procedures.plan.steps import Step
 from ivbench.procedures.plan.timing import POLL_SECONDS, RAMP_STEPS, SHORTEST_DRIFT_WINDOW
 
+# Counted on the twins: a stage that needs a pause between messages adds that for each.
 _STAGE_MESSAGES_PER_STEP = 3
 _STAGE_MESSAGES_PER_TARGET = 10
 _RELAY_SECONDS = 0.015

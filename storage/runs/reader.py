@@ -37,7 +37,18 @@ def is_run(path: str | PathLike[str]) -> bool:
 
 
 def open_run(path: str | PathLike[str]) -> "Run":
-    """Open a run folder. Raises InputError if it is none, or if a newer ivbench wrote it."""
+    """Open a run folder, finished or not.
+
+    Returns
+    -------
+    Run
+        Its manifest, measurements, readings and curves.
+
+    Raises
+    ------
+    InputError
+        If it is no run folder, or a newer ivbench wrote it.
+    """
     folder = Path(path)
     if not is_run(folder):
         cause = f"it has no {run_format.MANIFEST}" if folder.exists() else "it does not exist"
