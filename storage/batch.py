@@ -8,7 +8,16 @@ from functools import partial
 from itertools import groupby
 from typing import Any, Self
 
-from ivbench.analysis import Curve, CurveResult, Fit, Series, analyze_curves, analyze_series, pool_curves
+from ivbench.analysis import (
+    Curve,
+    CurveResult,
+    Fit,
+    Notice,
+    Series,
+    analyze_curves,
+    analyze_series,
+    pool_curves,
+)
 from ivbench.analysis.fit.single_diode import check_fixed
 from ivbench.analysis.groups import Group, compare_groups
 from ivbench.analysis.groups.results import LostCell
@@ -20,7 +29,7 @@ from ivbench.storage.errors import InputError
 from ivbench.storage.grouping import unmatched_note
 from ivbench.storage.load import Loaded, read_sources
 from ivbench.storage.reading.overrides import parse_overrides
-from ivbench.storage.rows import flat_row
+from ivbench.storage.rows import flat_rows
 from ivbench.storage.sources import Failure, Paths, Source, StrPath, find_sources
 from ivbench.storage.workers import map_in_workers, processes_for
 
@@ -51,6 +60,8 @@ class Analysis(ShortRepr):
         The files that gave no curve, and why.
     notes
         Remarks on more than one curve, such as that a run is unfinished.
+    warnings
+        Each warning of a bench about a run as a whole, after that run's folder.
     """
 
     curves: tuple[CurveResult, ...] = ()
@@ -59,6 +70,7 @@ class Analysis(ShortRepr):
     errors: tuple[Failure, ...] = ()
     notes: tuple[str, ...] = ()
     groups: tuple[Group, ...] = ()
+    warnings: tuple[tuple[str, Notice], ...] = ()
 
     @classmethod
     def from_results(
@@ -91,11 +103,12 @@ class Analysis(ShortRepr):
             "groups": [group.to_dict() for group in self.groups],
             "errors": [{"source": error.source, "message": error.message} for error in self.errors],
             "notes": list(self.notes),
+            "warnings": [{"source": source, **vars(warning)} for source, warning in self.warnings],
         }
 
     def rows(self) -> list[dict[str, Any]]:
         """One flat dict for each curve, in SI units: ``pandas.DataFrame(analysis.rows())``."""
-        return [flat_row(result) for result in self.curves]
+        return flat_rows(self.curves, self.series)
 
     def _summary(self) -> Summary:
         counts: dict[str, Counter[str]] = {
@@ -167,25 +180,24 @@ def analyze(
         raise InputError(str(error)) from None
     sources, errors = find_sources(paths, parse_overrides(overrides), conditions)
     results: list[CurveResult] = []
-    notes: list[str] = []
-    lost: list[LostCell] = []
+    rest = Loaded(errors=errors)
     done = 0
     for count, found, loaded in _map(
         partial(_analyze_sources, analyzer, include_incomplete), sources, workers
     ):
         results += found
-        errors += loaded.errors
-        notes += loaded.notes
-        lost += loaded.lost
+        rest.extend(loaded)
         done += count
         if on_results is not None:
             on_results(found)
         if progress is not None:
             progress(done, len(sources))
-    analysis = Analysis.from_results(results, translate_to=translate_to, lost=lost)
+    analysis = Analysis.from_results(results, translate_to=translate_to, lost=rest.lost)
     pooled = _pool(results, fixed, errors) if pool and results else None
-    notes += [*_mixed_assumptions(results), *unmatched_note([result.curve for result in results])]
-    return replace(analysis, pooled=pooled, errors=tuple(errors), notes=tuple(notes))
+    notes = [*rest.notes, *_mixed_assumptions(results), *unmatched_note([result.curve for result in results])]
+    return replace(
+        analysis, pooled=pooled, errors=tuple(errors), notes=tuple(notes), warnings=tuple(rest.warnings)
+    )
 
 
 _Answer = tuple[int, list[CurveResult], Loaded]

@@ -27,6 +27,11 @@ class Loaded:
     errors: list[Failure] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     lost: list[LostCell] = field(default_factory=list)
+    warnings: list[tuple[str, Notice]] = field(default_factory=list)
+
+    def extend(self, more: "Loaded") -> None:
+        for name, items in vars(more).items():
+            getattr(self, name).extend(items)
 
 
 def load_curves(
@@ -104,6 +109,7 @@ def _read_run(source: Source, include_incomplete: bool, loaded: Loaded) -> list[
     loaded.errors += [Failure(str(source.path), problem, source.named) for problem in run.problems]
     loaded.notes += _run_notes(run, include_incomplete)
     loaded.lost += lost_cells(run, source.overrides)
+    loaded.warnings += [(str(source.path), warning) for warning in dict.fromkeys(run.notices)]
     if not curves:
         raise ReadError("the run holds no complete sweep")
     several = len({curve.nominal_temperature for curve in curves}) > 1

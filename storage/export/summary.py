@@ -12,7 +12,7 @@ from typing import Any
 from ivbench.storage.batch import Analysis
 from ivbench.storage.export.groups import group_sheets
 from ivbench.storage.files import replace_file, unused_path
-from ivbench.storage.rows import CREATOR, OPENING, flat_row, is_summary
+from ivbench.storage.rows import CREATOR, OPENING, flat_rows, is_summary
 
 _UNWRITABLE = re.compile("[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
 
@@ -38,7 +38,7 @@ def write_summary(analysis: Analysis, folder: str | PathLike[str], *, workbook: 
     """
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    rows = [flat_row(result, units=True) for result in analysis.curves]
+    rows = flat_rows(analysis.curves, analysis.series, units=True)
     header = _header(rows)
     table: list[list[Any]] = [header, *([row.get(name) for name in header] for row in rows)]
     written = [replace_file(unused_path(folder / "summary.csv", is_summary), _as_csv(table))]
@@ -55,11 +55,15 @@ def _header(rows: list[dict[str, Any]]) -> list[str]:
 
 
 def _more_sheets(analysis: Analysis) -> Iterator[tuple[str, list[list[Any]]]]:
-    notes: list[list[Any]] = [["source", "label", "kind", "name", "text", "origin"]]
+    notes: list[list[Any]] = [["source", "label", "kind", "name", "text", "origin", "level"]]
+    notes += [
+        [source, None, "warning", each.code, each.message, None, each.level]
+        for source, each in analysis.warnings
+    ]
     for result in analysis.curves:
         place = [result.curve.source, result.curve.label]
         notes += [[*place, "read as", each.name, each.value, each.origin] for each in result.curve.origins]
-        notes += [[*place, "warning", each.code, each.message] for each in result.warnings]
+        notes += [[*place, "warning", each.code, each.message, None, each.level] for each in result.warnings]
     yield "notes", notes[:1_000_000]  # a sheet holds no more
     if analysis.groups:
         yield from group_sheets(analysis.groups)

@@ -91,20 +91,15 @@ def _facts(name: str, context: Context, doubts: list[Notice]) -> Iterator[Fact]:
             value = float(np.median(readings[np.isfinite(readings)]))
             yield from _to_si(name, value, column.name.unit, column.text, str(column), own + named, doubts)
     yield from own
-    for settings in context.settings:
-        if name not in settings.roles:
-            continue
-        holding = _of_own_cell(settings.holding(name, *context.trace.place), context)[:3]
-        for setting in holding:
-            origin = f'"{setting.key}" in the file' if setting.key else "a remark in the file"
-            chosen = _value_for(setting, context, doubts)
-            if chosen is not None:
-                facts = _to_si(name, chosen, setting.unit, setting.key, origin, own + named, doubts)
-                if len(holding) > 1 or len(setting.values) > 1:
-                    facts = (
-                        replace(each, rank=setting.rank, listed=len(setting.values) > 1) for each in facts
-                    )
-                yield from facts
+    holding = _of_own_cell(context.holding(name), context)[:3]
+    for setting in holding:
+        origin = f'"{setting.key}" in the file' if setting.key else "a remark in the file"
+        chosen = _value_for(setting, context, doubts)
+        if chosen is not None:
+            facts = _to_si(name, chosen, setting.unit, setting.key, origin, own + named, doubts)
+            if len(holding) > 1 or len(setting.values) > 1:
+                facts = (replace(each, rank=setting.rank, listed=len(setting.values) > 1) for each in facts)
+            yield from facts
     yield from named
 
 

@@ -29,6 +29,8 @@ class ConditionsFile:
             is_pattern = any(mark in name for mark in "*?[") and not self._exists(name)
             entries = self._patterns if is_pattern else self._named
             entries[_plain(name)] = self._overrides(self._mapping(values, (key, name)), (key, name))
+        conditions = [(entry.temperature, entry.irradiance) for entry in self._named.values()]
+        self._all_alike = len(conditions) > 1 and len(set(conditions)) == 1
         self._unused = {_plain(name): (key, name) for name in top.get(key) or {}}
 
     def overrides_for(self, path: Path) -> Overrides:
@@ -42,8 +44,11 @@ class ConditionsFile:
             found = entry.over(found)
         for tail in tails:
             self._unused.pop(tail, None)
-        # Listing each file's temperature or light is how a folder becomes a series.
-        if any(entry.temperature is not None or entry.irradiance is not None for entry in own):
+        # Listing each file's temperature or light is how a folder becomes a series, unless it is a batch.
+        is_batch = found.group or found.substrate or self._all_alike
+        if not is_batch and any(
+            entry.temperature is not None or entry.irradiance is not None for entry in own
+        ):
             return replace(found, series=f"{path.absolute().parent.name} {pixel_in(path.stem)}".strip())
         return found
 

@@ -36,12 +36,11 @@ class Context:
     name: str = ""
 
     def holding(self, role: str) -> list[Setting]:
-        """The settings of this role that hold for the trace, those of its own sheet first."""
-        found: list[Setting] = []
+        """The settings of this role that hold for the trace: its own sheet's, or else another's."""
         for each in self.settings:
-            if role in each.roles:
-                found += each.holding(role, *self.trace.place)
-        return found
+            if role in each.roles and (found := each.holding(role, *self.trace.place)):
+                return found
+        return []
 
     def own_value(self, values: tuple[float, ...]) -> float | None:
         """The trace's value, of a list with one for each curve or for each column."""

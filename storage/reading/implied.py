@@ -1,13 +1,15 @@
 """The area and light that a file implies without giving them, and its results in the curve's own terms."""
 
+from ivbench.analysis.notices import Notice
 from ivbench.analysis.units import ONE_SUN
 from ivbench.storage.reading.conditions import Conditions, Fact
-from ivbench.storage.reading.overrides import in_range
+from ivbench.storage.reading.overrides import flag, in_range
 from ivbench.storage.reading.scales import Scale
 from ivbench.storage.reading.shape import ratio
 from ivbench.storage.reading.stated import Match
 
 _ALIKE = 0.15  # repeats and neighbouring pixels differ by less, and two light levels by more
+_MOST_EFFICIENCY = 0.35  # few cells give more
 _NEARLY_ONE_SUN = 0.02  # what a program's own interpolation may move its efficiency by
 
 
@@ -36,18 +38,33 @@ def _add_own(match: Match, volts: Scale, amps: Scale, conditions: Conditions) ->
     if area and in_range("area", area.value):
         conditions.file_area = area
         conditions.facts.setdefault("area", area)
-    if "irradiance" in conditions.facts or amps.assumed or not match.agrees:
+    if "irradiance" in conditions.given or amps.assumed or not match.agrees:
         return
-    power = _power_density(match, volts, amps, conditions)
-    if power and (efficiency := match.in_si("efficiency", power / ONE_SUN)):
-        stated = match.results["efficiency"]
-        rounding = 0.5 * 10.0 ** -len(f"{stated.size:g}".partition(".")[2]) / stated.size
-        # With the file's own fill factor, this is the power that its program found.
-        light = power * (match.in_si("ff") or match.shape.ff) / match.shape.ff / efficiency
-        light = ONE_SUN if abs(light / ONE_SUN - 1) < _NEARLY_ONE_SUN + rounding else float(f"{light:.3g}")
-        if in_range("irradiance", light):
-            conditions.facts["irradiance"] = Fact(light, f"implied by {stated.origin}")
-            conditions.warnings = [each for each in conditions.warnings if "--irradiance" not in each.message]
+    power, said = _power_density(match, volts, amps, conditions), conditions.facts.get("irradiance")
+    light = _implied_light(match, power) if power else None
+    if light and not said:
+        conditions.warnings = [each for each in conditions.warnings if flag("irradiance") not in each.message]
+    elif light and said and power and light.value == ONE_SUN and power > _MOST_EFFICIENCY * said.value > 0:
+        text = (
+            f"{said.origin} gives {said.value:.4g} W/m², too little for these currents; they seem to be "
+            f"corrected to 1 sun, which is {light.origin} and is used; {flag('irradiance')} settles it"
+        )
+        conditions.warnings.append(Notice("conflicting_condition", text))
+    else:
+        return
+    conditions.facts["irradiance"] = light
+
+
+def _implied_light(match: Match, power: float) -> Fact | None:
+    efficiency = match.in_si("efficiency", power / ONE_SUN)
+    if not efficiency:
+        return None
+    stated = match.results["efficiency"]
+    rounding = 0.5 * 10.0 ** -len(f"{stated.size:g}".partition(".")[2]) / stated.size
+    # With the file's own fill factor, this is the power that its program found.
+    light = power * (match.in_si("ff") or match.shape.ff) / match.shape.ff / efficiency
+    light = ONE_SUN if abs(light / ONE_SUN - 1) < _NEARLY_ONE_SUN + rounding else float(f"{light:.3g}")
+    return Fact(light, f"implied by {stated.origin}") if in_range("irradiance", light) else None
 
 
 def _implied_area(match: Match, amps: Scale) -> Fact | None:

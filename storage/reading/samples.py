@@ -7,7 +7,13 @@ from ivbench.analysis.curve import Origin
 from ivbench.storage.reading.context import Context
 from ivbench.storage.reading.layout.statements import Setting
 from ivbench.storage.reading.overrides import Overrides
-from ivbench.storage.reading.words.labels import last_pixel, pixel_in, read_label, without_extension
+from ivbench.storage.reading.words.labels import (
+    identifier,
+    last_pixel,
+    pixel_in,
+    read_label,
+    without_extension,
+)
 
 _COUNTER = re.compile(r"[ _-]\d{1,3}(?=[ _-]|$)")
 _PART_KEYS = re.compile(r"cell|device|pixel|channel", re.I)
@@ -25,7 +31,7 @@ def sample_of(context: Context, path: Path, overrides: Overrides) -> Origin:
     whole = [name for name, partial in names if name and not partial]
     parts = [name for name, partial in names if name and partial]
     if whole:
-        name = " ".join([*whole, *parts])
+        name = " ".join([*whole, *(part for part in parts if part != identifier(pixel_in(stem)))])
         pixel = pixel_in(stem) or (last_pixel(own) if own.startswith(name) and own != name else "")
         return Origin("sample", name if pixel_in(name) or not pixel else f"{name} {pixel}", "header")
     if overrides.series:

@@ -20,6 +20,7 @@ _DENSITIES = ("mA/cm2", "A/m2", "A/cm2", "uA/cm2")
 _TYPICAL_JSC = 250.0  # A/m² at one sun
 _MAX_JSC = 750.0  # A/m² at one sun: every photon of AM1.5G gives about 690
 _LEAST_JSC = 0.6  # A/m² at one sun: what a thousandth of the most gives
+_MOST_DOUBT = 30.0  # raises that to 2 mA/cm² a sun
 _LEAST_VOC = 0.3  # V; a cell with less may be nearly dead, and give any small current
 _STRAIGHT = (0.2, 0.3)  # the fill factor of an open cell's leakage, beside the offset of a meter
 _MAX_WAFER_AMPS = 20.0  # and a module's
@@ -181,8 +182,12 @@ def _absurdities(shape: Outline, voltage: Scale, current: Scale, conditions: Con
     # Cells in series share the area, so a module's density is lower by about its voltage.
     at_one_sun = j_sc * ONE_SUN / (irradiance or ONE_SUN)
     has_knee = v_oc > _LEAST_VOC and not _STRAIGHT[0] < shape.ff < _STRAIGHT[1]
+    # Nobody concentrates light on a cell that is nearly dead, so a huge irradiance is more likely wrong.
+    concentration = min(max((irradiance or 0.0) / ONE_SUN, 1.0), _MOST_DOUBT)
     leeway = 1.0 if irradiance else 2.0
-    if at_one_sun > _MAX_JSC * leeway or (at_one_sun * max(v_oc, 1) < _LEAST_JSC and has_knee):
+    if at_one_sun > _MAX_JSC * leeway or (
+        at_one_sun * max(v_oc, 1) < _LEAST_JSC * concentration and has_knee
+    ):
         light = f"at {irradiance:.4g} W/m²" if irradiance else "unless the light was far from 1 sun"
         yield (
             f"a current in {current.unit} makes Jsc about {j_sc / 10:.3g} mA/cm², which is implausible "

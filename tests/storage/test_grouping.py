@@ -63,6 +63,15 @@ def test_a_pattern_outranks_the_folders_and_the_conditions_file_the_pattern(tmp_
     assert places(tmp_path)[2:] == [("ctrl", "ctrl 1"), ("ctrl", "spare"), ("new", "PEAI 1")]
 
 
+@pytest.mark.parametrize(
+    "entries", [("irradiance: 1 sun",) * 2, ("irradiance: 1 sun, group: a", "irradiance: 0.98 sun, group: a")]
+)
+def test_cells_that_are_listed_with_their_light_stay_apart(tmp_path, entries):
+    listed = f"files:\n  x.csv: {{{entries[0]}}}\n  y.csv: {{{entries[1]}}}\n"
+    (write(tmp_path, "x", "y") / "conditions.yaml").write_text(listed)
+    assert [curve.sample for curve in load_curves(tmp_path)] == ["x", "y"]
+
+
 def test_a_pattern_may_name_folders_and_put_two_groups_on_one_substrate(tmp_path):
     write(tmp_path, "S1/bare-1", "S1/coated-1")
     assert places(tmp_path, name_pattern="{substrate}/{group}-*") == [("bare", "S1"), ("coated", "S1")]

@@ -10,7 +10,7 @@ from ivbench.storage.reading.layout.statements import Setting, numeric_role, set
 from ivbench.storage.reading.layout.tables import Table
 from ivbench.storage.reading.text.grid import Grid
 from ivbench.storage.reading.words.labels import identifier, without_extension
-from ivbench.storage.reading.words.names import describe, fold, names_group
+from ivbench.storage.reading.words.names import describe, fold, names_group, read_unit
 
 _BESIDE_ROWS = 200
 _MOST_KEYS = 100
@@ -127,7 +127,8 @@ def _below(grid: Grid, row: int) -> Iterator[Setting]:
     for column, cell in enumerate(keys):
         units = grid.cells[row + 1][column : column + 1] if start > row + 1 else []
         key = f"{cell} ({units[0]})" if units and units[0] else cell
-        role, values = numeric_role(key), []
+        role = numeric_role(key) if read_unit(cell) in (None, "sun") else None  # a row of units has no keys
+        values = []
         for below in range(start, len(grid.cells)) if role else ():
             value = grid.numbers[below][column] if column < len(grid.numbers[below]) else None
             if value is None or value != value:

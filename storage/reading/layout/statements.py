@@ -230,7 +230,7 @@ def _wordy(text: str, row: int) -> Iterator[Setting]:
         dark = read_label(value).dark if switch is None else switch == ("dark" in words)
         if dark is not None:
             yield Setting("dark", row, match[1].strip(), text="dark" if dark else "light")
-    if words and subject <= _TITLE_KEYS:
+    if (subject or "name" in words) and subject <= _TITLE_KEYS:
         yield Setting("title", row, match[1].strip(), text=value)
 
 

@@ -161,6 +161,8 @@ def transposed(grid: Grid) -> Grid | None:
     labelled = any(describe(grid.cells[row][0]).role == "voltage" for row in long[:50])
     if not 2 <= len(long) <= (MAX_COLUMNS if labelled else 2):
         return None
+    if not labelled and any(None in grid.numbers[row][1:] for row in long):
+        return None
     widths = {len(grid.cells[row]) for row in long}
     if len(long) * max(widths) > MAX_CELLS or (grid.lines and len(widths) > 1):
         return None

@@ -29,6 +29,7 @@ from ivbench.storage.reading.words.vocabulary import THE_SAMPLE
 
 _MAX_TABLES = 2 * MAX_CURVES
 _SHAPED_ROWS = 10
+_LONG_LINE = 50  # numbers; more than a row of results has
 _MAX_ALIKE = 4
 _DIGITS = re.compile(r"[-+]?[.,]?\d[^:/]*$")
 
@@ -125,11 +126,8 @@ def _sweeps(
             left_out.append(f"{pair.current} has {len(rows)} readings, and a curve needs {MIN_POINTS}")
             continue
         is_given = bool(overrides.voltage_column)
-        parts = (
-            split_sweeps(table, labels, voltage, rows)
-            if is_given or is_swept(voltage[rows], timed=timed)
-            else []
-        )
+        moves = is_swept(voltage[rows], timed=timed) and not (timed and "mppt" in pair.voltage.text.lower())
+        parts = split_sweeps(table, labels, voltage, rows) if is_given or moves else []
         swept = [part for part in parts if is_given or not is_tracked(voltage[part], current[part])]
         if not swept or len(swept) < len(parts):
             left_out.append(f"no I-V curve: the voltage in {pair.voltage} is held or tracked, not swept")
@@ -232,6 +230,11 @@ def _with_block_titles(grid: Grid, traces: list[Trace], headers: set[int]) -> li
 def _why_none(grid: Grid, columns: dict[Table, list[Column]]) -> str:
     longest = max(columns, key=lambda table: len(table.rows), default=None)
     if longest is None or len(longest.rows) < MIN_POINTS:
+        if (most := max(grid.counts, default=0)) > _LONG_LINE:
+            return (
+                f"no I-V curve: a line holds {most:,} numbers, and nothing says which are voltages and which "
+                "currents; if it is a whole sweep, export a column for each"
+            )
         cause = "the file is cut short" if grid.cut_row is not None else "no I-V curve"
         return f"{cause}: there is no table of at least {MIN_POINTS} readings"
     names = [column.text for column in columns[longest] if column.text]

@@ -23,7 +23,7 @@ SET = _words(
 ALSO_SAMPLES = _words("control target")
 DERIVED = _words("""
     average avg ave mean mittelwert median abs absolute log ln fit fitted model sim calc calculated
-    shifted smooth smoothed corrected corr norm normalized normalised diff difference stc translated
+    shifted smooth smoothed corrected corr cor korr norm normalized normalised diff difference stc translated
 """)
 MONITOR = _words("ref reference referenz monitor mon photodiode pd lamp led sensor ece gate aux shunt")
 UNCERTAINTY = _words("error err std stdev sd sigma deviation uncertainty noise")

@@ -219,11 +219,12 @@ def test_a_corrected_area_keeps_the_measured_current(tmp_path):
         "V (V),J (A/cm2)\n" + rows(V, DENSITY),
         "Area: 0.5 cm2\nV (V),I (A)\n" + rows(V, MILLI),
         "Area: 0.5 cm2\nV (V),I (mA)\n" + rows(V, AMPS),
+        "Irradiance: 35980 mW/cm2\nV (V),J (mA/cm2)\n" + rows(V, DENSITY),
         "V (mV),I (A)\n" + rows(V, AMPS),
         "V (V),I (A)\n" + rows(1e3 * V, AMPS),
         "Cell area: 0.5 cm2\nCells in series: 60\nV (V),I (A)\n" + rows(60 * V, AMPS),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_an_absurd_stated_unit_is_reported(tmp_path, text):
     assert codes(load(tmp_path, text)[0]) == {"implausible_unit"}

@@ -51,7 +51,8 @@ SIDE_BY_SIDE = {
     + beside("Size [cm2]", [0.4, 0.5, 0.6]) + "V [V],I [A]," * 3 + "\n" + rows(V, AMPS, V, SECOND, V, THIRD),
     "with gaps": beside("Sample:", COLOURS, ",,") + beside("Area (cm2):", [0.4, 0.5, 0.6], ",,")
     + "V [V],I [A],," * 3 + "\n" + rows(V, AMPS, "", V, SECOND, "", V, THIRD),
-    "to the left": "[Information],,[Volt (V)],[Current (mA)],," * 3 + "\n" + rows(*(
+    "to the left": beside("No.", [1, 2, 3], ",,,,") + "[Information],,[Volt (V)],[Current (mA)],," * 3
+    + "\n" + rows(*(
         column for name, area, amps in zip(COLOURS, (0.4, 0.5, 0.6), THREE, strict=True)
         for column in (["Name", "Area (cm2)", "Delay"], [name, area, 0.1], V, -1e3 * amps, "")
     )),

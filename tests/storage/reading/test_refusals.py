@@ -71,6 +71,8 @@ REFUSED = {
         "Voc (V),Isc (A),FF,V (V),I (A)\n" + rows(0.7 + NOISE[0] / 50, 2 + NOISE[1] / 9, 0.7, V, AMPS),
         "table of results",
     ),
+    "a slow tracker": ("t (s),MPPT_V,MPPT_I\n" + rows(TIME, 0.6 - TIME / 50, 4 - TIME / 10), "not swept"),
+    "two sweeps on a line each": (f"1,scan,{','.join(map(str, [*AMPS, *V]))}\n" * 2, "whole sweep"),
     "a line for each sweep": (rows(*np.tile(AMPS[:4, None], 2100).T), "whole sweep"),
     "results": ("Cell,Voc (V),Jsc (mA/cm2),FF\n" + rows(COUNT, 0.3 + V / 2, COUNT, 0.7), "table of results"),
     "bare results": (

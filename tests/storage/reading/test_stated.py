@@ -72,6 +72,9 @@ def contradictions(folder, content, **options):
     [
         listed(FIRST) + DENSITIES + rows(V, J1),
         DENSITIES + rows(V, J1) + "\n" + listed(FIRST),
+        f"Scan,Voc,Jsc,P_MPP,FF,Eff\n,V,mA/cm²,mW/cm²,%,%\nFW,{VOC},{JSC},14,{FF},{PCE}\n\n"
+        + DENSITIES
+        + rows(V, J1),
         tabled(a=FIRST) + "V,J\n" + rows(V, J1),
         f"Area: 0.5 cm2\nEfficiency: {PCE / 100}\n" + PLAIN,
         f"Area: 0.5 cm2\nWirkungsgrad: {PCE} %\n" + PLAIN,
@@ -87,7 +90,7 @@ def contradictions(folder, content, **options):
             {"results": dict(zip(KEYS, FIRST, strict=True)), "V (V)": list(V), "J (mA/cm2)": list(J1)}
         ),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_they_give_the_light_the_area_and_the_unit(tmp_path, text):
     (curve,) = load(tmp_path, text)
@@ -110,6 +113,11 @@ def test_one_result_for_a_scan_gives_the_light_of_both_halves(tmp_path):
         (1000, "scan 1", False),
         (1000, "scan 1", True),
     ]
+
+
+def test_they_overrule_light_that_is_too_dim_for_the_currents(tmp_path):
+    (curve,) = load(tmp_path, "Irradiance: 380 W/m2\n" + listed(FIRST) + DENSITIES + rows(V, J1))
+    assert (curve.irradiance, codes(curve)) == (1000, {"conflicting_condition"})
 
 
 def test_they_overrule_a_unit_that_no_cell_can_give(tmp_path):
@@ -135,7 +143,7 @@ def test_corrected_currents_are_at_one_sun(tmp_path, line):
         ("Fill factor: 0.55\n" + PLAIN, "FF"),
         ("Isc (mA): 19\n" + PLAIN, "Isc"),
         ("Area: 0.4 cm2\n" + listed(FIRST) + PLAIN, "Isc"),
-        ("Irradiance: 380 W/m2\n" + listed(FIRST) + DENSITIES + rows(V, J1), "Efficiency"),
+        ("Irradiance: 700 W/m2\n" + listed(FIRST) + DENSITIES + rows(V, J1), "Efficiency"),
         (listed(FIRST) + HEAD + rows(V, DARK), "show none"),
     ],
     ids=range(6),
