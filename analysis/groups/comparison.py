@@ -36,10 +36,12 @@ def compare_groups(results: Sequence[CurveResult], lost: Sequence[LostCell] = ()
     Returns
     -------
     tuple of Group
-        A group that is named as a control comes first. Empty if there are fewer than two cells.
+        A group that is named as a control comes first. Empty if there are fewer than two cells, or no
+        sign of any light.
     """
     groups, basis = cells_by_group(results, lost)
-    if sum(map(len, groups.values())) < 2:
+    is_lit = any(result.state == "light" or result.curve.irradiance for result in results)
+    if sum(map(len, groups.values())) < 2 or not is_lit:
         return ()
     names = sorted(groups, key=lambda name: not _CONTROL.search(name.lower()))
     values = {name: _by_substrate(groups[name]) for name in names}

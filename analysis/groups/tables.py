@@ -12,12 +12,8 @@ from ivbench.display.table import TextColumn, TextTable, row_names
 from ivbench.display.units import PERCENT
 from ivbench.display.words import count_text
 
-_DIGITS = {
-    "efficiency": 4,
-    "p_mp": 4,
-    "j_sc": 4,
-    "resistance_series": 2,
-}  # as papers quote them; others get 3
+_FOUR_DIGITS = ("efficiency", "p_mp", "j_sc")  # as papers quote them; the others get three
+_STATED = "Stated is the efficiency in the cell's own file. Ours takes the peak between the readings."
 
 
 def shown_units(groups: Sequence[Group]) -> dict[str, Unit]:
@@ -32,16 +28,22 @@ def shown_units(groups: Sequence[Group]) -> dict[str, Unit]:
 
 def figure(key: str, value: float | None, unit: Unit) -> str:
     """One cell's or one group's value, without its unit."""
-    return unit.fixed(value, 3) if key == "v_oc" else unit.number(value, _DIGITS.get(key, 3))
+    return unit.fixed(value, 3) if key == "v_oc" else unit.number(value, 4 if key in _FOUR_DIGITS else 3)
+
+
+def _span(key: str, ends: tuple[float | None, float | None] | None, unit: Unit) -> str:
+    return " to ".join(filter(None, (figure(key, end, unit) for end in ends or ())))
 
 
 def overview_table(groups: Sequence[Group]) -> TextTable:
-    """Each group's yield, champion and medians."""
+    """Each group's yield, its best cell and quartiles by the quantity that ranks them, and its medians."""
     units, best = shown_units(groups), groups[0].ranked_by
     columns = [TextColumn("Working", "", [f"{len(group.working)}/{len(group.cells)}" for group in groups])]
     if best in units:
         cells = [figure(best, group.statistics[best].maximum, units[best]) for group in groups]
         columns.append(TextColumn("Best", units[best].symbol, cells))
+        cells = [_span(best, group.statistics[best].quartiles, units[best]) for group in groups]
+        columns.append(TextColumn("Quartiles", units[best].symbol, cells))
     for key, unit in units.items():
         cells = [figure(key, group.statistics[key].median, unit) for group in groups]
         columns.append(TextColumn(QUANTITIES[key].label, unit.symbol, cells, "Median"))
@@ -52,17 +54,16 @@ def spread_table(groups: Sequence[Group], key: str) -> TextTable:
     """One quantity's median, quartiles, mean and range in each group."""
     unit, spreads = shown_units(groups)[key], [group.statistics[key] for group in groups]
 
-    def span(low: float | None, high: float | None) -> str:
-        return " to ".join(filter(None, (figure(key, low, unit), figure(key, high, unit))))
-
     means = [
         " ± ".join(filter(None, (figure(key, each.mean, unit), unit.number(each.sd, 2)))) for each in spreads
     ]
     columns = [
         TextColumn("Cells", "", [str(each.count) for each in spreads]),
         TextColumn("Median", unit.symbol, [figure(key, each.median, unit) for each in spreads]),
-        TextColumn("Quartiles", unit.symbol, [span(*each.quartiles or (None, None)) for each in spreads]),
-        TextColumn("Range", unit.symbol, [span(each.minimum, each.maximum) for each in spreads]),
+        TextColumn("Quartiles", unit.symbol, [_span(key, each.quartiles, unit) for each in spreads]),
+        TextColumn(
+            "Range", unit.symbol, [_span(key, (each.minimum, each.maximum), unit) for each in spreads]
+        ),
         TextColumn("Mean ± SD", unit.symbol, means),
     ]
     return TextTable(QUANTITIES[key].label, [row_names([group.name for group in groups], "Group")], columns)
@@ -79,7 +80,7 @@ def cell_table(title: str, groups: Sequence[Group], cells: Sequence[tuple[Group,
         for key, unit in shown_units(groups).items()
     ]
     stated = [figure("efficiency", cell.result.curve.stated.get("efficiency"), PERCENT) for _, cell in cells]
-    return TextTable(title, keys, [*columns, TextColumn("File's own", "%", stated)])
+    return TextTable(title, keys, [*columns, TextColumn("Stated", "%", stated)], [_STATED] * any(stated))
 
 
 def difference_table(groups: Sequence[Group]) -> TextTable:

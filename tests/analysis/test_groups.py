@@ -132,5 +132,6 @@ def test_doubts_about_a_comparison():
 
 def test_one_cell_is_no_batch_and_many_groups_are_compared_with_the_first():
     assert compare_groups([sweep("x", 17), sweep("x", 18)]) == ()
+    assert compare_groups([sweep(name, 0, state="dark", irradiance=None) for name in "xy"]) == ()
     groups = batch(**{name: [[15], [16]] for name in "abcde"})
     assert [list(group.differences) for group in groups] == [[], *[["a"]] * 4]

@@ -30,7 +30,7 @@ def block_titles(grid: Grid, starts: Collection[int], data: set[int], headers: s
 
 
 def _lines_above(grid: Grid, start: int, data: set[int], headers: set[int]) -> list[str]:
-    lines = []
+    lines: list[str] = []
     for row in range(start - 1, max(start - _SEARCH_ROWS, -1), -1):
         if row in data:
             break

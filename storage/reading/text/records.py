@@ -13,6 +13,7 @@ from ivbench.storage.reading.words.names import describe, names_group
 
 _NUMERIC_KEY = re.compile(r"[-+]?\d*\.?\d+(?:[eE][-+]?\d+)?")
 _LIST_MARKS = (";", "|", ",", None)
+_LONGEST_NUMBER = 24  # characters
 _MOST_SETTINGS = 200
 _MOST_FIELDS = 100
 _HEAD_ROWS = 50
@@ -42,7 +43,7 @@ def json_grids(text: str) -> list[Grid]:
 def packed_text_grids(text: str, decimal: str | None) -> list[Grid]:
     """`packed_grids` for delimited text."""
     lines = text.splitlines()
-    head = [line for line in lines[:_HEAD_ROWS] if len(line) > 8 * MIN_POINTS]
+    head = [line for line in lines[:_HEAD_ROWS] if len(line) > 2 * _LONGEST_NUMBER]
     for mark in ",;\t":
         if any(_is_packed(_cells(line, mark)) for line in head if mark in line):
             return packed_grids([_cells(line, mark) for line in lines], decimal)
@@ -67,13 +68,17 @@ def _cells(line: str, mark: str) -> list[str]:
     """A list may stand in brackets or in quotes, and may be longer than the csv module allows a field."""
     if len(line) > csv.field_size_limit() or '"' not in line:
         return [
-            cell.strip('" ') for cell in re.findall(rf'("[^"]*"|\s*\[[^\]]*\]|[^{mark}]*)(?:{mark}|$)', line)
+            cell.strip('" ')
+            for cell in re.findall(rf'("[^"]*"|\s*\[[^\[\]]*\]|[^{mark}]*)(?:{mark}|$)', line)
         ]
     return next(csv.reader([line], delimiter=mark))
 
 
 def _is_packed(row: list[str]) -> bool:
-    return len(row) <= _MOST_FIELDS and sum(bool(_listed(cell[:400])) for cell in row if len(cell) > 9) >= 2
+    return (
+        len(row) <= _MOST_FIELDS
+        and sum(bool(_listed(cell[:400])) for cell in row if len(cell) > _LONGEST_NUMBER) >= 2
+    )
 
 
 def _listed(cell: str) -> list[str]:

@@ -115,6 +115,7 @@ def test_what_many_cells_share_does_not_make_them_one(tmp_path, line):
         (["S1_px1_fwd_lt_lp0_20250109T164058", "S1_px1_rev_lt_lp1_20250109T164106"], 1),
         (["S1-C1 BW 100mVs_01_IVC_C01", "S1-C1 FW 10mVs_C01", "S1-C1 BW 100mVs dark_C01"], 1),
         (["S1_pixel2_01", "S1_pixel2_02", "S1_pixel2 (2)"], 1),
+        (["S1_a_FS", "S1_a_RS", "S1_a_RS_repeat"], 1),
         (["S1_01", "S1_02"], 2),
         (["JV_20240101_1200", "JV_20240101_1201"], 2),
         (["20240101_S1_a", "20240202_S1_a"], 2),
