@@ -92,7 +92,7 @@ class Analysis(ShortRepr):
             The pixels that a run passed over, for the yield of their groups.
         """
         series = analyze_series(results, translate_to=translate_to)
-        return cls(curves=tuple(results), series=series, groups=compare_groups(results, lost))
+        return cls(curves=tuple(results), series=series, groups=compare_groups(results, series, lost=lost))
 
     def to_dict(self) -> dict[str, Any]:
         """What `ivbench analyze --json` prints."""

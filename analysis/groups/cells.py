@@ -8,6 +8,7 @@ from dataclasses import replace
 from ivbench.analysis.curve import Basis, Curve
 from ivbench.analysis.groups.results import BatchCell, LostCell
 from ivbench.analysis.results import Best, CurveResult
+from ivbench.analysis.series.results import Series
 from ivbench.analysis.units import ONE_SUN, STC_TEMPERATURE
 
 _LEAST_FF = 0.27  # a shorted cell's straight line has 0.25, and noise adds a little
@@ -24,7 +25,7 @@ RULE = (
 
 
 def cells_by_group(
-    results: Sequence[CurveResult], lost: Sequence[LostCell]
+    results: Sequence[CurveResult], series: Sequence[Series], lost: Sequence[LostCell]
 ) -> tuple[dict[str, list[BatchCell]], Basis]:
     """The cells that were measured in the light, and the basis of their figures."""
     sweeps: dict[tuple[str, str, str], list[int]] = defaultdict(list)
@@ -35,8 +36,12 @@ def cells_by_group(
     with_area = sum(_has_density(results[indices[0]].curve) for indices in sweeps.values())
     basis: Basis = "density" if 2 * with_area >= len(sweeps) else "current"
     groups: dict[str, list[BatchCell]] = defaultdict(list)
+    # Two groups may each have a cell of one name, and a series of both says nothing of either.
+    own_series = {
+        each.sample: each for each in series if len({results[n].curve.group for n in each.curves}) == 1
+    }
     for (group, _, sample), indices in sweeps.items():
-        groups[group].append(_cell(sample, results, indices, basis))
+        groups[group].append(_cell(sample, results, indices, own_series.get(sample), basis))
     measured = {(group, sample) for group, _, sample in sweeps}
     for each in (each for each in dict.fromkeys(lost) if (each.group, each.sample) not in measured):
         values = dict.fromkeys(_keys(basis))
@@ -68,7 +73,9 @@ def _has_density(curve: Curve) -> bool:
     return curve.basis == "density" or bool(curve.area)
 
 
-def _cell(sample: str, results: Sequence[CurveResult], indices: list[int], basis: Basis) -> BatchCell:
+def _cell(
+    sample: str, results: Sequence[CurveResult], indices: list[int], series: Series | None, basis: Basis
+) -> BatchCell:
     if len(indices) > 1:
         lit = [index for index in indices if results[index].measured.p_mp] or indices
         nearest = min((results[index].curve for index in lit), key=_distance_from_standard)
@@ -80,7 +87,7 @@ def _cell(sample: str, results: Sequence[CurveResult], indices: list[int], basis
         substrate=result.curve.substrate,
         curve=best,
         sweeps=(result, *(results[index] for index in indices if index != best)),
-        values=_values(result, basis),
+        values=_values(result, series, basis),
         reason=_fault(result),
     )
 
@@ -114,12 +121,23 @@ def _keys(basis: Basis) -> tuple[str, ...]:
     )
 
 
-def _values(result: CurveResult, basis: Basis) -> dict[str, float | None]:
-    measured, best, area = result.measured, result.best or Best(), area_divisor(result.curve, basis)
+def _values(result: CurveResult, series: Series | None, basis: Basis) -> dict[str, float | None]:
+    measured, area = result.measured, area_divisor(result.curve, basis)
     i_sc, p_mp = (value / area if area and value else None for value in (measured.i_sc, measured.p_mp))
+    best = _best(result, series)
     resistance = best.resistance_series * area if area and best.resistance_series is not None else None
     values = (measured.efficiency, measured.v_oc, i_sc, measured.ff, p_mp, resistance, best.n)
     return dict(zip(_keys(basis), values, strict=True))
+
+
+def _best(result: CurveResult, series: Series | None) -> Best:
+    """From all the cell's sweeps at this temperature, where it has a series."""
+    curve = result.curve
+    isotherms = series.isotherms if series and series.basis == curve.basis and result.best else ()
+    nearest = min(
+        isotherms, key=lambda each: abs((each.temperature or 0) - (curve.temperature or 0)), default=None
+    )
+    return (nearest.best if nearest else None) or result.best or Best()
 
 
 def _fault(result: CurveResult) -> str | None:

@@ -11,6 +11,7 @@ from ivbench.analysis.groups.differences import difference
 from ivbench.analysis.groups.results import BatchCell, Difference, Group, LostCell, Spread
 from ivbench.analysis.notices import Notice
 from ivbench.analysis.results import CurveResult
+from ivbench.analysis.series.results import Series
 
 _CONTROL = re.compile(
     r"(?<![a-z])(?:control|ctrl|ref(?:erence)?|baseline|standard|untreated|pristine)(?![a-z])"
@@ -21,7 +22,9 @@ _Values = dict[str, dict[str, list[float]]]
 """By quantity, and then by substrate."""
 
 
-def compare_groups(results: Sequence[CurveResult], lost: Sequence[LostCell] = ()) -> tuple[Group, ...]:
+def compare_groups(
+    results: Sequence[CurveResult], series: Sequence[Series] = (), *, lost: Sequence[LostCell] = ()
+) -> tuple[Group, ...]:
     """Sum up a batch by each curve's `group`, `substrate` and `sample`.
 
     A cell counts once, by its most efficient sweep among those nearest 25 °C and 1 sun.
@@ -30,6 +33,8 @@ def compare_groups(results: Sequence[CurveResult], lost: Sequence[LostCell] = ()
     ----------
     results
         From `analyze_curves`. Dark curves and Isc-Voc tables take no part.
+    series
+        From `analyze_series`. A cell that has one takes its Rs and n from there.
     lost
         Cells that count against the yield, unless they have a sweep after all.
 
@@ -39,7 +44,7 @@ def compare_groups(results: Sequence[CurveResult], lost: Sequence[LostCell] = ()
         A group that is named as a control comes first. Empty if there are fewer than two cells, or no
         sign of any light.
     """
-    groups, basis = cells_by_group(results, lost)
+    groups, basis = cells_by_group(results, series, lost)
     is_lit = any(result.state == "light" or result.curve.irradiance for result in results)
     if sum(map(len, groups.values())) < 2 or not is_lit:
         return ()

@@ -10,8 +10,10 @@ from ivbench.cli.output.layout import print_heading, print_tables, print_text, p
 _MOST_LINES = 6
 
 
-def print_groups(console: Console, groups: Sequence[Group], *, full: bool = False) -> None:
-    """With `full`, also each quantity's spread and differences, and every cell that is left out."""
+def print_groups(
+    console: Console, groups: Sequence[Group], *, full: bool = False, cells: bool = True
+) -> None:
+    """`cells` names the champions and those left out. `full` adds each quantity's spread and differences."""
     champions = [(group, cell) for group in groups if (cell := group.champion)]
     print_tables(console, tables.overview_table(groups))
     verdicts = tables.verdicts(groups)
@@ -20,12 +22,12 @@ def print_groups(console: Console, groups: Sequence[Group], *, full: bool = Fals
     _print_some(console, verdicts, full=full)
     for warning in tables.shared_warnings(groups):
         print_warning(console, warning.message)
-    if full or len(champions) <= _MOST_LINES:
+    if cells and (full or len(champions) <= _MOST_LINES):
         print_tables(console, tables.cell_table("Champions", groups, champions))
     if full:
         spreads = (tables.spread_table(groups, key) for key in tables.shown_units(groups))
         print_tables(console, tables.difference_table(groups), *spreads)
-    failed = [f"{cell.sample}: {cell.reason}." for group in groups for cell in group.left_out]
+    failed = [f"{cell.sample}: {cell.reason}." for group in groups for cell in group.left_out if cells]
     if failed:
         print_heading(console, "Left out")
         _print_some(console, failed, full=full)

@@ -73,7 +73,7 @@ def test_each_cell_that_is_left_out_has_its_reason():
 
 def test_a_cell_that_was_lost_before_its_first_sweep_counts_against_the_yield():
     lost = [LostCell("a", "", name, "it is shorted") for name in "xy"]
-    (group,) = compare_groups([sweep("x", 17)], lost)
+    (group,) = compare_groups([sweep("x", 17)], lost=lost)
     assert group.to_dict()["left_out"] == [
         {"sample": "y", "substrate": None, "curve": None, "reason": "it is shorted"}
     ]

@@ -95,6 +95,15 @@ def test_the_workbook_has_the_groups(tmp_path):
     assert [cell.value for cell in book["differences"][2]][:3] == ["b", "=a", "efficiency"]
 
 
+def test_a_cell_with_a_series_takes_rs_from_it(tmp_path):
+    for name, suns in (("x", 0.3), ("x", 1), ("y", 1)):
+        (tmp_path / f"{name}_{suns}sun.csv").write_text("V (V),I (A)\n" + rows(V, current(suns)))
+    analysis = analyze(tmp_path)
+    expected = [analysis.series[0].isotherms[0].best, analysis.curves[2].best]
+    found = [cell.values["resistance_series"] for cell in analysis.groups[0].cells]
+    assert found == [best.resistance_series for best in expected]
+
+
 def test_a_real_batch_against_its_own_table(shared_data):
     groups = analyze(shared_data / "batch").to_dict()["groups"]
     for group, name, champion in zip(groups, ("3-layer", "5-layer"), ("b3", "c3"), strict=True):

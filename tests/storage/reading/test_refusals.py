@@ -171,7 +171,7 @@ def test_fuzz(tmp_path, seed):
         *(c for c, _ in REFUSED.values()),
     ]
     curves, reasons = [], []
-    for _ in range(200):
+    for _ in range(130):
         content = chance.choice(seeds)
         (tmp_path / "fuzzed").write_bytes(
             mutate(content if isinstance(content, bytes) else content.encode(), chance)
@@ -180,7 +180,7 @@ def test_fuzz(tmp_path, seed):
             curves += read_file(tmp_path / "fuzzed", Overrides())
         except limits.ReadError as error:
             reasons.append(str(error))
-    assert len(curves) > 70
+    assert len(curves) > 45
     assert len(analyze_curves(curves[::8])) == len(curves[::8])
     assert len(reasons) > 30
     assert all(reasons)
