@@ -3,6 +3,7 @@
 Voc(t) = Voc(0) − fall·(1 − exp(−t/τ))
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from ivbench.analysis.numerics.estimates import fit_line
 
 _FEWEST_READINGS = 8
 _SLOWEST = 3.0  # Of the record's length. A longer time constant looks like a straight line.
-_UNSEEN_START = 0.05  # s that may pass between the light's coming on and the clock's zero.
+_MOST_MISSED = 10.0  # Time constants. Keeps the margin finite.
 
 
 class Transient(NamedTuple):
@@ -25,8 +26,11 @@ class Transient(NamedTuple):
     time_constant: float
 
 
-def fit_transient(time: Array, v_oc: Array) -> Transient | None:
-    """Fit one exponential to Voc in V against seconds in the light. None with too few readings."""
+def fit_transient(time: Array, v_oc: Array, unseen: float) -> Transient | None:
+    """Fit one exponential to Voc in V against seconds. None with too few readings.
+
+    The light came on at most `unseen` seconds before time zero.
+    """
     known = np.isfinite(v_oc)
     if known.sum() < _FEWEST_READINGS:
         return None
@@ -37,6 +41,9 @@ def fit_transient(time: Array, v_oc: Array) -> Transient | None:
     misfits = np.array([np.std(v_oc - line(decay)) for line, decay in zip(lines, decays, strict=True)])
     best = int(misfits.argmin())
     fall, constant = float(lines[best].slope.value), float(constants[best])
+    missed = fall * math.expm1(min(unseen / constant, _MOST_MISSED)) / 2
     # Flicker and a second time constant leave smooth residuals, which don't average out.
-    margin = np.hypot(lines[best].slope.margin + 4 * misfits[best], fall * _UNSEEN_START / constant)
-    return Transient(fall, float(margin), fall * float(np.ptp(decays[best])), float(misfits[best]), constant)
+    margin = math.hypot(lines[best].slope.margin + 4 * misfits[best], missed)
+    return Transient(
+        fall + missed, margin, fall * float(np.ptp(decays[best])), float(misfits[best]), constant
+    )

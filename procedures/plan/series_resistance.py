@@ -1,18 +1,21 @@
-"""What a `series_resistance` step has to work with, and how long it may take. No I/O."""
+"""What a `series_resistance` step has to work with, how it sweeps, and how long it may take. No I/O."""
 
 import contextlib
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
+import numpy as np
+
+from ivbench.analysis.diode import Diode
 from ivbench.instruments.errors import RefusedValueError
-from ivbench.procedures.files.actions import SeriesResistance
+from ivbench.procedures.files.actions import SeriesResistance, Sweep
 from ivbench.procedures.files.bench_file import BenchFile
 from ivbench.procedures.files.lamp_table import LampTable, light_level
 from ivbench.procedures.files.procedure import Limits, Procedure
-from ivbench.procedures.plan.sweep_voltages import smu_settings
+from ivbench.procedures.plan.sweep_voltages import along_curve, smu_settings
 
-FIRST_POINTS, POINTS = 21, 31
-"""Of one direction: in the first, even sweep, and in those that follow the curve."""
 GLANCE_REST, GLANCE = 1.5, 2.0
 """Seconds of darkness and then of light, for the first look at Voc's transient."""
 
@@ -20,6 +23,54 @@ _SHARES = (0.7, 0.5, 0.3, 0.2, 0.1, 0.05)  # Of the brightest light
 _DIMMEST, _NEXT_LEVEL = 0.02, 0.8  # Of the brightest. Dimmer tells of leakage, and closer tells nothing new.
 _NPLC = (1.0, 3.0, 10.0)
 _CHECKING_READINGS = 8  # What the checks around a measurement and its changes of range take.
+_OF_THE_LIMIT = 0.8  # The share of the current limit that a sweep aims at, at most.
+
+
+class Recipe(NamedTuple):
+    """How to sweep, there and back.
+
+    Attributes
+    ----------
+    points
+        Of one direction.
+    forward_current
+        Where the sweep begins and ends, as a share of Isc.
+    wait, heating
+        Seconds in the light first, and how far the brightest light has warmed the cell by then: K and margin.
+    """
+
+    points: int = 31
+    nplc: float = 1.0
+    delay: float = 0.0
+    forward_current: float = 0.5
+    wait: float = 0.0
+    heating: tuple[float, float] | None = None
+
+    def sweep(self, diode: Diode | None, share: float, limits: Limits) -> Sweep:
+        """For this `share` of the light under which `diode` was fitted. With none, from Voc in even steps.
+
+        It starts at the top, where a slow cell that was at open circuit lags least.
+        """
+        sweep = Sweep.model_construct(direction="both", nplc=self.nplc, delay=self.delay)
+        if diode is None:
+            return sweep.model_copy(update={"start": "voc", "end": 0.0, "points": self.points})
+        diode = replace(diode, photocurrent=diode.photocurrent * share)
+        # The dimmer the light, the less the diode can say where Voc will be.
+        forward = self.forward_current * (1 - math.log(share)) * float(diode.i_sc())
+        top = min(
+            round(float(diode.voltage(-min(forward, _OF_THE_LIMIT * limits.current))), 4), limits.voltage
+        )
+        # Even steps give a slow cell an even lag, which cancels between the two directions.
+        if self.delay:
+            return sweep.model_copy(update={"start": top, "end": 0.0, "points": self.points})
+        survey = np.linspace(top, 0.0, 200)
+        currents = np.maximum(diode.current(survey), -diode.i_sc())
+        return sweep.model_copy(
+            update={"voltages": along_curve(survey.tolist(), currents.tolist(), self.points)}
+        )
+
+
+FIRST_LOOK = Recipe(points=21)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,9 +95,20 @@ class Means:
     warm_up: float
     quick_light: bool
 
-    def sweep_time(self, points: int, nplc: float = 1.0, delay: float = 0.0) -> float:
-        """Seconds to set the light and sweep there and back."""
-        return self.warm_up + (2 * points + _CHECKING_READINGS) * (self.reading_times[nplc] + delay)
+    def sweep_time(self, recipe: Recipe) -> float:
+        """Seconds to set the light, wait, and sweep there and back."""
+        each = self.reading_times[recipe.nplc] + recipe.delay
+        return self.warm_up + recipe.wait + (2 * recipe.points + _CHECKING_READINGS) * each
+
+    def slowed(self, recipe: Recipe, seconds: float) -> Recipe:
+        """With the delay that makes a sweep take this long."""
+        spare = seconds - self.sweep_time(recipe._replace(delay=0.0))
+        return recipe._replace(delay=round(max(spare / (2 * recipe.points + _CHECKING_READINGS), 0.01), 3))
+
+    def paced(self, reading_time: float) -> Self:
+        """With the time that a reading of one mains cycle was found to take, if that is longer."""
+        extra = max(reading_time - self.reading_times[1.0], 0.0)
+        return replace(self, reading_times={nplc: each + extra for nplc, each in self.reading_times.items()})
 
 
 def means_of(
@@ -80,10 +142,6 @@ def means_of(
 
 def time_range(action: SeriesResistance, means: Means) -> tuple[float, float]:
     """Seconds for a cell that needs nothing more than the first few measurements, and at the most."""
-    first, several = means.sweep_time(FIRST_POINTS), len(means.lights) > 1
-    shortest = (
-        first
-        + (1 + several) * means.sweep_time(POINTS)
-        + (GLANCE_REST + GLANCE) * several * means.quick_light
-    )
+    first, several = means.sweep_time(FIRST_LOOK), len(means.lights) > 1
+    shortest = first + (GLANCE_REST + GLANCE) * means.quick_light + (1 + several) * means.sweep_time(Recipe())
     return max(first, min(shortest, action.timeout)), max(first, action.timeout)
