@@ -101,7 +101,7 @@ IN_PART = {
 BENCHES = {name: "\n".join(lines) for name, lines in (WHOLE | IN_PART).items()} | {
     f"shipped {name}": shipped_path("benches", name).read_text(encoding="utf-8")
     for name in shipped_names("benches")
-    if name not in ("starter", "simulated")  # The demo and the app run these.
+    if name not in ("demo", "simulated")  # These have other cells, and the demo and the app run them.
 }
 PROCEDURE = """
 limits: {voltage: 0.7 V, current: 200 mA}
