@@ -52,9 +52,11 @@ def guess_columns(
     voltages = [column for column in free if column is voltage or _resembles(column, voltage)]
     if not currents:
         rest = [column for column in free if column not in voltages]
-        currents = [
-            _as(c, "current") for c in rest if looks_like_curve(_nearest(voltages, c).values, c.values)
-        ]
+        shaped = [c for c in rest if looks_like_curve(_nearest(voltages, c).values, c.values)]
+        # Where the curves stand in pairs of columns, the other pairs are dead or shunted pixels.
+        places = {voltage.index + 1 for voltage in voltages}
+        in_pairs = shaped and len(voltages) > 1 and all(column.index in places for column in shaped)
+        currents = [_as(c, "current") for c in rest if c in shaped or (in_pairs and c.index in places)]
     return [_as(column, "voltage") for column in voltages], currents
 
 

@@ -54,12 +54,18 @@ def packed_grids(rows: list[list[str]], decimal: str | None) -> list[Grid]:
     """A grid for each row of a table whose cells hold whole sweeps. Empty for any other table."""
     rows = [row for row in rows if any(row)]
     first = next((place for place, row in enumerate(rows[:_HEAD_ROWS]) if _is_packed(row)), 0)
-    if not first or not {"voltage", "current"} <= {describe(cell).role for cell in rows[first - 1]}:
+    headers = (
+        at
+        for at in reversed(range(first))
+        if {"voltage", "current"} <= {describe(cell).role for cell in rows[at]}
+    )
+    header = next(headers, None)
+    if header is None:
         return []
-    record: dict[str, Any] = {row[0].rstrip(":"): " ".join(row[1:]) for row in rows[: first - 1]}
-    for number, row in enumerate(rows[first:], 1):
+    record: dict[str, Any] = {row[0].rstrip(":"): " ".join(row[1:]) for row in rows[:header]}
+    for number, row in enumerate(filter(_is_packed, rows[first:]), 1):
         record[f"sweep {number}"] = {
-            name: _listed(cell) or cell for name, cell in zip(rows[first - 1], row, strict=False)
+            name: _listed(cell) or cell for name, cell in zip(rows[header], row, strict=False)
         }
     return _grids(record, decimal)
 

@@ -170,7 +170,7 @@ def _stands_as_unit(spelt: str, unit: str, before: str, after: str) -> bool:
 def _role(words: list[str], unit: str | None, text: str) -> tuple[Role, str]:
     """The role, and the word that names it."""
     found, by_unit = _meanings(words_of(_NUMBERED.sub(" ", text))), unit_role(unit) if unit else None
-    if special := _result_role(words):
+    if (special := _result_role(words)) and not (unit == "W/m2" and "eff" in found):  # effective light
         return special, ""
     if by_unit not in ("voltage", "current"):
         if _OTHER_UNIT.search(text.strip()) and not unit:

@@ -40,7 +40,7 @@ OTHER = _words("""
     charge wavelength lambda energy frequency freq eqe ipce counts phase humidity status stat index idx
     point points pt no nr angle theta absorbance transmittance pressure
 """)
-TIME = _words("time t zeit timestamp date seconds elapsed hours temps")
+TIME = _words("time t zeit timestamp date seconds elapsed duration hours temps")
 TEMPERATURE = _words("temperature temp tc tcell tmod tmodule tsample")
 IRRADIANCE = _words("irradiance irr intensity intensitat illumination insolation suns sun poa pin")
 WITH_SUN = FILLER | SET | _words("sun level light number no nr equivalent equiv")
@@ -54,7 +54,7 @@ NOT_A_CONDITION = _words("""
     horizontal ghi dhi dni diffuse rear trasera posterior
 """)
 STEMS = {
-    "temperature": "temperat|teplota|lampotila",
+    "temperature": "temperat|temp$|teplota|lampotila",
     "irradiance": "irradia|irragg|strahlung|instraling|eclairement|lichtintens|beleuchtungsst",
     "area": "flache|superfic|oppervlak|powierzchn",
     "ambient": "umgebung|raumtemp|lufttemp|aussen|ambien|omgeving|referen|ruckseit|temper(?:n|ung)",

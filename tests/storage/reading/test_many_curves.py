@@ -145,8 +145,16 @@ def test_a_sheet_that_could_not_be_read_is_mentioned(tmp_path):
     assert codes(curve) == {"unread_sheet"}
 
 
+def test_a_log_with_a_sweep_in_each_row_passes_over_the_night(tmp_path):
+    volts, amps = (";".join(map(str, values)) for values in (V, AMPS))
+    text = f"Time,E eff (W/m2),V (V),I (A)\n05:00,2,,\n12:00,900,{volts},{amps}\n23:00,1,,\n"
+    (curve,) = load(tmp_path, text)
+    assert (curve.irradiance, curve.warnings) == (900, ())
+
+
 def test_a_dead_pixel_is_kept(tmp_path):
     assert len(load(tmp_path, "V (V),a,b\n" + rows(V, AMPS, 1e-9 * np.sin(40 * TIME)))) == 2
+    assert len(load(tmp_path, rows(V, AMPS, V, 1e-9 * np.sin(40 * TIME), V, -0.04 * V))) == 3
 
 
 def test_a_column_that_may_be_a_curve_is_mentioned(tmp_path):
