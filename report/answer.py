@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from ivbench.analysis.notices import Notice
 from ivbench.display.quantities import QUANTITIES
 from ivbench.display.units import PERCENT
 from ivbench.display.words import count_text
@@ -91,19 +92,24 @@ def _listed(raised: Sequence[Raised]) -> Html:
     return tag("ul", *items, class_="warnings") if items else Html()
 
 
-def warning_list(samples: Sequence[SampleResults], run: Run | None) -> Html:
+def warning_list(samples: Sequence[SampleResults], of_runs: Sequence[Notice]) -> Html:
     """Each kind of warning once, the worst first. Notes are folded away."""
-    raised = gather_warnings(samples, run.notices if run else ())
+    raised = gather_warnings(samples, of_runs)
     notes = [each for each in raised if each.notice.level == "note"]
     warnings = subsection("Warnings", _listed([each for each in raised if each.notice.level != "note"]))
     return join([warnings, folded(count_text(len(notes), "note"), _listed(notes)) if notes else None])
 
 
-def result_blocks(sample: SampleResults, run: Run | None) -> list[Html]:
+def result_blocks(sample: SampleResults, of_runs: Sequence[Notice]) -> list[Html]:
     result, best = sample.reference, sample.best
     at = tag("strong", f"At {conditions_text(sample)}.")
     advice = best and tag(
-        "p", answer.grade_text(best), " ", answer.dominant_error(sample), " ", tag("b", best.advice)
+        "p",
+        answer.grade_text(best),
+        " ",
+        answer.dominant_error(sample),
+        " ",
+        tag("b", answer.advice_text(best)),
     )
     budget = text_table(answer.budget_table(sample))
     return [
@@ -111,7 +117,7 @@ def result_blocks(sample: SampleResults, run: Run | None) -> list[Html]:
         cards(_power_card(sample), *(_parameter_card(sample, key) for key in answer.QUOTED), look="main"),
         advice or Html(),
         _measured_cards(sample),
-        warning_list([sample], run),
+        warning_list([sample], of_runs),
         _side_by_side(text_table(answer.best_table(sample)), text_table(answer.isotherm_table(sample))),
         _side_by_side(text_table(answer.prediction_table(sample)), budget),
     ]

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from ivbench.analysis.formulas.comparison import SAME_CURVE
+from ivbench.analysis.notices import Notice
 from ivbench.analysis.results import CurveResult
 from ivbench.display.table import BLANK, TextTable, row_names
 from ivbench.display.words import count_text, sentence
@@ -35,6 +36,7 @@ from ivbench.report.tables.samples import (
     pixel_table,
     sample_table,
 )
+from ivbench.report.tables.warnings import run_warnings
 from ivbench.storage import Analysis
 from ivbench.storage.runs.reader import Run
 
@@ -159,10 +161,10 @@ def _predictions(sample: SampleResults) -> Blocks:
     ]
 
 
-def _sample_sections(sample: SampleResults, run: Run | None = None) -> list[Section]:
+def _sample_sections(sample: SampleResults, of_runs: Sequence[Notice] = ()) -> list[Section]:
     results, names = sample.results, distinct_names(sample.results)
     builders: dict[str, Callable[[], Blocks]] = {
-        "Result": lambda: result_blocks(sample, run),
+        "Result": lambda: result_blocks(sample, of_runs),
         "Curves": lambda: family_panels(sample),
         "One curve in detail" if len(results) > 1 else "The curve": lambda: _detail(
             results, names, [sample.reference]
@@ -180,14 +182,16 @@ def _sample_sections(sample: SampleResults, run: Run | None = None) -> list[Sect
     return [_section(title, build, sample.simulated) for title, build in builders.items()]
 
 
-def _overview(samples: Sequence[SampleResults], run: Run | None, overlay: bool) -> Iterator[Html | Panel]:
+def _overview(
+    samples: Sequence[SampleResults], run: Run | None, of_runs: Sequence[Notice], overlay: bool
+) -> Iterator[Html | Panel]:
     if run and run.manifest.pixels:
         yield text_table(pixel_table(samples, run), titled=False)
         yield from (banner("caution", "", line) for line in passed_over(run))
     else:
         yield _long(sample_table(samples[:_MOST_ROWS]), len(samples))
     yield tag("p", common_advice(samples))
-    yield warning_list(samples, run)
+    yield warning_list(samples, of_runs)
     for basis in ("current", "density"):
         lit = [
             each
@@ -204,33 +208,42 @@ def _overview(samples: Sequence[SampleResults], run: Run | None, overlay: bool) 
 def _batch_sections(
     samples: Sequence[SampleResults], results: Sequence[CurveResult], first: Sequence[CurveResult]
 ) -> list[Section]:
-    """Too many samples for a chapter each. The curves in `first` are sure to be shown in detail."""
+    """In place of a chapter for each sample. The curves in `first` are sure to be shown in detail."""
     names = [
         name if each.curve.sample in name else f"{each.curve.sample}: {name}"
         for name, each in zip(distinct_names(results), results, strict=True)
     ]
     advice = note(f"Report on at most {_MOST_CHAPTERS} samples at a time to get every figure for each.")
     builders: dict[str, Callable[[], Blocks]] = {
-        "One curve in detail": lambda: [advice, *_detail(results, names, first)],
+        "One curve in detail": lambda: [
+            advice if len(samples) > _MOST_CHAPTERS else None,
+            *_detail(results, names, first),
+        ],
         "All curves": lambda: _all_curves(results) if len(results) > len(samples) else [],
     }
     simulated = any(each.simulated for each in samples)
     return [_section(title, build, simulated) for title, build in builders.items()]
 
 
-def result_sections(analysis: Analysis, run: Run | None) -> list[Section]:
-    """The answer first: of one sample, or of all side by side. Then the figures and tables behind it."""
+def result_sections(analysis: Analysis, run: Run | None, *, chapters: bool = True) -> list[Section]:
+    """The answer first: of one sample, or of all side by side. Then the figures and tables behind it.
+
+    A few samples get a chapter each, unless `chapters` is false.
+    """
     samples = samples_of(analysis.curves, analysis.series)
     simulated = any(each.simulated for each in samples)
+    of_runs = run_warnings(analysis, run)
     pixels, groups = bool(run and run.manifest.pixels), groups_to_show(analysis, run)
     if len(samples) > 1 or pixels:
         compared = [_section(*each, simulated) for each in group_sections(groups).items()] if groups else []
         overlay = not groups or len(samples) <= _MOST_CHAPTERS  # Else the champions' curves stand for it.
         listed = _section(
-            "Pixels" if pixels else "Samples", lambda: list(_overview(samples, run, overlay)), simulated
+            "Pixels" if pixels else "Samples",
+            lambda: list(_overview(samples, run, of_runs, overlay)),
+            simulated,
         )
         sections = [listed, *compared] if pixels else [*compared, listed]
-        if len(samples) > _MOST_CHAPTERS:
+        if samples and (len(samples) > _MOST_CHAPTERS or not chapters):
             champions = [each.champion.result for each in groups if each.champion]
             sections += _batch_sections(samples, analysis.curves, champions or [samples[0].reference])
         else:
@@ -238,7 +251,7 @@ def result_sections(analysis: Analysis, run: Run | None) -> list[Section]:
                 replace(part, sample=each.name) for each in samples for part in _sample_sections(each)
             ]
     else:
-        sections = [part for each in samples for part in _sample_sections(each, run)]
+        sections = [part for each in samples for part in _sample_sections(each, of_runs)]
     if run is not None:
         sections.insert(1, _section("Measuring until Rs is known", lambda: search_blocks(run), simulated))
     return sections

@@ -22,6 +22,7 @@ from ivbench.display.units import CELSIUS, KELVIN, Basis, current_unit, power_un
 from ivbench.display.words import light_text, temperature_text
 
 _CRYOGENIC = 220.0  # K. People who go below this work in kelvin.
+_SAME_AREA = 0.005  # A share that no figure can show.
 _MOST_LEVELS = 16  # What a legend holds.
 _KELVINS_AS_FAR_AS_E = 50  # In choosing the curve nearest STC, so many K count as a factor e in light.
 _UNKNOWN_DISTANCE = 0.1
@@ -63,8 +64,8 @@ class Units:
     @classmethod
     def fitting(cls, results: Sequence[CurveResult]) -> Self:
         basis = results[0].curve.basis
-        areas = {area_for("i_sc", each.curve) for each in results}
-        area = areas.pop() if len(areas) == 1 else None
+        areas = [area_for("i_sc", each.curve) or 0.0 for each in results]
+        area = median(areas) if max(areas) < (1 + _SAME_AREA) * min(areas) else None
         measured, fits = [each.measured for each in results], [each.fit for each in results]
         current = max(each.i_sc or 0.0 for each in measured) or typical(
             abs(each.curve.current[each.used]).max(initial=0.0) for each in results

@@ -1,6 +1,5 @@
 """The commands that measure: demo, run and resume."""
 
-import contextlib
 import signal
 import sys
 from collections.abc import Callable
@@ -106,9 +105,12 @@ def _measure(work: Callable[["RunDisplay"], "Outcome"], watch: bool, full: bool)
             terminal.say("Stopped before anything was switched on.")
             terminal.leave(exit_status_of(interruption))
         display.clear_bar()
-        # Nobody may be reading stdout any more, and rich then exits.
-        with contextlib.suppress(OSError, SystemExit):
+        try:
             _show_results(outcome, full)
+        except (OSError, SystemExit):
+            pass  # Nobody reads stdout any more, and rich then exits.
+        except Exception as error:  # noqa: BLE001  How the run ended must reach the user regardless.
+            terminal.say(f"warning: the results could not be printed, which is a fault in ivbench: {error!r}")
         _show_ending(outcome)
         if display.page_url and outcome.status != "interrupted" and terminal.interactive():
             terminal.say(f"The live page stays at {display.page_url} until Ctrl-C.")

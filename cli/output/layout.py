@@ -12,7 +12,7 @@ from ivbench.cli.output.terminal import WIDTH, printable
 from ivbench.display.table import TextColumn, TextTable
 
 NOTHING = "-"
-_LEAST_NAME_WIDTH = 14
+_LEAST_NAME_WIDTH = 16
 _BEFORE_UNIT = re.compile(r"(?<=\d) (?=[%Ω°±]|[mµe]?[AVWK]\b)|(?<=[±<>]) (?=\d)")
 
 

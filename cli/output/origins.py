@@ -10,7 +10,6 @@ from ivbench.analysis import Curve
 from ivbench.cli.output.layout import print_heading, print_text
 from ivbench.display.words import count_text, sentence
 
-_GUESSES = ("assumed", "guessed")
 _MAX_GROUPS = 30
 _MAX_VALUES = 3
 _CONDITIONS = ("temperature", "irradiance", "area")
@@ -18,17 +17,10 @@ _CONDITIONS = ("temperature", "irradiance", "area")
 _VARYING = (*_CONDITIONS, "sample", "cells")
 
 
-def print_assumptions(console: Console, curves: Sequence[Curve]) -> None:
-    """Only what the files left to a guess, and the conditions that a flag could supply."""
-    guessed = dict.fromkeys(
-        f"{each.name} {each.value}"
-        for curve in curves
-        for each in curve.origins
-        if each.origin.startswith(_GUESSES)
-    )
-    parts = [f"assumed: {_some(list(guessed))}" if guessed else "", _not_known(curves)]
-    if any(parts):
-        print_text(console, " ".join(map(sentence, parts)), "  ")
+def print_unknowns(console: Console, curves: Sequence[Curve]) -> None:
+    """The conditions that a flag could supply."""
+    if text := _not_known(curves):
+        print_text(console, sentence(text), "  ")
 
 
 def print_origins(console: Console, curves: Sequence[Curve]) -> None:

@@ -9,7 +9,7 @@ from ivbench.analysis.results import CurveResult
 from ivbench.cli.output.curve_card import print_details
 from ivbench.cli.output.groups import print_groups
 from ivbench.cli.output.layout import print_heading, print_tables, print_text, print_warning
-from ivbench.cli.output.origins import print_assumptions, print_origins
+from ivbench.cli.output.origins import print_origins, print_unknowns
 from ivbench.display.table import BLANK, TextColumn, TextTable, row_names
 from ivbench.display.words import count_text
 from ivbench.report.sample import SampleResults, samples_of, short_names
@@ -22,7 +22,7 @@ from ivbench.report.tables.samples import (
     pixel_table,
     sample_table,
 )
-from ivbench.report.tables.warnings import Raised, gather_warnings
+from ivbench.report.tables.warnings import Raised, gather_warnings, run_warnings
 from ivbench.storage import Analysis
 from ivbench.storage.runs.reader import Run
 
@@ -60,8 +60,8 @@ def print_analysis(
         print_origins(console, [each.curve for each in results])
     console.out("")
     if not (full or live):
-        print_assumptions(console, [each.curve for each in results])
-    _print_warnings(console, gather_warnings(samples, run.notices if run else ()), full)
+        print_unknowns(console, [each.curve for each in results])
+    _print_warnings(console, gather_warnings(samples, run_warnings(analysis, run)), full)
 
 
 def _print_answer(console: Console, sample: SampleResults, full: bool) -> None:
@@ -78,9 +78,10 @@ def _print_answer(console: Console, sample: SampleResults, full: bool) -> None:
     ]
     print_tables(console, measured._replace(notes=[" ".join(remarks)] if any(remarks) else []))
     table = answer.best_table(sample)
-    notes = [answer.grade_text(best), best.advice, answer.dominant_error(sample)] if best else []
+    notes = [answer.grade_text(best), answer.dominant_error(sample)] if best else []
     notes += [text for key in answer.QUOTED for text in answer.caveats(sample, key)]
-    print_tables(console, table._replace(notes=[" ".join([*notes, *table.notes])]))
+    advice = [answer.advice_text(best)] if best and best.advice else []
+    print_tables(console, table._replace(notes=[" ".join([*notes, *table.notes]), *advice]))
     temperatures = answer.isotherm_table(sample)
     slopes = [text] if not full and (text := answer.coefficient_text(sample)) else []
     print_tables(console, temperatures._replace(notes=slopes), answer.prediction_table(sample))
@@ -92,14 +93,16 @@ def _print_samples(
     simulated = [each.simulated for each in samples]
     if any(simulated):
         print_heading(console, SIMULATED if all(simulated) else "Some of the data is SIMULATED")
-    if run and run.manifest.pixels:
+    pixels = run.manifest.pixels if run else ()
+    if run and pixels:
         _print_with_advice(console, pixel_table(samples, run), samples)
         for line in passed_over(run):
             print_warning(console, line, serious=True)
+    room = _MOST_ROWS if len(groups) > 1 else 2 * _MOST_ROWS
     if groups:
-        print_groups(console, groups, full=full)
-    if not (run and run.manifest.pixels) and (full or not groups or len(samples) <= _MOST_ROWS):
-        shown = samples if full else samples[: 2 * _MOST_ROWS]
+        print_groups(console, groups, full=full, cells=full or not pixels)
+    if not pixels and (full or not groups or len(samples) <= room):
+        shown = samples if full else samples[:room]
         _print_with_advice(console, sample_table(shown), samples)
         if len(shown) < len(samples):
             print_text(console, f"These are the first {len(shown)} of {len(samples):,} samples.")

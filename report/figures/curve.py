@@ -194,7 +194,7 @@ def peak_figure(result: CurveResult, units: Units) -> Figure | None:
     return Figure(
         title="The top of the power peak",
         caption="The measured point comes from a local fit to the readings, never from the diode model. "
-        "A prediction that is outside its range is not drawn.",
+        "A formula that is outside its range is not drawn.",
         traces=traces,
         x=axis(VOLT.title("Voltage"), span=[low, high]),
         y=axis(

@@ -125,7 +125,7 @@ def family(
     )
     pv = Figure(
         title=f"P-V curves {subject}",
-        caption="Open markers are the predictions that are within their range." if few else "",
+        caption="Open markers are the formulas that are within their range." if few else "",
         traces=[*power, *peak_markers(marked, units, power=True, predicted=few)],
         **quadrant_axes(results, units, power=True),
     )

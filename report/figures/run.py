@@ -19,7 +19,7 @@ from ivbench.report.figures.figure import (
     numbers,
     thinned,
 )
-from ivbench.report.logs import Log, RunLogs
+from ivbench.report.figures.logs import Log, RunLogs
 from ivbench.report.sample import distance_from_standard
 from ivbench.report.section import Panel, View, gallery
 from ivbench.storage.errors import InputError

@@ -13,15 +13,18 @@ from ivbench.analysis.curve import Curve
 from ivbench.analysis.results import CurveResult
 from ivbench.report.content import heading, result_sections, run_section
 from ivbench.report.figures.figure import Spec
+from ivbench.report.figures.logs import RunLogs
 from ivbench.report.figures.run import latest_figure, stage_figure
 from ivbench.report.live.progress import activity, matrix, pixels
-from ivbench.report.logs import RunLogs
 from ivbench.report.markup import Html, banner, join, tag
 from ivbench.report.page import document
 from ivbench.report.provenance import ending_banners, events_table, unread_banner
+from ivbench.report.sample import SampleResults, samples_of
 from ivbench.report.section import Blocks, Section, gallery, render
 from ivbench.storage import Analysis
 from ivbench.storage.errors import InputError
+from ivbench.storage.grouping import lost_cells
+from ivbench.storage.reading.overrides import Overrides
 from ivbench.storage.runs.format import STAGE_LOG
 from ivbench.storage.runs.reader import Run, is_run, open_run
 
@@ -100,6 +103,7 @@ class LiveRun:
         self._quick = _Follower(folder, _REST_AFTER_STATE, self._closing)
         self._slow = _Follower(folder, _REST_AFTER_RESULTS, self._closing)
         self._analysed: dict[Hashable, CurveResult] = {}
+        self._samples: list[SampleResults] = []
         self._results: Spec = {"version": None, "body": "", "panels": {}}
         self._asked = -math.inf
 
@@ -161,7 +165,9 @@ class LiveRun:
             "status": status,
             "title": f"{word} · {name}",
             "version": version,
-            "top": join([header, ending_banners(run), progress, pixels(run, results), matrix(run, results)]),
+            "top": join(
+                [header, ending_banners(run), progress, pixels(run, self._samples), matrix(run, results)]
+            ),
             "now": body,
             "panels": panels,
         }
@@ -178,7 +184,9 @@ class LiveRun:
         known = self._analysed | dict(zip(new, analyze_curves(list(new.values())), strict=True))
         self._analysed = {key: known[key] for key in curves}
         results = list(self._analysed.values())
-        sections = result_sections(Analysis.from_results(results), run)
+        self._samples = samples_of(results, ())
+        analysis = Analysis.from_results(results, lost=list(lost_cells(run, Overrides())))
+        sections = result_sections(analysis, run, chapters=run.status != "running")
         # Until the end, the stage and the tracking are at the top of the page, and fresher there.
         if run.status != "running":
             sections.append(run_section(run))

@@ -6,7 +6,7 @@ from statistics import median
 from ivbench.analysis.formulas.comparison import SAME_CURVE
 from ivbench.analysis.numerics.estimates import Estimate
 from ivbench.analysis.results import Best, Prediction
-from ivbench.analysis.series.results import Forecast
+from ivbench.analysis.series.results import METHOD_NAMES, Forecast, Isotherm
 from ivbench.display.quantities import FORMULA_NAMES, QUANTITIES
 from ivbench.display.table import TextColumn, TextTable, row_names
 from ivbench.display.units import PERCENT
@@ -60,7 +60,9 @@ def choice_text(sample: SampleResults) -> str:
     name = short_names([sample.reference])[0].strip() if is_from_run(curve) else name_of(sample.reference)
     own = (set_temperature(curve), set_light(curve))
     parts = [f"“{name}”"] if name and len(sample.results) > 1 else []
-    if peers.count(own) > 1:
+    if sample.lit and curve.irradiance is None and sample.best and sample.best.grade == "measured":
+        parts.append("the brightest")
+    elif peers.count(own) > 1:
         parts.append(f"one of {peers.count(own):,} such curves")
     if len(set(peers)) > 1 and distance_from_standard(*own) > 0:
         parts.append(f"the nearest to 25 °C{' and 1 sun' if sample.lit else ''}")
@@ -72,7 +74,16 @@ def caveats(sample: SampleResults, key: str) -> list[str]:
     return [text for code, text in CAVEATS[key].items() if code in codes]
 
 
+def _of_isotherm(isotherm: Isotherm, key: str) -> Estimate:
+    """Its best value. With no sweep under light there is none, but pairs of Isc and Voc still give n."""
+    if isotherm.best is None and key == "n":
+        return isotherm.n.get("voc_isc", Estimate())
+    return estimate_in(isotherm.best, key)
+
+
 def best_estimate(sample: SampleResults, key: str) -> Estimate:
+    if sample.reference.state == "isc_voc" and sample.isotherm:
+        return _of_isotherm(sample.isotherm, key)
     return estimate_in(sample.best, key) if sample.best else quoted(sample.reference, key)
 
 
@@ -111,30 +122,50 @@ def grade_text(best: Best) -> str:
     return sentence(f"{grade}: {best.method}" if best.method else grade)
 
 
+def advice_text(best: Best) -> str:
+    return best.advice and f"Advice: {best.advice}"
+
+
 def best_table(sample: SampleResults) -> TextTable:
     """The Rs and n to quote, and below them those of the papers' methods on the reference curve."""
     result, best = sample.reference, sample.best
-    methods = {"single-diode fit": "fit", "tangent method": "tangent"}
-    names = [f"best ({best.grade})", *methods] if best else list(methods)
-    columns = []
-    for key in (*QUOTED, "resistance_shunt"):
-        values = [estimate_by(method, result, key) for method in methods.values()]
-        values = [estimate_in(best, key), *values] if best else values
-        columns.append(quantity_column(key, [result.curve] * len(values), values))
+    keys = (*QUOTED, "resistance_shunt")
+    rows = {f"best ({best.grade})": [estimate_in(best, key) for key in keys]} if best else {}
+    if result.state == "isc_voc":
+        rows[METHOD_NAMES["voc_isc"]] = [best_estimate(sample, key) for key in keys]
+    for name, method in (("single-diode fit", "fit"), ("tangent method", "tangent")):
+        values = [estimate_by(method, result, key) for key in keys]
+        if any(each != Estimate() for each in values):
+            rows[name] = values
+    columns = [
+        quantity_column(key, [result.curve] * len(rows), [each[at] for each in rows.values()])
+        for at, key in enumerate(keys)
+    ]
     held = " and ".join(QUANTITIES[key].label for key in result.fit.fixed)
-    notes = [_NOISE_ALONE, *withheld_notes(columns), *[f"The fit held {held}."] * bool(held)]
-    return TextTable("Series resistance and ideality factor", [row_names(names)], columns, notes)
+    notes = [
+        *[_NOISE_ALONE] * (result.state != "isc_voc"),
+        *withheld_notes(columns),
+        *[f"The fit held {held}."] * bool(held),
+    ]
+    return TextTable("Series resistance and ideality factor", [row_names(list(rows))], columns, notes)
 
 
 def budget_table(sample: SampleResults) -> TextTable:
-    budgets = {key: budget_of(sample, key) for key in (*QUOTED, "efficiency")}
-    sources = list(dict.fromkeys(source for budget in budgets.values() for source in budget))
-    cells = [sample.reference.curve] * len(sources)
+    values = {key: best_estimate(sample, key).value for key in QUOTED}
+    values["efficiency"] = sample.reference.measured.efficiency
+    shares = {
+        key: {source: width / value for source, width in budget_of(sample, key).items()}
+        for key, value in values.items()
+        if value
+    }
+    sources = list(dict.fromkeys(source for each in shares.values() for source in each))
     columns = [
-        quantity_column(key, cells, [each.get(source) for source in sources], digits=2)
-        for key, each in budgets.items()
+        TextColumn(QUANTITIES[key].label, "%", [PERCENT.fixed(each.get(source), 1) for source in sources])
+        for key, each in shares.items()
     ]
-    return TextTable("The half-width that each source of error gives alone", [row_names(sources)], columns)
+    return TextTable(
+        "The error from each source alone, as a share of the value", [row_names(sources)], columns
+    )
 
 
 def isotherm_table(sample: SampleResults) -> TextTable:
@@ -144,7 +175,7 @@ def isotherm_table(sample: SampleResults) -> TextTable:
         return TextTable("")
     bests = [each.best for each in series.isotherms]
     columns = [
-        quantity_column(key, [series] * len(bests), [estimate_in(each, key) for each in bests])
+        quantity_column(key, [series] * len(bests), [_of_isotherm(each, key) for each in series.isotherms])
         for key in QUOTED
     ]
     columns.append(row_names([each.grade if each else "" for each in bests], "Grade"))
@@ -184,7 +215,7 @@ def prediction_table(sample: SampleResults) -> TextTable:
         key: [[abs(each) for each in errors[key] if each is not None] for errors in rows.values()]
         for key in PREDICTED
     }
-    inputs = ["the other conditions" if name == "Forecast" else "the same curve" for name in rows]
+    inputs = ["other conditions" if name == "Forecast" else "the same curve" for name in rows]
     columns = [
         row_names(inputs, "From"),
         TextColumn("Curves", "", [f"{len(each):,} of {len(lit):,}" for each in sizes["p_mp"]]),
@@ -194,5 +225,6 @@ def prediction_table(sample: SampleResults) -> TextTable:
         columns.append(TextColumn(QUANTITIES[key].label, "%", texts, "median error"))
     worst = [PERCENT.fixed(max(each, default=None), 2) for each in sizes["p_mp"]]
     columns.append(TextColumn("Pmp", "%", worst, "worst"))
-    note = _REAL_TEST if forecast.curves else SAME_CURVE
+    missing = f" There is no forecast: {forecast.reason}." if forecast.reason else ""
+    note = _REAL_TEST if forecast.curves else SAME_CURVE + missing
     return TextTable("Predicting the maximum power point", [row_names(list(rows))], columns, [note])

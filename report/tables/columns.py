@@ -1,5 +1,6 @@
 """A quantity's values as a column, and the rule for which values may be shown at all."""
 
+import math
 from collections.abc import Sequence
 
 from ivbench.analysis.numerics.estimates import Estimate
@@ -20,19 +21,19 @@ def estimate_in(part: Best | Fit | Tangent | None, key: str) -> Estimate:
     return Estimate(getattr(part, key, None), part.interval.get(key)) if part else Estimate()
 
 
-def is_too_high(resistance_series: float | None, result: CurveResult) -> bool:
-    slope = result.least_slope
-    return resistance_series is not None and slope is not None and resistance_series > slope
+def ruled_out(result: CurveResult, key: str, value: float | None) -> Estimate | None:
+    """What stands in place of a value by one of the papers' methods, if the curve itself rules it out."""
+    if value is None or key not in ("resistance_series", "resistance_shunt", "n"):
+        return None
+    if result.dent:
+        return NO_MEANING
+    return TOO_HIGH if key == "resistance_series" and value > (result.least_slope or math.inf) else None
 
 
 def estimate_by(method: str, result: CurveResult, key: str) -> Estimate:
-    """One parameter by "best", "fit" or "tangent", unless the curve itself rules the value out."""
+    """One parameter by "best", "fit" or "tangent"."""
     estimate = estimate_in(getattr(result, method), key)
-    if method == "best" or estimate.value is None:
-        return estimate
-    if result.dent:
-        return NO_MEANING
-    return TOO_HIGH if key == "resistance_series" and is_too_high(estimate.value, result) else estimate
+    return estimate if method == "best" else ruled_out(result, key, estimate.value) or estimate
 
 
 def quoted(result: CurveResult, key: str) -> Estimate:

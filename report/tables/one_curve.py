@@ -3,18 +3,18 @@
 from collections.abc import Mapping
 
 from ivbench.analysis.curve import Curve
-from ivbench.analysis.results import CurveResult, Fit, Prediction, Tangent, TwoDiodeFit
+from ivbench.analysis.results import Best, CurveResult, Fit, Prediction, Tangent, TwoDiodeFit
 from ivbench.display.numbers import signed, signed_percent
 from ivbench.display.quantities import FORMULA_NAMES, OLDER_LOAD_NAMES, QUANTITIES
 from ivbench.display.table import BLANK, Doubt, TextColumn, TextTable, row_names
 from ivbench.display.units import PERCENT, PLAIN, SQUARE_CM, current_unit
 from ivbench.display.words import count_text, light_text, sentence, temperature_text
 from ivbench.report.sample import Cell, SampleResults, area_for, light_source
-from ivbench.report.tables.columns import TOO_HIGH, bracketed, is_too_high, quantity_column, withheld_notes
+from ivbench.report.tables.columns import bracketed, quantity_column, ruled_out, withheld_notes
 from ivbench.report.tables.curves import PREDICTED
 
 Values = Mapping[str, float | None]
-Parameters = Fit | Tangent | TwoDiodeFit
+Parameters = Best | Fit | Tangent | TwoDiodeFit
 
 _PARAMETERS = (
     *("photocurrent", "saturation_current", "saturation_current_1", "saturation_current_2"),
@@ -70,16 +70,19 @@ def parameter_table(
     """A row for each parameter, and a column for each method that was applied to `result`."""
 
     def text(part: Parameters | None, key: str) -> str:
-        value = getattr(part, key, None)
-        if value is None or (key == "photocurrent" and isinstance(part, Tangent)):
+        value, interval = getattr(part, key, None), getattr(part, "interval", {}).get(key)
+        if (value is None and interval is None) or (key == "photocurrent" and isinstance(part, Tangent)):
             return BLANK
-        if key == "resistance_series" and result and is_too_high(value, result):
-            return Doubt(TOO_HIGH.reason)
-        if key == "rmse":  # As the literature on fitting gives it, so that it can be compared.
+        if result and not isinstance(part, Best) and (why := ruled_out(result, key, value)):
+            return Doubt(why.reason)
+        if (
+            key == "rmse" and value is not None
+        ):  # As the literature on fitting gives it, so that it can be compared.
             unit = current_unit(cell.basis)
             return unit.after(f"{unit.of(value):.4e}")
-        held = " (held)" if key in getattr(part, "fixed", ()) else ""
-        return value_text(key, cell, value, getattr(part, "interval", {}).get(key)) + held
+        both_n = ("n_1", "n_2") if isinstance(part, TwoDiodeFit) and not part.n_fitted else ()
+        held = " (held)" if key in getattr(part, "fixed", both_n) else ""
+        return value_text(key, cell, value, interval) + held
 
     keys = [key for key in _PARAMETERS if any(text(part, key) != BLANK for part in methods.values())]
     columns = [TextColumn(name, "", [text(part, key) for key in keys]) for name, part in methods.items()]
@@ -89,13 +92,13 @@ def parameter_table(
 
 
 def fit_table(result: CurveResult) -> TextTable:
-    free = "fitted" if result.two_diode and result.two_diode.n_fitted else "held"
     methods: dict[str, Parameters | None] = {
+        "best": result.best,
         "fit": result.fit,
         "tangent": result.tangent,
-        f"two diodes, n {free}": result.two_diode,
+        "two diodes": result.two_diode,
     }
-    title = "Diode parameters, with intervals from noise alone"
+    title = "Diode parameters of this curve. Only the interval of the best covers more than noise"
     return parameter_table(title, result.curve, methods, result)
 
 
@@ -131,7 +134,7 @@ def formula_details(cell: Cell, predictions: Mapping[str, Prediction]) -> list[s
     lines = []
     for formula, each in predictions.items():
         details = ", ".join(
-            f"{label} {value_text(like, cell, value)}"
+            f"{label} = {value_text(like, cell, value)}"
             for key, (label, like) in _DETAILS.items()
             if (value := each.details.get(key)) is not None
         )

@@ -43,7 +43,7 @@ def searches(run: Run) -> list[Search]:
             Search(
                 place=", ".join(filter(None, (pixel, temperature))) or f"Step {number}",
                 choices=[each["reason"] for each in own if each["event"] == _CHOICE],
-                outcome=end.get("reason", "It has not come to an end."),
+                outcome=end.get("reason", "Not finished."),
                 reached=bool(end.get("reached")),
             )
         )

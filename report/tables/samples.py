@@ -1,6 +1,6 @@
 """Samples, or the pixels of a run, side by side."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from ivbench.display.words import light_text, sentence, temperature_text
 from ivbench.report.sample import SampleResults, area_for, samples_of, set_light, set_temperature
 from ivbench.report.tables.answer import CAVEATS, QUOTED, best_estimate, caveats
 from ivbench.report.tables.columns import quantity_column, withheld_notes
-from ivbench.report.tables.curves import condition_columns, headline_columns, light_note
+from ivbench.report.tables.curves import condition_columns, fault_of, headline_columns, light_note
 from ivbench.report.tables.one_curve import conditions_text, value_text
 from ivbench.report.tables.warnings import gather_warnings, some_names
 from ivbench.storage import Analysis
@@ -31,14 +31,23 @@ def groups_to_show(analysis: Analysis, run: Run | None) -> Sequence[Group]:
     return groups
 
 
-def _choice_note(samples: Sequence[SampleResults]) -> list[str]:
+def _choice_note(samples: Sequence[SampleResults], *, one_condition: bool) -> list[str]:
     """Which of its curves stands for a sample, if some have several."""
     kinds = [{(set_temperature(r.curve), set_light(r.curve)) for r in each.lit} for each in samples]
     nearest = any(len(each) > 1 for each in kinds)
     both_ways = any({"forward", "reverse"} <= {r.direction for r in each.lit} for each in samples)
     curve = "reverse sweep" if both_ways else "curve" if nearest else "first curve"
-    note = f"Each is shown by its {curve}{' nearest 25 °C and 1 sun' * nearest}."
-    return [note] if any(len(each.lit) > 1 for each in samples) else []
+    where = "" if not nearest else " there" if one_condition else " nearest 25 °C and 1 sun"
+    return [f"Each is shown by its {curve}{where}."] if any(len(each.lit) > 1 for each in samples) else []
+
+
+def _caveat_notes(samples: Sequence[SampleResults]) -> list[str]:
+    names: dict[str, list[str]] = defaultdict(list)
+    for sample in samples:
+        for text in (text for key in CAVEATS for text in caveats(sample, key)):
+            names[text].append(sample.name)
+    working = sum(not fault_of(each.reference) for each in samples)
+    return [text if len(some) >= working else f"{some_names(some)}: {text}" for text, some in names.items()]
 
 
 def sample_table(samples: Sequence[SampleResults]) -> TextTable:
@@ -55,7 +64,7 @@ def sample_table(samples: Sequence[SampleResults]) -> TextTable:
         notes.append(f"At {temperature_text(temperature)} and {light_text(light)}.")
     else:
         columns += [each for each in condition_columns(results) if len(set(each.cells)) > 1]
-    notes += _choice_note(samples)
+    notes += _choice_note(samples, one_condition=bool(notes))
     grades = [each.best.grade if each.best else BLANK for each in samples]
     valued = [grade for grade in _GRADES if grade in grades]
     if len(valued) > 1:
@@ -63,7 +72,7 @@ def sample_table(samples: Sequence[SampleResults]) -> TextTable:
     if valued:
         notes.append(f"Rs and n are {', or '.join(_GRADES[each] for each in valued)}.")
     notes += [*light_note(curves), *withheld_notes(parameters)]
-    notes += dict.fromkeys(text for each in samples for key in CAVEATS for text in caveats(each, key))
+    notes += _caveat_notes(samples)
     return TextTable("Samples", [row_names([each.name for each in samples], "Sample")], columns, notes)
 
 

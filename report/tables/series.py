@@ -10,7 +10,7 @@ from ivbench.display.table import TextColumn, TextTable, row_names
 from ivbench.display.units import PERCENT, PLAIN, VOLT
 from ivbench.display.words import light_text, temperature_text
 from ivbench.report.sample import SampleResults, Units
-from ivbench.report.tables.columns import TOO_HIGH, is_too_high, quantity_column, withheld_notes
+from ivbench.report.tables.columns import quantity_column, ruled_out, withheld_notes
 
 _MOST_TEMPERATURE_COLUMNS = 4
 _PER_KELVIN = PERCENT.per_kelvin()
@@ -32,10 +32,10 @@ def _by_temperature(
 
 
 def possible_resistances(sample: SampleResults, isotherm: Isotherm) -> dict[str, Estimate]:
-    """Rs by each method, unless it is above the least slope of the isotherm's reference curve."""
+    """Rs by each method, unless the isotherm's reference curve rules it out."""
     reference = sample.reference_of(isotherm)
     return {
-        method: TOO_HIGH if reference and is_too_high(each.value, reference) else each
+        method: (reference and ruled_out(reference, "resistance_series", each.value)) or each
         for method, each in isotherm.resistance_series.items()
     }
 

@@ -1,16 +1,19 @@
 """Warnings gathered by their code, so that each is said once however many curves raise it."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
 from ivbench.analysis.notices import Notice
 from ivbench.display.words import sentence
 from ivbench.report.sample import SampleResults, name_of
+from ivbench.storage import Analysis
+from ivbench.storage.runs.reader import Run
 
 _WORST_FIRST = ("serious", "caution", "note")
 _SAID_ELSEWHERE = ("pixel_passed_over", "rs_not_reached")  # With the pixels, and with the step.
+_OF_ONE_LIGHT_LEVEL = ("rs_undetermined", "n_undetermined")
 _MOST_LETTERS = 30
 
 
@@ -42,32 +45,39 @@ def _gathered(raised: Iterable[tuple[str, Notice]], everyone: int) -> list[Raise
     return gathered
 
 
-def gather_warnings(samples: Sequence[SampleResults], of_run: Iterable[Notice] = ()) -> list[Raised]:
-    """The worst first. Of one sample the curves are named, and of several the samples.
+def _of_curves(sample: SampleResults, by_sample: bool) -> Iterator[tuple[str, Notice]]:
+    """Each warning with a name, the reference's first. What a series has put right is left out."""
+    answered = _OF_ONE_LIGHT_LEVEL if sample.best and sample.best.grade == "measured" else ()
+    said: set[tuple[str, str]] = set()
+    for result in sorted(sample.results, key=lambda each: each is not sample.reference):
+        name = sample.name if by_sample else name_of(result)
+        if result.curve.chosen is not False:  # Else a better sweep has replaced it.
+            new = [
+                each
+                for each in result.warnings
+                if (name, each.code) not in said and each.code not in answered
+            ]
+            said |= {(name, each.code) for each in new}
+            yield from ((name, each) for each in new)
 
-    A sweep that a `series_resistance` step replaced by a better one does not count.
-    """
-    several = len(samples) > 1
-    results = [
-        (sample.name if several else name_of(each), each)
-        for sample in samples
-        for each in sorted(sample.results, key=lambda each: each is not sample.reference)
-        if each.curve.chosen is not False
-    ]
-    once = {(name, notice.code): each for name, each in reversed(results) for notice in each.warnings}
-    of_curves = (
-        (name, notice)
-        for name, each in results
-        for notice in each.warnings
-        if once[name, notice.code] is each
-    )
+
+def run_warnings(analysis: Analysis, run: Run | None) -> list[Notice]:
+    """The warnings about runs as a whole, but for those that are shown with the parts of `run`."""
+    if run is None:
+        return [notice for _, notice in analysis.warnings]
+    return [each for each in run.notices if each.code not in _SAID_ELSEWHERE]
+
+
+def gather_warnings(samples: Sequence[SampleResults], of_runs: Sequence[Notice] = ()) -> list[Raised]:
+    """The worst first. Of one sample the curves are named, and of several the samples."""
+    by_curve = [each for sample in samples for each in _of_curves(sample, len(samples) > 1)]
+    everyone = len({name_of(each) for each in samples[0].results}) if len(samples) == 1 else len(samples)
     of_series = ((each.name, notice) for each in samples if each.series for notice in each.series.warnings)
-    own = [notice for notice in of_run if notice.code not in _SAID_ELSEWHERE]
-    times = Counter(notice.code for notice in own)
+    times = Counter(notice.code for notice in of_runs)
     gathered = [
-        *_gathered(of_curves, len({name for name, _ in results})),
+        *_gathered(by_curve, everyone),
         *_gathered(of_series, len(samples)),
-        *(Raised(each, f"{times[each.code]} times" * (times[each.code] > 1)) for each in own),
+        *(Raised(each, f"{times[each.code]} times" * (times[each.code] > 1)) for each in of_runs),
     ]
     first = {each.notice.code: each for each in reversed(gathered)}
     unique = (each for each in gathered if first[each.notice.code] is each)

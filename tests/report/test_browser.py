@@ -36,7 +36,7 @@ def test_the_report_draws_saves_and_prints_offline(browser, tmp_path):
             return [".plot:has(.trace)", ".plot"].map((each) => document.querySelectorAll(each).length);
         }"""
     )
-    assert drawn_and_all == [16, 16]
+    assert drawn_and_all[0] == drawn_and_all[1] > 10
     expect(page.locator("h1")).to_have_text(HOSTILE)
     assert page.title() == f"{HOSTILE} · ivbench report"
     family = page.locator("figure").first

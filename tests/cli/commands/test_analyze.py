@@ -53,7 +53,8 @@ def test_the_output_says_how_each_file_was_read(ivbench, files):
 
 def test_the_answer_names_what_was_guessed_and_what_is_not_known(ivbench, files):
     out = " ".join(ivbench("analyze", "old/b.txt").out.split())
-    assert "current unit mA/cm2. Not known: temperature (--temperature), irradiance (--irradiance)." in out
+    assert "mA/cm2 is assumed" in out
+    assert "Not known: temperature (--temperature), irradiance (--irradiance)." in out
 
 
 def test_flags_reach_the_reader_and_the_fit(ivbench, tmp_path):

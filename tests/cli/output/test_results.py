@@ -166,3 +166,12 @@ def test_the_rtc_france_cell_has_the_values_of_reference_fits_tsv(shared_data):
     text = shown(Analysis(curves=(result,), pooled=result.fit), full=True)
     for expected in ("7.7301e-04 A", "0.0365 ± ", " 1.477 ± "):
         assert text.count(expected) >= 2
+
+
+def test_pairs_of_isc_and_voc_alone_give_n():
+    lights = np.geomspace(0.05, 1, 8)
+    photocurrent, *rest = parameters(BLUE | {"R_sh_ref": 1e7}, 298.15, 1000)
+    cells = singlediode(photocurrent * lights, *rest)
+    pairs = Curve(voltage=cells["v_oc"], current=cells["i_sc"], kind="isc_voc", temperature=298.15, cells=1)
+    text = shown(Analysis.from_results(analyze_curves([pairs])))
+    assert row("Voc against ln Isc", text)[0] == pytest.approx(BLUE["n"], rel=1e-3)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from ivbench.report import write_report
+from ivbench.report.figures.logs import RunLogs
 from ivbench.report.live import view
-from ivbench.report.logs import RunLogs
 from ivbench.storage import Analysis, open_run
 from ivbench.storage.runs import reader
 from ivbench.storage.runs.format import Measurement
