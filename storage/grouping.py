@@ -19,19 +19,22 @@ _UNMATCHED = "does not match"
 
 def placed(curve: Curve, path: Path, overrides: Overrides) -> Curve:
     """The curve with its `group` and `substrate`, and with the `sample` that a pattern gives."""
-    fields = _fields(curve, path, overrides.name_pattern) if overrides.name_pattern else {}
+    pattern = overrides.name_pattern or ""
+    fields = _fields(curve, path, pattern) if pattern else {}
     folders = () if overrides.origins.get("sample") == flag("sample") else overrides.folders
-    group = curve.group or overrides.group or fields.get("group") or "".join(folders[:1])
-    if overrides.name_pattern and not fields:
+    group = curve.group or overrides.group or fields.get("group", "")
+    # Where the folders are the groups, each may hold a substrate or a cell of the same name.
+    within = "".join(f"{folder}/" for folder in folders) * (not group and "/" not in pattern)
+    if pattern and not fields:
         origin = Origin("name pattern", _UNMATCHED, overrides.origin("name_pattern"))
         curve = replace(curve, origins=(*curve.origins, origin))
     if "sample" in fields and not overrides.sample:
-        origin = Origin("sample", fields["sample"], overrides.origin("name_pattern"))
+        origin = Origin("sample", within + fields["sample"], overrides.origin("name_pattern"))
         others = (each for each in curve.origins if each.name != "sample")
-        curve = replace(curve, sample=fields["sample"], origins=(*others, origin))
-    substrate = (
-        overrides.substrate or fields.get("substrate") or curve.substrate or _substrate(curve, folders)
-    )
+        curve = replace(curve, sample=origin.value, origins=(*others, origin))
+    named = fields.get("substrate") or curve.substrate
+    substrate = overrides.substrate or (within + named if named else _substrate(curve, path, folders))
+    group = group or "".join(folders[:1])
     if (group, substrate) == (curve.group, curve.substrate):
         return curve
     return replace(curve, group=group, substrate=substrate)
@@ -68,23 +71,17 @@ def _fields(curve: Curve, path: Path, pattern: str) -> dict[str, str]:
     for name in (without_extension(path.name), curve.sample.rpartition("/")[2]):
         if match := compile_pattern(pattern).fullmatch("/".join((*folders, name))):
             found = match.groupdict()
-            # Each group may have a substrate 1, so a name includes the fields before it.
-            for field, key in (("substrate", "substrate"), ("pixel", "sample")):
-                if field in found:
-                    found[key] = " ".join(
-                        text for at, text in match.groupdict().items() if _counts(match, at, field)
-                    )
+            if "pixel" in found:
+                found["sample"] = " ".join(match.groups())
+            if "substrate" in found:  # each group may have a substrate 1, so the fields before it count too
+                found["substrate"] = " ".join(match.groups()[: match.re.groupindex["substrate"]])
             return found
     return {}
 
 
-def _counts(match: re.Match[str], field: str, last: str) -> bool:
-    return last == "pixel" or match.start(field) <= match.start(last)
-
-
-def _substrate(curve: Curve, folders: tuple[str, ...]) -> str:
+def _substrate(curve: Curve, path: Path, folders: tuple[str, ...]) -> str:
     """The sample's name without its pixel. Failing that, a folder within the group's."""
     name = substrate_in(curve.sample.rpartition("/")[2])
     if name is None and len(folders) < 2:
         return ""
-    return "/".join(filter(None, (*folders, name))) or "the folder"
+    return "/".join(filter(None, (*folders, name))) or path.absolute().parent.name

@@ -47,9 +47,9 @@ def _welch(value: float, first: Sequence[float], second: Sequence[float]) -> Int
         return _around(value, _variance(more) * (1 + 1 / len(more)), len(more) - 1)
     parts = [(_variance(values) / len(values), len(values) - 1) for values in (first, second)]
     total = sum(part for part, _ in parts)
-    return _around(
-        value, total, 1 / sum((part / total) ** 2 / count for part, count in parts) if total else 1
-    )
+    freedom = 1 / sum((part / total) ** 2 / count for part, count in parts) if total else 1
+    # Two or three repeats may agree by luck, and Welch's count would then lean on the larger group.
+    return _around(value, total, min(freedom, 2 * (len(fewer) - 1)))
 
 
 def _variance(values: Sequence[float]) -> float:

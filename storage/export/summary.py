@@ -107,8 +107,11 @@ def _as_workbook(sheets: dict[str, list[list[Any]]]) -> bytes:
     def cell(sheet: Any, value: Any) -> Any:
         if not isinstance(value, str):
             return None if isinstance(value, float) and not math.isfinite(value) else value
-        text = WriteOnlyCell(sheet, _UNWRITABLE.sub("?", value))
-        text.data_type = "s"  # openpyxl would store "=..." as a formula
+        value = _UNWRITABLE.sub("?", value)
+        if not value.startswith(("=", "#")):
+            return value
+        text = WriteOnlyCell(sheet, value)
+        text.data_type = "s"  # openpyxl would store it as a formula or an error
         return text
 
     book = Workbook(write_only=True)

@@ -54,14 +54,10 @@ class Match:
         size, unit, _ = self.results[key]
         if key in _BARE_UNITS:
             sizes = [size * si_unit(each)[1] for each in ([unit] if unit else _BARE_UNITS[key])]
-        else:
-            sizes = (
-                [size / 100]
-                if unit or size > _MOST_FF_FRACTION
-                else [size]
-                if key == "ff"
-                else [size, size / 100]
-            )
+        elif unit or size > _MOST_FF_FRACTION:
+            sizes = [size / 100]
+        else:  # an efficiency of 0.18 may be a fraction, or a poor cell's percent
+            sizes = [size] if key == "ff" else [size, size / 100]
         if len(sizes) == 1:
             return sizes[0]
         return min(sizes, key=lambda each: abs(math.log(each / near))) if near else None
@@ -87,9 +83,8 @@ def match_results(contexts: list[Context], shapes: list[Outline]) -> list[Match]
     for number, context in enumerate(contexts):
         is_dark = any(label.dark for label, _ in (context.own_labels or context.file_labels))
         if not (context.trace.isc_voc or (is_dark and not shapes[number].generating)):
-            settings = list(_in_columns(context))
-            key = (number,) if settings else tuple(map(id, settings := _in_settings(context)))
-            sharing.setdefault(key, (settings, []))[1].append(number)
+            settings = list(_in_columns(context)) or _in_settings(context)
+            sharing.setdefault(tuple(map(id, settings)), (settings, []))[1].append(number)
     for settings, numbers in sharing.values():
         listed = _by_curve(settings)
         if not listed:
@@ -153,7 +148,9 @@ def _best(match: Match, listed: list[Results], place: int | None) -> Match:
     other = _nearest(
         Match(replace(match.context, trace=turned), outline(turned.voltage, turned.current)), searched
     )
-    return other if other.agrees and "voc" in other.results else _nearest(match, own or searched)
+    # A dark curve that is turned round also crosses zero, but has no knee.
+    is_settled = other.agrees and "voc" in other.results and other.shape.ff > _LEAST_FF
+    return other if is_settled else _nearest(match, own or searched)
 
 
 def _nearest(match: Match, listed: list[Results]) -> Match:

@@ -86,9 +86,11 @@ def test_the_spread_is_that_of_the_cells():
 
 
 def test_the_interval_is_welchs_on_the_means_of_the_substrates():
-    control, treated = batch(treated=[[19, 19.2], [20, 20.4], [21.5]], control=[[17, 17.2, 17.1], [16, 16.2]])
+    control, treated = batch(
+        treated=[[19, 19.2], [20, 20.4], [21.5]], control=[[17, 17.2, 17.1], [16, 16.2], [18]]
+    )
     found = treated.differences["control"]["efficiency"]
-    peer = stats.ttest_ind([0.191, 0.202, 0.215], [0.171, 0.161], equal_var=False).confidence_interval()
+    peer = stats.ttest_ind([0.191, 0.202, 0.215], [0.171, 0.161, 0.18], equal_var=False).confidence_interval()
     assert found.interval == pytest.approx(tuple(peer))
     assert (control.name, control.differences, codes(treated)) == ("control", {}, set())
     assert tables.verdicts([control, treated])[0].endswith("treated is better.")

@@ -37,12 +37,12 @@ def test_folders_give_the_groups_and_those_within_them_the_substrates(tmp_path):
     ("name", "substrate"),
     [
         ("S1_px2", "S1"), ("S1-b", "S1"), ("S1c", "S1"), ("Mo_c3", "Mo"), ("S3_2", "S3"),
-        ("ID 5-2 Cell 74", "ID 5-2"), ("A_pixel 2_aged", "A"), ("px2", "the folder"),
+        ("ID 5-2 Cell 74", "ID 5-2"), ("A_pixel 2_aged", "A"), ("px2", "in"),
         ("control_2", ""), ("cell 7", ""), ("blue", ""),
     ],
 )  # fmt: skip
 def test_a_name_may_show_its_substrate(tmp_path, name, substrate):
-    assert places(write(tmp_path, name)) == [("", substrate)]
+    assert places(write(tmp_path / "in", name)) == [("", substrate)]
 
 
 def test_a_pattern_outranks_the_folders_and_the_conditions_file_the_pattern(tmp_path):
@@ -70,6 +70,11 @@ def test_cells_that_are_listed_with_their_light_stay_apart(tmp_path, entries):
     listed = f"files:\n  x.csv: {{{entries[0]}}}\n  y.csv: {{{entries[1]}}}\n"
     (write(tmp_path, "x", "y") / "conditions.yaml").write_text(listed)
     assert [curve.sample for curve in load_curves(tmp_path)] == ["x", "y"]
+
+
+def test_a_patterns_substrates_in_two_folders_are_two(tmp_path):
+    write(tmp_path, "new/1-x", "old/1-x")
+    assert places(tmp_path, name_pattern="{substrate}-{pixel}") == [("new", "new/1"), ("old", "old/1")]
 
 
 def test_a_pattern_may_name_folders_and_put_two_groups_on_one_substrate(tmp_path):
