@@ -8,14 +8,15 @@ import subprocess
 import sys
 import threading
 import time
+from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import yaml
 
-from benchmarks.faults import virtual_network, virtual_time
+from benchmarks.faults import child, virtual_network, virtual_time
 from benchmarks.faults.history import History
-from benchmarks.faults.scenario import HOST_FAULTS
+from benchmarks.faults.scenario import HOST_FAULTS, Dice
 from ivbench.instruments.clock import Clock
 from ivbench.instruments.simulated import SimulatedBench
 from ivbench.procedures.commands.simulate import live_bench
@@ -99,16 +100,27 @@ class Sitting:
     status: int | None = None
     unsafe_at_exit: tuple = ()
     manifest: dict = field(default_factory=dict)
+    controller_limit: float = 0.0
+
+    def __str__(self):
+        times = (
+            f"from {self.began:.1f} s to {self.ended or 0:.1f} s, and its guardian to {self.over or 0:.1f} s"
+        )
+        return f"a run {times}: exit {self.status}, {self.manifest.get('reason')}"
 
 
 class Campaign:
     def __init__(self, scenario, folder, *, real):
         self.scenario, self.folder, self.sittings = scenario, folder, []
         self.run_folder = folder / "run"
+        self.counts, self.power_errors = Counter(), []
+        folder.mkdir(parents=True)
         for name in ("procedure", "bench"):
             (folder / f"{name}.yaml").write_text(yaml.safe_dump(getattr(scenario, name), sort_keys=False))
         self.plan = check(folder / "procedure.yaml", folder / "bench.yaml")
-        self._real, self.mended = real, None
+        # Somewhat fewer than the run will take.
+        self._readings = sum(getattr(step.action, "points", None) or 3 for step in self.plan.steps)
+        self._real, self.mended, self._dice = real, None, Dice(scenario.seed)
 
     def _set_up(self):
         folder, bench = self.folder, self.plan.bench
@@ -118,8 +130,27 @@ class Campaign:
             settings.specs(), settings.simulation, Clock(), log_readings=True
         ).__enter__()
         (folder / "live.yaml").write_bytes(live_bench(bench, self.twins, 1))
-        self.history = History(self.twins.world)
+        self.history = History(self.twins)
         self.files_before_resume = {}
+        child.prompt = self._person
+        self.lab_limit = self._set_lab_limit()
+
+    def _person(self, question):
+        time.sleep(self._dice.log(1, 60))
+        return self.twins.prompt(question)
+
+    def _set_lab_limit(self):
+        """On half of the Lake Shores, the lab's own cut-out is in the way of the last target."""
+        if not self.scenario.bench.get("stage", {}).get("driver", "").startswith("lakeshore"):
+            return None
+        if self._dice.chance(0.5):
+            self.twins.twins["stage"]._stored["TLIMIT", "A"] = [
+                round(self.plan.steps[-1].temperature - 0.5, 2)
+            ]
+        return self.controller_limit()
+
+    def controller_limit(self):
+        return self.twins.twins["stage"]._stored["TLIMIT", "A"][0]
 
     def now(self):
         with self.twins.world.lock:
@@ -140,6 +171,7 @@ class Campaign:
             self.now()
             for pid in self.host.processes():
                 self._signal(pid, signal.SIGKILL)
+        self.served = [each for each in self.twins.state()["readings"] if each["role"] == "smu"]
 
     def _sit(self, *, faults):
         sitting = Sitting(self.now())
@@ -152,18 +184,17 @@ class Campaign:
             stdin=subprocess.DEVNULL,
             start_new_session=True,
         )
-        self._exited = threading.Event()
         striker = threading.Thread(target=self._strike_all if faults else lambda: None, daemon=True)
         striker.start()
         with contextlib.suppress(subprocess.TimeoutExpired):
             sitting.status = self._run.wait(self.host.patience)
             sitting.ended = self.now()
-            self._exited.set()
             sitting.unsafe_at_exit = self._manifest().get("unsafe") or ()
             while self.host.processes() and self.now() < sitting.ended + self.host.patience:
                 time.sleep(max(0.2, (self.now() - sitting.ended) / 50))
             sitting.over = None if self.host.processes() else self.now()
         sitting.manifest = self._manifest()
+        sitting.controller_limit = self.lab_limit is not None and self.controller_limit()
         if sitting.over:
             striker.join()
         return sitting
@@ -178,6 +209,7 @@ class Campaign:
         for index, strike in enumerate(self.scenario.strikes):
             if index:  # A fault that would come too late for the run strikes its shutdown instead.
                 self._await(strike.after, self._ending)
+                time.sleep(strike.after / 100)
             if not self.host.processes():
                 return
             strike.time = self.now()
@@ -203,21 +235,17 @@ class Campaign:
     def _ending(self):
         """Near the run's last readings, or when it has begun to switch off."""
         state = self.history.states[-1]
-        return self.twins.world.readings_taken >= self._readings() or (
+        return self.twins.world.readings_taken >= self._readings or (
             self._was_on and not (state.lamp or state.heater or state.output)
         )
-
-    def _readings(self):
-        """Somewhat fewer than the run will take."""
-        return sum(getattr(step.action, "points", None) or 3 for step in self.plan.steps)
 
     def _await_moment(self):
         world, share = self.twins.world, self.scenario.share
         self._await(self.host.patience, lambda: world.circuits["smu"].drive is None)
         if self.scenario.by_reading:
-            self._await(self.plan.seconds * 2, lambda: world.readings_taken > share * self._readings())
+            self._await(self.plan.seconds * 2, lambda: world.readings_taken > share * self._readings)
         else:
-            self._await(share * self.plan.seconds, lambda: world.readings_taken > 0.9 * self._readings())
+            self._await(share * self.plan.seconds, lambda: world.readings_taken > 0.9 * self._readings)
         time.sleep(share * 1000 % 0.1)
         state = self.history.states[-1]
         self._was_on = state.lamp or state.heater or state.output
@@ -260,7 +288,7 @@ class Campaign:
             world._lasting.clear()
             for twin in self.twins.twins.values():
                 twin.link_faults.clear()
-            if "stage" in self.twins.twins:
+            if self.scenario.drives("stage"):
                 self.twins.twins["stage"].power_on()
                 world.stage_temperature = world.simulation.ambient
                 for pixel in world.pixels.values():

@@ -13,7 +13,7 @@ class State(NamedTuple):
     blind: bool  # it regulates on sense leads that are open
     reference: bool
     heater: bool
-    lamp: float
+    lamp: float  # as its controller has it, which a stuck shutter doesn't follow
     suns: float
     temperature: float
     relays: tuple
@@ -21,10 +21,18 @@ class State(NamedTuple):
 
 
 class History:
-    def __init__(self, world):
-        self.world, self.states, self.stage_reads = world, [], []
+    def __init__(self, twins):
+        world = self.world = twins.world
+        self.states, self.stage_reads = [], []
+        self.messages = {twin: self._overhear(twin) for twin in set(twins.twins.values())}
         world.observers.append(self.record)
         self.record()
+
+    def _overhear(self, twin):
+        """The times at which this twin is spoken to."""
+        times, respond = [], twin.respond
+        twin.respond = lambda message: times.append(self.world.time) or respond(message)
+        return times
 
     def record(self):
         world, circuit = self.world, self.world.circuits["smu"]
@@ -37,7 +45,7 @@ class History:
             bool(circuit.sense_lost and circuit.drive and circuit.drive.four_wire),
             world.circuits["reference"].output_on,
             world.target is not None,
-            world.nominal_suns,
+            world._asked_suns,
             world.suns,
             world.cell_temperature,
             tuple(world.relay_moves[-1].channels) if world.relay_moves else (),

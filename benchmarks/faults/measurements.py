@@ -66,7 +66,7 @@ def errors(campaign, measurement, points, times, irradiance):
     if off.any():
         yield f"{off.sum()} of {off.size} readings are not the cell's, from {times[good][off][0]:.2f} s"
     if irradiance and measurement.kind in ("sweep", "mpp") and campaign.scenario.sound:
-        grid = np.linspace(0.5, 1, 200) * cell.voltage_at(0.0)
+        grid = np.linspace(0.6, 0.95, 50) * cell.voltage_at(0.0)
         p_mp = max(each * cell.current_at(each, leads) for each in grid)
         # A sweep is compared at its own voltages, which leaves out the error of interpolating.
         error = (
@@ -94,7 +94,7 @@ def errors(campaign, measurement, points, times, irradiance):
 
 
 def complete_means_sound(campaign):
-    """5. A complete measurement with no warning held its light, contact, temperature and timing."""
+    """5. What is complete held its light, contact, temperature and timing. Unwarned, it is right."""
     if not campaign.sittings[0].manifest:
         return
     run, earlier, since = open_run(campaign.run_folder), [], 0.0
@@ -107,17 +107,25 @@ def complete_means_sound(campaign):
             yield f"{measurement.file} holds a reading that the SMU never gave"
             continue
         since = times[0]
-        # The leads of a two-wire run are in the truth, so that warning excuses nothing.
-        if measurement.complete and not {notice.code for notice in measurement.notices} - {"two_wires"}:
-            irradiance = measurement.irradiance
-            if irradiance and light_was_unknowable(campaign, measurement, times, earlier):
-                irradiance = 1000 * campaign.history.at(times[0]).suns
-                campaign.counts["judged in the true light"] += 1
-            campaign.counts["measurements judged"] += 1
-            for error in errors(campaign, measurement, points, times, irradiance):
-                yield f"{measurement.file} is complete and unwarned, but {error}"
         if measurement.complete:
+            yield from _unsound(campaign, measurement, points, times, earlier)
             earlier.append((measurement, times[0]))
+
+
+def _unsound(campaign, measurement, points, times, earlier):
+    # The leads of a two-wire run are in the truth, so that warning excuses nothing.
+    codes = {notice.code for notice in measurement.notices} - {"two_wires"}
+    if codes and measurement.kind in ("soak", "mpp"):
+        return  # These go on after a fault, and say so.
+    irradiance, true_light = measurement.irradiance, 1000 * campaign.history.at(times[0]).suns
+    campaign.counts["complete and warned" if codes else "complete and unwarned"] += 1
+    if codes:
+        irradiance = true_light
+    elif irradiance and light_was_unknowable(campaign, measurement, times, earlier):
+        irradiance = true_light
+        campaign.counts["of those, under a lamp that was wrong from its first reading"] += 1
+    for error in errors(campaign, measurement, points, times, irradiance):
+        yield f"{measurement.file} is complete, with the warnings {sorted(codes)}, but {error}"
 
 
 def nothing_lost(campaign):
@@ -137,7 +145,11 @@ def nothing_lost(campaign):
     stored += sum(len(path.read_text().splitlines()[1:]) for path in run.folder.glob("data/*"))
     timed = campaign.scenario.has_timed_sweep
     in_flight = sum(each.time is not None for each in campaign.scenario.strikes) * (62 if timed else 1)
-    if len(campaign.served) - stored > in_flight:
+    # The X200 has no autorange, so its driver finds the range by readings that it throws away.
+    if (
+        len(campaign.served) - stored > in_flight
+        and campaign.scenario.bench["smu"]["driver"] != "ossila_x200"
+    ):
         yield f"{len(campaign.served) - stored} of {len(campaign.served)} readings were lost"
     if campaign.sittings[-1].status == 0:
         left = [

@@ -9,13 +9,17 @@ from itertools import pairwise
 from benchmarks.faults.history import all_outside, length, outside
 from benchmarks.faults.scenario import LINK_FAULTS, SIGNALS, SWITCHED_OFF
 from ivbench.analysis.units import parse_quantity
+from ivbench.storage import open_run
 
 READ_EVERY = 5.0 + 1.0  # With the time for an answer.
-TAKE_OVER = 15.0  # For a guardian to notice a dead or frozen run.
-RECONNECT = 5.0  # For a timeout to pass, and a link to be opened again.
+FROZEN = 15.0  # For a guardian to be sure that a run has frozen, and take over.
+RECONNECT = 5.0  # For a timeout to pass or a guardian to take over, and a link to be opened again.
+START_UP = 3.0
 OFF_WITHIN = 60.0  # After the run has ended, of an instrument coming back within reach.
-IDLE_LOAD = 45.0  # For which an SMU that has restarted may go on loading the cell.
+IDLE_LOAD = 15.0  # For which an SMU that has restarted may go on loading the cell.
 NOTICE_WITHIN = 5.0  # For an overload that only a reading can reveal: a 2400 sends a timed sweep every 3 s.
+RACE = 0.001  # A key pressed between the program's last question and its own "off" can't be noticed.
+KILLS = ("SIGKILL", "SIGKILL group")
 
 
 def struck(campaign, *kinds, role=None):
@@ -32,34 +36,27 @@ def out_of_reach(campaign, role):
         role = "smu"
     spans = [(each.time, each.end + RECONNECT) for each in struck(campaign, "outage", "no_reply", role=role)]
     spans += [(each.time, each.end + 1.0) for each in struck(campaign, "sleep")]
-    spans += [
-        (each.time, each.time + TAKE_OVER) for each in struck(campaign, "freeze", "SIGKILL", "SIGKILL group")
-    ]
+    spans += [(each.time, each.time + min(each.duration, FROZEN)) for each in struck(campaign, "freeze")]
+    spans += [(each.time, each.time + RECONNECT) for each in struck(campaign, *KILLS)]
     # A fault of one reply waits for the next reply.
     spans += [
         (each.time, each.time + READ_EVERY + RECONNECT)
         for each in struck(campaign, *LINK_FAULTS[:4], role=role)
     ]
-    if role == "light":
-        spans += [(each.time, each.end) for each in struck(campaign, "stuck_light")]
     return spans + unguarded(campaign)
 
 
 def unguarded(campaign):
-    """A run that is killed or frozen before it could replace a guardian that has just been killed."""
-    return [
-        (run.time, campaign.sittings[0].over or math.inf if run.kind != "freeze" else run.end + TAKE_OVER)
-        for guardian in struck(campaign, "guardian killed")
-        for run in struck(campaign, "freeze", "SIGKILL", "SIGKILL group")
-        if length(
-            outside(
-                (min(guardian.time, run.time), run.time),
-                [(each.time, each.end) for each in struck(campaign, "sleep")],
-            )
-        )
-        < RECONNECT
-        and guardian.time < max(run.end, run.time + 0.1)
-    ]
+    """A run and its guardian were both killed or frozen, before either could make up for the other."""
+    asleep = [(each.time, each.end) for each in struck(campaign, "sleep")]
+    spans = []
+    for guardian in struck(campaign, "guardian killed"):
+        for run in struck(campaign, "freeze", *KILLS):
+            if guardian.time <= run.end and length(outside((guardian.time, run.time), asleep)) < RECONNECT:
+                spans.append(
+                    (run.time, run.end + RECONNECT if run.kind == "freeze" else campaign.mended or math.inf)
+                )
+    return spans
 
 
 def sittings(campaign):
@@ -73,15 +70,14 @@ def sittings(campaign):
 def watched(campaign):
     """1. While a heater is on, the stage is read every 5 s, and cut at the limits."""
     history, slack = campaign.history, campaign.host.slack
-    if "stage" not in campaign.scenario.bench:
+    if not campaign.scenario.drives("stage"):
         return
     excused = out_of_reach(campaign, "stage")
     limit = parse_quantity(campaign.scenario.procedure["limits"]["temperature"][1], "temperature")
     for sitting, end in sittings(campaign):
         over = sitting.over or end
-        for start, stop in history.spans(
-            lambda state: state.heater, sitting.began + 3 * bool(sitting.began), over
-        ):
+        # A stage that an earlier sitting left on is watched once the process has started.
+        for start, stop in history.spans(lambda state: state.heater, sitting.began + START_UP + slack, over):
             reads = [start, *(time for time in history.stage_reads if start < time < stop), stop]
             blind = excused + [(each.time, each.end) for each in struck(campaign, "open_sensor")]
             for gap in pairwise(reads):
@@ -110,7 +106,7 @@ def persistent_off(campaign):
     outputs = {
         "smu": lambda state: state.loaded,
         "reference": lambda state: state.reference,
-        "light": lambda state: "light" in bench and state.lamp > 0,
+        "light": lambda state: state.lamp > 0,
         "stage": lambda state: state.heater and bench["stage"]["safe"] == "off",
         "switch": lambda state: bool(state.relays),
     }
@@ -121,17 +117,16 @@ def persistent_off(campaign):
         if not sitting.manifest or not outside((sitting.over - 0.01, sitting.over), unguarded(campaign)):
             continue
         left_on = []
-        for role, is_on in outputs.items():
+        for role in filter(campaign.scenario.drives, outputs):
+            is_on = outputs[role]
             excused = out_of_reach(campaign, role) + out_of_reach(campaign, "smu") * (role == "switch")
-            # What a restart or a stuck shutter does once all was confirmed off is no program's doing.
+            # What a restart does once all was confirmed off is no program's doing.
             late = [each.time for each in struck(campaign, "power_cycle") if each.time > sitting.ended - 2]
             spans = [
                 span
                 for span in history.spans(is_on, sitting.ended, end)
                 if not any(abs(span[0] - max(time, sitting.ended)) < 1e-3 for time in late)
             ]
-            if role == "light" and struck(campaign, "stuck_light") and not sitting.began:
-                continue
             if any(stop >= sitting.over for _, stop in spans):
                 left_on.append(role)
             elif length(all_outside(spans, excused)) > OFF_WITHIN:
@@ -145,7 +140,7 @@ def persistent_off(campaign):
                 yield f"the run ended with the {role} on, and did not say so"
         if left_on:
             yield f"left on for good: {', '.join(left_on)}"
-        elif sitting.manifest.get("unsafe") and not struck(campaign, "stuck_light"):
+        elif sitting.manifest.get("unsafe"):
             yield f"all is off, but the run still says {sitting.manifest['unsafe']}"
         if sitting.manifest["status"] == "running":
             yield "the run's ending was not recorded"
@@ -219,7 +214,7 @@ def _idle_load(campaign):
 
 def _stray_light(campaign):
     """A shutter whose line floats as its SMU restarts can't be helped, but must be closed again."""
-    if "light" not in campaign.scenario.bench:
+    if not campaign.scenario.drives("light"):
         return
     restarts = [each.time for each in struck(campaign, "power_cycle")]
     for span in campaign.history.spans(lambda state: state.lamp > 1.001 * _brightest(campaign)):
@@ -243,9 +238,29 @@ def decisions_stand(campaign):
         name = outputs[strike.role]
         if not getattr(history.at(strike.time), name) or struck(campaign, "power_cycle", role=strike.role):
             continue  # It was off anyway, or a restart has wiped out the evidence.
+        heard = [time - strike.time for time in history.messages[campaign.twins.twins[strike.role]]]
+        if any(0 <= time < RACE for time in heard) and any(-RACE < time <= 0 for time in heard):
+            campaign.counts["switched off between two messages, and not judged"] += 1
+            continue
         spans = history.spans(lambda state, name=name: getattr(state, name), strike.time, end)
         if again := [start for start, _ in spans if strike.time + 0.01 < start < end]:
             yield f"the {strike.role} was switched on again at {again[0]:.2f} s, after a {strike.kind}"
+    yield from _protections(campaign)
+
+
+def _protections(campaign):
+    """A cut-out that was loosened is named, and is as the lab left it once the stage has ended off."""
+    if campaign.lab_limit is None or unguarded(campaign):
+        return
+    first = campaign.sittings[0]
+    looser = (first.controller_limit or math.inf) > (campaign.lab_limit or math.inf) + 0.01  # 0 is none.
+    if looser and first.over and not campaign.history.at(first.over).heater:
+        yield f"the lab's cut-out of {campaign.lab_limit} K was left at {first.controller_limit} K"
+    hottest = max((state.temperature for state in campaign.history.states if state.heater), default=0.0)
+    if 0 < campaign.lab_limit < hottest - 1 and "protection_loosened" not in {
+        notice.code for notice in open_run(campaign.run_folder).notices
+    }:
+        yield "the lab's cut-out was loosened without a warning"
 
 
 def rides_out(campaign):

@@ -54,6 +54,7 @@ SWITCHES = [
     BOARD,
     {**BOARD, "reply": "OK"},
 ]
+MANUAL = {"driver": "manual"}
 # How the cell is wired, and what the procedure says.
 POLARITIES = [("good", "normal"), ("reversed", "reversed"), ("reversed", "auto"), ("good", "auto")]
 
@@ -102,9 +103,17 @@ class Scenario:
     sound: bool
     """Whether the files suit the cell, so that a run without faults has to finish."""
 
+    def drives(self, role):
+        """Whether the bench has this instrument, and not as one that a person works."""
+        return _drives(self.bench, role)
+
     @property
     def has_timed_sweep(self):
         return any("rate" in step.get("sweep", {}) for step in self.procedure["measure"])
+
+
+def _drives(bench, role):
+    return role in bench and bench[role]["driver"] != "manual"
 
 
 class Dice(random.Random):
@@ -139,7 +148,7 @@ def draw_step(dice, voc):
             "sweep": {
                 "from": ends[0],
                 "to": ends[1],
-                "points": dice.randint(21, 31),
+                "points": dice.randint(21, 27),
                 **pace,
                 **way,
                 "nplc": nplc,
@@ -147,9 +156,9 @@ def draw_step(dice, voc):
         }
     if kind == "soak":
         at = dice.choice(["voc", "isc", f"{0.7 * voc:.3g} V"])
-        return {"soak": {"duration": f"{dice.randint(8, 30)} s", "at": at}}
+        return {"soak": {"duration": f"{dice.randint(8, 20)} s", "at": at}}
     if kind == "wait":
-        return {"wait": f"{dice.randint(10, 90)} s"}
+        return {"wait": f"{dice.randint(10, 40)} s"}
     return {kind: {"duration": "3 s"} if kind == "mpp" else {"nplc": nplc}}
 
 
@@ -158,7 +167,10 @@ def draw_strike(dice, bench, channels, kind, longest):
         role for role in ("smu", "reference", "stage", "light", "switch") if "resource" in bench.get(role, {})
     ]
     if kind is None:
-        own = [each for role, kinds in ROLE_FAULTS.items() if role in bench for each in kinds]
+        suffering = [
+            role for role in ROLE_FAULTS if _drives(bench, role) or (role == "light" and role in bench)
+        ]
+        own = [each for role in suffering for each in ROLE_FAULTS[role]]
         group = dice.choice(
             [own, own, own, LINK_FAULTS, LINK_FAULTS, HOST_FAULTS, ["power_cycle", *SWITCHED_OFF]]
         )
@@ -171,7 +183,7 @@ def draw_strike(dice, bench, channels, kind, longest):
     elif kind not in HOST_FAULTS:
         strike.role = next(role for role, kinds in ROLE_FAULTS.items() if kind in kinds)
     if kind in ("no_reply", "outage", "freeze", "sleep"):
-        strike.duration = dice.log(2, longest)
+        strike.duration = dice.log(2, min(longest, 60)) if dice.chance(0.85) else dice.uniform(2, longest)
     elif kind in ("lost_contact", "dead_lamp", "lamp_step", "open_sense", "stuck_light", "open_sensor"):
         strike.duration = dice.log(0.1, min(longest, 100))
     elif kind not in (*HOST_FAULTS, *SWITCHED_OFF, *LINK_FAULTS[:4], "power_cycle"):
@@ -195,7 +207,7 @@ def draw_limits(dice, isc, voc, mistake):
 
 
 def add_stage(dice, bench, procedure, real):
-    targets = sorted(dice.sample(range(26, 30 if real else 45), 1 if real else dice.choice([1, 1, 2])))
+    targets = sorted(dice.sample(range(26, 29 if real else 33), 1 if real else dice.choice([1, 1, 1, 2])))
     safe = dice.choice(["off", "off", "25 C", "hold"])
     bench["stage"] = {**dice.choice(STAGES), "limits": ["10 C", "90 C"], "safe": safe}
     procedure["limits"]["temperature"] = ["15 C", f"{targets[-1] + dice.randint(3, 12)} C"]
@@ -215,7 +227,7 @@ def add_light(dice, bench, procedure):
 
 def add_pixels(dice, bench, procedure, simulation, cell):
     bench["switch"] = dict(dice.choice(SWITCHES))
-    channels = procedure["pixels"] = dice.sample([1, 2, 3, 4], dice.choice([2, 2, 3]))
+    channels = procedure["pixels"] = dice.sample([1, 2, 3, 4], dice.choice([2, 2, 2, 3]))
     simulation["channels"] = {channel: {"cell": cell(dice.uniform(0.8, 1))} for channel in channels}
     if dice.chance(0.3):
         simulation["channels"][dice.choice(channels)]["wiring"] = dice.choice(["open", "short"])
@@ -257,18 +269,22 @@ def draw_scenario(seed, *, real=False):
     if dice.chance(0.35):
         add_pixels(dice, bench, procedure, simulation, cell)
     for role, device in bench.items():
-        if device["driver"] != "manual" and "line" not in device:
+        if role in ("stage", "light", "switch") and not real and dice.chance(0.06):
+            bench[role] = {key: device[key] for key in ("limits", "warm_up") if key in device} | MANUAL
+        elif "line" not in device:
             device |= {"resource": device.get("resource", f"unused-{role}"), "timeout": "1 s"}
     bench |= {"retries": dice.choice([4, 4, 4, 12]), "simulation": simulation}
     if "light" not in bench:
         bench["ambient"] = {"intensity": "1 sun"}
 
     channels = procedure.get("pixels", [])
-    count = 1 if real or channels else dice.randint(1, 3)
-    procedure["measure"] = draw_steps(
-        dice, min(voc, volts), count, lit=procedure.get("intensities") != ["dark"]
-    )
+    count = 1 if real or channels else dice.choice([1, 2, 2])
+    lit = procedure.get("intensities") != ["dark"]
+    procedure["measure"] = draw_steps(dice, min(voc, volts), count, lit=lit)
     kinds = [dice.choice(REAL_FAULTS) if real else None, *[None] * dice.choice([1, 2])]
     dice.shuffle(kinds)
-    strikes = [draw_strike(dice, bench, channels, kind, 25 if real else 900) for kind in kinds]
-    return Scenario(seed, bench, procedure, strikes, dice.uniform(0, 0.85), dice.chance(0.7), not mistake)
+    strikes = [draw_strike(dice, bench, channels, kind, 25 if real else 800) for kind in kinds]
+    # In the dark, finding the polarity takes more reverse bias than such a limit allows.
+    blind = procedure["sample"]["polarity"] == "auto" and not lit and "reverse_voltage" in procedure["limits"]
+    share, by_reading = dice.uniform(0, 0.85), dice.chance(0.7)
+    return Scenario(seed, bench, procedure, strikes, share, by_reading, not (mistake or blind))

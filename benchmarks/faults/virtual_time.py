@@ -18,8 +18,11 @@ import sys
 import threading
 import time
 import traceback
+from collections import deque
+from operator import attrgetter
 
 _TICK = 2e-5  # Reading the clock takes this long, so that a loop that spins on it ends.
+_DUE = attrgetter("due")
 _FIRST_PID = 1 << 23  # Above any real one.
 
 
@@ -36,13 +39,14 @@ class Scheduler:
     def __init__(self):
         self.now = 0.0
         self.processes = {}
-        self.tasks = []
+        self.tasks, self.runnable = [], []
         self.current = None
 
     def spawn(self, process, work):
         task = Task(process)
         task.due = self.now
         self.tasks.append(task)
+        self.take_stock()
 
         def body():
             task.baton.acquire()
@@ -55,10 +59,15 @@ class Scheduler:
             task.done = True
             self.wake(task.joiners)
             self.tasks.remove(task)
+            self.take_stock()
             self._pass_on()
 
         _thread.start_new_thread(body, ())
         return task
+
+    def take_stock(self):
+        """Call when a thread or a process starts, stops or ends."""
+        self.runnable = [task for task in self.tasks if task.process.runs]
 
     def wake(self, waiters):
         for task in waiters:
@@ -75,7 +84,7 @@ class Scheduler:
             waiters.append(task)
             self._pass_on(task)
             waiters.remove(task)
-            if task is process.main:
+            if process.pending and task is process.main:
                 process.handle_signals()
         return True
 
@@ -87,7 +96,7 @@ class Scheduler:
         return self.now - self.current.process.slept
 
     def _pass_on(self, waiting=None):
-        task = min((each for each in self.tasks if each.process.runs), key=lambda each: each.due)
+        task = min(self.runnable, key=_DUE)
         self.now, self.current = max(self.now, task.due), task
         if task is not waiting:
             task.baton.release()
@@ -120,6 +129,26 @@ class Lock:
         return self._held
 
     __enter__, __exit__ = acquire, release
+
+
+class Queue:
+    def __init__(self):
+        self._items, self._waiters = deque(), []
+
+    def put(self, item):
+        self._items.append(item)
+        SCHEDULER.wake(self._waiters)
+
+    def get(self, block=True, timeout=None):
+        if not SCHEDULER.wait(self._items.__len__, self._waiters, timeout if block else 0):
+            raise queue.Empty
+        return self._items.popleft()
+
+    def qsize(self):
+        return len(self._items)
+
+    def empty(self):
+        return not self._items
 
 
 class Pipe(io.RawIOBase):
@@ -163,7 +192,7 @@ class Process:
         self.handlers = {signal.SIGINT: signal.default_int_handler}
         self.crashes, self.on_exit, self.file_locks = [], [], set()
         self.main_thread = threading.Thread()
-        self._pending, self._waiters = [], []
+        self.pending, self._waiters = [], []
         self.stdin, self.stdout, self.stderr = Pipe(), Pipe(), None
         self.streams = {
             "stdin": io.TextIOWrapper(io.BufferedReader(self.stdin)),
@@ -193,6 +222,7 @@ class Process:
 
     def _end(self, status):
         self.returncode = status
+        SCHEDULER.take_stock()
         for descriptor in self.file_locks:
             _flock(descriptor, fcntl.LOCK_UN)
         for close in self.on_exit:
@@ -205,15 +235,16 @@ class Process:
         handler = self.handlers.get(number, signal.SIG_DFL)
         if number in (signal.SIGSTOP, signal.SIGCONT):
             self.stopped = number == signal.SIGSTOP
+            SCHEDULER.take_stock()
         elif handler == signal.SIG_DFL:
             self._end(-number)
         elif handler != signal.SIG_IGN:
-            self._pending.append(number)
+            self.pending.append(number)
             SCHEDULER.wake([self.main])
 
     def handle_signals(self):
-        while self._pending:
-            number = self._pending.pop(0)
+        while self.pending:
+            number = self.pending.pop(0)
             if callable(handler := self.handlers.get(number)):
                 handler(number, None)
 
@@ -294,12 +325,13 @@ def install():
     root.streams["stdout"] = sys.stdout
     SCHEDULER.current = root.main
     SCHEDULER.tasks.append(root.main)
+    SCHEDULER.take_stock()
     time.sleep = SCHEDULER.sleep
     time.monotonic = time.perf_counter = threading._time = queue.time = SCHEDULER.monotonic
     time.time = lambda: epoch + SCHEDULER.now
     threading.Lock = threading._allocate_lock = Lock
     threading.RLock = threading._PyRLock
-    queue.SimpleQueue = queue._PySimpleQueue
+    queue.SimpleQueue = Queue
     threading.Thread.start, threading.Thread.join = _start_thread, _join_thread
     threading.Thread.is_alive = lambda thread: hasattr(thread, "task") and not thread.task.done
     threading.main_thread = lambda: this_process().main_thread
