@@ -2,7 +2,7 @@
 
 import html
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from itertools import groupby
 
 from ivbench.display.numbers import Unit
@@ -68,23 +68,6 @@ def subsection(title: str, *children: str | None) -> Html:
 
 def folded(summary: str, *children: str | None) -> Html:
     return tag("details", tag("summary", summary), *children)
-
-
-def table(header: Sequence[str], rows: Sequence[Sequence[str | None]], *, text: Sequence[int] = (0,)) -> Html:
-    """A table without its empty columns. The columns in `text` are set left, and the rest as numbers."""
-    if not rows:
-        return Html()
-    kept = [column for column in range(len(header)) if any(row[column] for row in rows)]
-
-    def line(cell: str, row: Sequence[str | None]) -> Html:
-        cells = (
-            tag(cell, row[column] or "", class_="text") if column in text else tag(cell, row[column] or "–")
-            for column in kept
-        )
-        return tag("tr", *cells)
-
-    body = tag("tbody", *(line("td", row) for row in rows))
-    return tag("div", tag("table", tag("thead", line("th", header)), body), class_="table")
 
 
 def text_table(content: TextTable, *, titled: bool = True) -> Html:

@@ -1,13 +1,14 @@
 """Where the data came from: the run and how it ended, the files, and what was taken to be true of them."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 
 from ivbench.analysis.results import CurveResult
+from ivbench.display.table import TextTable, row_names
 from ivbench.display.words import count_text, duration_text, sentence
-from ivbench.report.markup import Html, banner, facts, folded, join, note, table, tag
+from ivbench.report.markup import Html, banner, facts, folded, join, note, tag, text_table
 from ivbench.report.section import Section
+from ivbench.report.tables.origins import how_read
 from ivbench.report.tables.run import CHOICE_EVENTS, plan_of
 from ivbench.storage.runs import format as run_format
 from ivbench.storage.runs.manifest import Manifest
@@ -82,13 +83,19 @@ def _run_facts(run: Run) -> Iterator[tuple[str, str | None]]:
     yield "Measured with", f"ivbench {manifest.ivbench_version}"
 
 
+def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> Html:
+    return text_table(
+        TextTable("", [], [row_names([row[at] for row in rows], name) for at, name in enumerate(header)])
+    )
+
+
 def _instruments(manifest: Manifest) -> Html:
     keys = ("driver", "text", "resource")
     rows = [
         [role, *(str(each.get(key) or "") for key in keys)] for role, each in manifest.instruments.items()
     ]
     resource = "Resource (not opened: a twin stood in)" if manifest.own_twins else "Resource"
-    return table(["Role", "Driver", "Identity", resource], rows, text=range(4))
+    return _table(["Role", "Driver", "Identity", resource], rows)
 
 
 def events_table(run: Run, latest: int = 500) -> Html:
@@ -104,7 +111,7 @@ def events_table(run: Run, latest: int = 500) -> Html:
         or event.get("status", "finished") != "finished"
     ]
     earlier = note(f"{run_format.EVENTS} has {count_text(len(rows) - latest, 'earlier event')}.")
-    shown = table(["Bench time", "Event", "Detail"], rows[-latest:], text=range(3))
+    shown = _table(["Bench time", "Event", "Detail"], rows[-latest:])
     return join([shown, earlier]) if len(rows) > latest else shown
 
 
@@ -114,24 +121,6 @@ def _copies(run: Run) -> Iterator[Html]:
             yield folded(name, tag("pre", run.text(name)))
         except (OSError, ValueError):
             continue
-
-
-def _origins(results: Sequence[CurveResult]) -> Html:
-    """One row for each thing that was read, given or assumed, with the curves that it holds for."""
-    values: dict[tuple[str, str], list[str]] = defaultdict(list)
-    for result in results:
-        for each in result.curve.origins:
-            values[each.name, each.origin].append(each.value)
-    rows = []
-    for (name, origin), seen in sorted(values.items(), key=lambda item: -len(item[1]))[:30]:
-        distinct = list(dict.fromkeys(seen))
-        shown = (
-            ", ".join(distinct)
-            if len(distinct) <= _MOST_VALUES
-            else f"{', '.join(distinct[:_MOST_VALUES])} and others"
-        )
-        rows.append([name.replace("_", " "), shown, origin, str(len(seen))])
-    return table(["Quantity", "Value", "From", "Curves"], sorted(rows), text=range(3))
 
 
 def _listing(summary: str, lines: Sequence[str]) -> Html:
@@ -144,14 +133,15 @@ def provenance_section(results: Sequence[CurveResult], run: Run | None, skipped:
         "Analysed with",
         f"ivbench {installed_version()} on {time_text(datetime.now(UTC).isoformat())}",
     )
+    origins = [_listing(*each) for each in how_read([each.curve for each in results])]
     if run is not None:
         blocks = [facts([*_run_facts(run), written]), _instruments(run.manifest)]
-        return Section("Provenance", [*blocks, _origins(results), events_table(run), *_copies(run)])
+        return Section("Provenance", [*blocks, *origins, events_table(run), *_copies(run)])
     sources = list(dict.fromkeys(result.curve.source for result in results if result.curve.source))
     few = len(sources) <= _MOST_VALUES
     blocks = [
         facts([("Read from", "\n".join(sources) if few else None), written]),
-        _origins(results),
+        *origins,
         _listing(count_text(len(sources), "file"), [] if few else sources),
         _listing(f"{count_text(len(skipped), 'other file')} with no I-V curve", skipped),
     ]

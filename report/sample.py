@@ -4,6 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import count
 from pathlib import PurePath
 from statistics import median
@@ -98,9 +99,12 @@ class SampleResults:
     name: str
     results: Sequence[CurveResult]
     reference: CurveResult
-    units: Units
     series: Series | None
     batch: Sequence[CurveResult]  # What the series' curve numbers point into.
+
+    @cached_property
+    def units(self) -> Units:
+        return Units.fitting(self.results)
 
     @property
     def lit(self) -> list[CurveResult]:
@@ -238,7 +242,6 @@ def samples_of(results: Sequence[CurveResult], series: Sequence[Series]) -> list
                 name=shown,
                 results=members,
                 reference=min(members, key=_rank),
-                units=Units.fitting(members),
                 series=series_of.get((name, basis)),
                 batch=results,
             )

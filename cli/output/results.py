@@ -9,11 +9,11 @@ from ivbench.analysis.results import CurveResult
 from ivbench.cli.output.curve_card import print_details
 from ivbench.cli.output.groups import print_groups
 from ivbench.cli.output.layout import print_heading, print_tables, print_text, print_warning
-from ivbench.cli.output.origins import print_origins, print_unknowns
 from ivbench.display.table import BLANK, TextColumn, TextTable, row_names
-from ivbench.display.words import count_text
+from ivbench.display.words import count_text, sentence
 from ivbench.report.sample import SampleResults, samples_of, short_names
 from ivbench.report.tables import answer, curves, one_curve, series
+from ivbench.report.tables.origins import how_read, not_known
 from ivbench.report.tables.run import Search, searches
 from ivbench.report.tables.samples import (
     common_advice,
@@ -56,11 +56,9 @@ def print_analysis(
         _print_the_rest(console, results, samples)
     elif not live and len(samples) < len(results) <= _MOST_ROWS:
         print_tables(console, curves.measured_table(results))
-    if full:
-        print_origins(console, [each.curve for each in results])
     console.out("")
-    if not (full or live):
-        print_unknowns(console, [each.curve for each in results])
+    if not (full or live) and (unknown := not_known([each.curve for each in results])):
+        print_text(console, sentence(unknown), "  ")
     _print_warnings(console, gather_warnings(samples, run_warnings(analysis, run)), full)
 
 
@@ -150,6 +148,10 @@ def _print_the_rest(
         if len(samples) == 1 or sample.series:
             print_tables(console, answer.budget_table(sample), *series.method_tables(sample))
             print_tables(console, series.coefficient_table(sample), series.translation_table(sample))
+    for heading, lines in how_read([each.curve for each in results]):
+        print_heading(console, heading)
+        for line in lines:
+            print_text(console, line, "    ")
 
 
 def _print_warnings(console: Console, raised: Sequence[Raised], full: bool) -> None:

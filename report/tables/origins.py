@@ -4,11 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from rich.console import Console
-
 from ivbench.analysis import Curve
-from ivbench.cli.output.layout import print_heading, print_text
-from ivbench.display.words import count_text, sentence
+from ivbench.display.words import count_text
 
 _MAX_GROUPS = 30
 _MAX_VALUES = 3
@@ -17,14 +14,8 @@ _CONDITIONS = ("temperature", "irradiance", "area")
 _VARYING = (*_CONDITIONS, "sample", "cells")
 
 
-def print_unknowns(console: Console, curves: Sequence[Curve]) -> None:
-    """The conditions that a flag could supply."""
-    if text := _not_known(curves):
-        print_text(console, sentence(text), "  ")
-
-
-def print_origins(console: Console, curves: Sequence[Curve]) -> None:
-    """One paragraph for each set of files that were read alike."""
+def how_read(curves: Sequence[Curve]) -> Iterator[tuple[str, list[str]]]:
+    """A heading and some lines for each set of files that were read alike."""
     files: dict[str, list[Curve]] = defaultdict(list)
     for curve in curves:
         files[curve.source].append(curve)
@@ -33,11 +24,9 @@ def print_origins(console: Console, curves: Sequence[Curve]) -> None:
         origins = (each for curve in members for each in curve.origins if each.name not in _VARYING)
         groups[frozenset((each.name, each.value, each.origin) for each in origins)] += members
     for members in list(groups.values())[:_MAX_GROUPS]:
-        print_heading(console, _heading(members))
-        for line in filter(None, [*_lines(members), _not_known(members)]):
-            print_text(console, line, "    ")
+        yield _heading(members), list(filter(None, [*_lines(members), not_known(members)]))
     if len(groups) > _MAX_GROUPS:
-        print_heading(console, f"{len(groups) - _MAX_GROUPS} more layouts: --json and --out list them all")
+        yield f"{len(groups) - _MAX_GROUPS} more layouts", ["'ivbench analyze --json' lists them all"]
 
 
 def _heading(curves: list[Curve]) -> str:
@@ -63,7 +52,8 @@ def _lines(curves: list[Curve]) -> Iterator[str]:
     yield from (f"{name}: {text}" for name, text in said.items())
 
 
-def _not_known(curves: Sequence[Curve]) -> str:
+def not_known(curves: Sequence[Curve]) -> str:
+    """The conditions that a flag could supply."""
     missing = [name for name in _CONDITIONS if any(_lacks(curve, name) for curve in curves)]
     some = " for some curves" if any(getattr(curve, name) for curve in curves for name in missing) else ""
     return f"not known{some}: {', '.join(f'{name} (--{name})' for name in missing)}" if missing else ""
