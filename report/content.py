@@ -35,6 +35,7 @@ from ivbench.report.tables.samples import (
     passed_over,
     pixel_table,
     sample_table,
+    with_pixels,
 )
 from ivbench.report.tables.warnings import run_warnings
 from ivbench.storage import Analysis
@@ -183,11 +184,11 @@ def _sample_sections(sample: SampleResults, of_runs: Sequence[Notice] = ()) -> l
 
 
 def _overview(
-    samples: Sequence[SampleResults], run: Run | None, of_runs: Sequence[Notice], overlay: bool
+    samples: Sequence[SampleResults], pixels: Run | None, of_runs: Sequence[Notice], overlay: bool
 ) -> Iterator[Html | Panel]:
-    if run and run.manifest.pixels:
-        yield text_table(pixel_table(samples, run), titled=False)
-        yield from (banner("caution", "", line) for line in passed_over(run))
+    if pixels:
+        yield text_table(pixel_table(samples, pixels), titled=False)
+        yield from (banner("caution", "", line) for line in passed_over(pixels))
     else:
         yield _long(sample_table(samples[:_MOST_ROWS]), len(samples))
     yield tag("p", common_advice(samples))
@@ -233,13 +234,13 @@ def result_sections(analysis: Analysis, run: Run | None, *, chapters: bool = Tru
     samples = samples_of(analysis.curves, analysis.series)
     simulated = any(each.simulated for each in samples)
     of_runs = run_warnings(analysis, run)
-    pixels, groups = bool(run and run.manifest.pixels), groups_to_show(analysis, run)
+    pixels, groups = with_pixels(analysis, run), groups_to_show(analysis, run)
     if len(samples) > 1 or pixels:
         compared = [_section(*each, simulated) for each in group_sections(groups).items()] if groups else []
         overlay = not groups or len(samples) <= _MOST_CHAPTERS  # Else the champions' curves stand for it.
         listed = _section(
             "Pixels" if pixels else "Samples",
-            lambda: list(_overview(samples, run, of_runs, overlay)),
+            lambda: list(_overview(samples, pixels, of_runs, overlay)),
             simulated,
         )
         sections = [listed, *compared] if pixels else [*compared, listed]

@@ -68,15 +68,26 @@ def report_document(analysis: Analysis, run: Run | None = None) -> bytes:
 
 
 def write_report(analysis: Analysis, path: str | PathLike[str], *, run: Run | None = None) -> Path:
-    """Write the report of `analysis` to `path`, and return where it went.
-
-    That is beside `path` if another program holds it open. A file that is not an earlier report raises
-    InputError.
+    """Write the report: one HTML file that opens with no network.
 
     Parameters
     ----------
+    analysis
+        What `ivbench.analyze` returned.
+    path
+        The file to write. An earlier report there is replaced.
     run
-        The run that the curves came from, for its provenance, its ending and its readings against time.
+        The run that the curves came from, for its pixels, its ending and its readings against time.
+
+    Returns
+    -------
+    Path
+        Where it went: beside `path`, if another program holds that open.
+
+    Raises
+    ------
+    InputError
+        If `path` holds anything but an earlier report.
     """
     target = Path(path)
     require_replaceable(target)

@@ -21,6 +21,7 @@ from ivbench.report.tables.samples import (
     passed_over,
     pixel_table,
     sample_table,
+    with_pixels,
 )
 from ivbench.report.tables.warnings import Raised, gather_warnings, run_warnings
 from ivbench.storage import Analysis
@@ -42,8 +43,8 @@ def print_analysis(
     if not results and not (run and run.passed_over):
         return
     samples = samples_of(results, analysis.series)
-    if len(samples) > 1 or (run and run.manifest.pixels):
-        _print_samples(console, samples, groups_to_show(analysis, run), run, full)
+    if (pixels := with_pixels(analysis, run)) or len(samples) > 1:
+        _print_samples(console, samples, groups_to_show(analysis, run), pixels, full)
     elif samples:
         _print_answer(console, samples[0], full)
     if run is not None:  # Live, each has been said. Those that fell short bear saying again.
@@ -86,15 +87,18 @@ def _print_answer(console: Console, sample: SampleResults, full: bool) -> None:
 
 
 def _print_samples(
-    console: Console, samples: Sequence[SampleResults], groups: Sequence[Group], run: Run | None, full: bool
+    console: Console,
+    samples: Sequence[SampleResults],
+    groups: Sequence[Group],
+    pixels: Run | None,
+    full: bool,
 ) -> None:
     simulated = [each.simulated for each in samples]
     if any(simulated):
         print_heading(console, SIMULATED if all(simulated) else "Some of the data is SIMULATED")
-    pixels = run.manifest.pixels if run else ()
-    if run and pixels:
-        _print_with_advice(console, pixel_table(samples, run), samples)
-        for line in passed_over(run):
+    if pixels:
+        _print_with_advice(console, pixel_table(samples, pixels), samples)
+        for line in passed_over(pixels):
             print_warning(console, line, serious=True)
     room = _MOST_ROWS if len(groups) > 1 else 2 * _MOST_ROWS
     if groups:

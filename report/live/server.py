@@ -78,7 +78,12 @@ class _Handler(BaseHTTPRequestHandler):
 class LivePage:
     """Serves the live page of the run in `folder` from a thread, for the length of a `with` block.
 
-    The folder need not exist yet. `port` 0 takes any free port; one that is taken raises InputError.
+    Parameters
+    ----------
+    folder
+        The run folder. It need not exist yet, and is only read.
+    port
+        On 127.0.0.1. With 0, any free one. One that is taken raises InputError.
 
     Attributes
     ----------

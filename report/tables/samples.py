@@ -23,10 +23,16 @@ _FEWEST_CELLS_IN_BATCH = 4
 _GRADES = {"measured": "measured from several light levels", "estimated": "estimated from one light level"}
 
 
+def with_pixels(analysis: Analysis, run: Run | None) -> Run | None:
+    """The run, if it has pixels and the curves still bear their names, which --sample would change."""
+    names = {each.name for each in run.manifest.pixels} if run else set()
+    return run if names and all(each.curve.sample in names for each in analysis.curves) else None
+
+
 def groups_to_show(analysis: Analysis, run: Run | None) -> Sequence[Group]:
     """The groups, if there are any to compare, or if the one group of a batch has enough cells to sum up."""
     groups = analysis.groups
-    if len(groups) == 1 and ((run and run.manifest.pixels) or len(groups[0].cells) < _FEWEST_CELLS_IN_BATCH):
+    if len(groups) == 1 and (with_pixels(analysis, run) or len(groups[0].cells) < _FEWEST_CELLS_IN_BATCH):
         return ()
     return groups
 

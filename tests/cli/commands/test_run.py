@@ -59,6 +59,7 @@ def test_pixels_stand_side_by_side_everywhere_with_the_bad_one_and_the_steps_rea
         assert "Sweeping at 1 sun" in words(text)
         assert "Rs is 0.27" in words(text)
     assert re.search(r"good 10\.\d+ % <i>bad passed over fine 10", Page(live.state()["top"]).text)
+    assert "best (measured)" in ivbench("analyze", "run", "--sample", "all").out
 
 
 def test_two_wires_stand_beside_rs(ivbench):
