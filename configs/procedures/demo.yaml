@@ -1,6 +1,6 @@
-# The campaign of 'ivbench demo': Ding and Radhakrishnan's blue cell over temperature and light.
+# The campaign of 'ivbench demo': a silicon cell over temperature and light. Its true Rs is 1.2 ohm cm2.
 name: demo
-sample: {name: blue, area: 4 cm2, cells: 1}
+sample: {name: silicon, area: 4 cm2, cells: 1}
 limits: {voltage: 0.8 V, current: 300 mA}
 temperatures: [25 C, 40 C, 55 C]
 intensities: [dark, 0.1 sun, 0.2 sun, 0.5 sun, 1 sun]
