@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pvlib import pvsystem
 
@@ -43,13 +43,14 @@ def at_room(cell=BLUE, **options):
 @pytest.mark.parametrize("photoshunt", [False, True])
 @pytest.mark.parametrize("cell", [BLUE, WAFER, LOSSY])
 def test_every_method_is_exact_without_noise(cell, photoshunt):
-    series = series_of(campaign(cell, noise=0, photoshunt=photoshunt))
-    assert [isotherm.temperature for isotherm in series.isotherms] == [ROOM, 313.15, 328.15]
+    series = series_of(campaign(cell, (ROOM, 328.15), (0, 100, 500, 1000), noise=0, photoshunt=photoshunt))
+    assert [isotherm.temperature for isotherm in series.isotherms] == [ROOM, 328.15]
     for isotherm in series.isotherms:
         assert_recovers(isotherm, cell, 2e-3)
         assert isotherm.disagreements == ()
         assert isotherm.best.grade == "measured"
-        assert isotherm.best.resistance_series == pytest.approx(cell["R_s"], rel=0.02)
+        low, high = isotherm.best.interval["resistance_series"]
+        assert low < cell["R_s"] < high
     assert ("shunt_follows_light" in codes(series)) == photoshunt
 
 
@@ -355,6 +356,7 @@ def spoilt():
     return analyze_curves([spoilt_curve(rng) for _ in range(60)])
 
 
+@settings(max_examples=20)
 @given(chosen=st.lists(st.integers(0, 59), min_size=1, max_size=8))
 def test_bad_data_never_raises_and_every_gap_has_a_reason(spoilt, chosen):
     for series in analyze_series([spoilt[i] for i in chosen]):

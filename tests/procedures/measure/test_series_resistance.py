@@ -1,4 +1,4 @@
-"""The step through the real drivers. The truth is the simulated cell's, whose solver is not the analysis's."""
+"""The step through the real drivers. The truth is the simulated cell's, which has its own solver."""
 
 import re
 
@@ -109,7 +109,7 @@ def test_an_aim_out_of_reach_gets_each_remedy_until_the_time_is_out(lab):
     ],
 )
 def test_it_ends_with_the_cause_and_an_interval_that_holds(lab, bench, cause):
-    run = lab.run(LIMITS + "measure: [{series_resistance: {timeout: 30 s}}]", bench)
+    run = lab.run(LIMITS + "measure: [{series_resistance: {timeout: 22 s}}]", bench)
     assert (run.manifest.status, ending(run)["reached"]) == ("finished", False)
     assert cause in ending(run)["reason"]
     assert "rs_not_reached" in codes(run)
@@ -127,7 +127,7 @@ def test_a_run_resumes_in_the_middle_of_the_step(lab):
     assert_finds(run, BLUE_RS)
 
 
-def test_a_cell_that_gives_nothing_ends_the_step_at_once(lab):
-    run = lab.run(LIMITS + "checks: false\n" + STEP, BENCH + world("photocurrent: 0 A"))
+def test_a_cell_whose_curve_the_limit_hides_ends_the_step_at_once(lab):
+    run = lab.run("limits: {voltage: 0.8 V, current: 1 mA}\nchecks: false\n" + STEP, SMU)
     assert len(run.measurements) == 1
     assert "Rs is unknown" in ending(run)["reason"]
