@@ -18,7 +18,7 @@ from ivbench.analysis.diode import Diode
 from ivbench.analysis.results import Best, CurveResult
 
 _ONE_LEVEL = [term for term in TERMS if not term.needs_levels]
-_AT_ONCE = 128  # problems, whose arrays then stay in the cache
+_AT_ONCE = 256  # problems, whose arrays then stay in the cache
 _MOST_SWEEPS = 8
 _ANOTHER_LEVEL = 0.8  # of the last level's Isc. Closer ones tell no more than one.
 _DIMMEST, _BRIGHTEST = 0.02, 1.5  # of the brightest sweep's Isc. Beyond them the cell is another one.

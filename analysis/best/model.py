@@ -23,7 +23,7 @@ _BASE = (
 _PHOTOCURRENT = Parameter("photocurrent", 1.0, np.inf, 0.1, 10.0)  # over the curve's own Isc
 
 _MOST_STEPS = 30
-_SOLVED = 1e-3  # of a. The last Newton step is taken on the tangent, which errs by half the square of this.
+_SOLVED = 0.02  # of a. The last Newton step is taken on the tangent, which errs by half the square of this.
 _DECADE = np.array([1.0, 0.1])
 
 

@@ -5,6 +5,7 @@ the probability and the estimate of each combination of terms follow by algebra.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,11 +19,13 @@ from ivbench.analysis.curve import Array, Mask
 from ivbench.analysis.numerics.least_squares import descend
 from ivbench.analysis.numerics.stack import Index
 
-_SETTLED = 3.0  # of χ². A step that promises less is left to the linear algebra, so a clean curve takes none.
+# A first step, and a later one, that promise less in χ² are left to the algebra. A clean curve takes none.
+_SETTLED = (40.0, 5.0)
 _MOST_STEPS = 30
 _BASE_PARAMETERS = 5
-_BEYOND_NOISE = 2.5  # standard deviations of χ²
+_BEYOND_NOISE = 2.5  # χ² for each degree of freedom. A smaller excess just scales all the errors.
 _REFITS = 2
+_NOTABLE_BARRIER = 0.002  # A smaller one moves the fit too little to matter.
 _DECISIVE = 20  # Readings that make one diode so many times less likely have ruled it out.
 
 _IDEAL_DIODES = 0.7  # The share of cells whose main diode has n = 1.
@@ -62,7 +65,7 @@ class Posterior(NamedTuple):
 
 
 class _Fit(NamedTuple):
-    """The sum of squares and the normal equations include the priors."""
+    """The sum of squares and the normal equations are those of the readings alone."""
 
     parameters: Array
     cost: Array
@@ -82,21 +85,34 @@ def infer(model: Model, problems: Problems) -> Posterior:
     """Fit each problem, allowing for larger errors where its residuals are beyond the noise."""
     freedom = np.maximum(problems.valid.sum(axis=(1, 2)) - _BASE_PARAMETERS, 1)
     fit, misfit = _fit(model, problems), np.zeros(len(freedom))
-    rows, poor = np.arange(len(freedom)), problems
     for _ in range(_REFITS):
-        beyond = np.isfinite(fit.cost) & (fit.cost > freedom + _BEYOND_NOISE * np.sqrt(2 * freedom))
-        rows, poor = rows[beyond[rows]], poor[np.flatnonzero(beyond[rows])]
-        if not len(rows):
-            break
-        poor = replace(poor, start=fit.parameters[rows])
-        poor, misfit[rows] = poor.allowing_for(poor.residuals(model, poor.start, slice(None))[:, :, -1])
-        for whole, part in zip(fit, _fit(model, poor), strict=True):
-            whole[rows] = part
-    return _average(model, problems, fit, np.maximum(fit.cost / freedom, 1.0), misfit)
+        beyond = np.isfinite(fit.cost) & (fit.cost > _BEYOND_NOISE * freedom)
+        if len(rows := np.flatnonzero(beyond)):
+            poor = replace(problems[rows], start=fit.parameters[rows])
+            poor, misfit[rows] = poor.allowing_for(poor.residuals(model, poor.start, slice(None))[:, :, -1])
+            problems.misfit[rows], problems.temperature_error[rows] = poor.misfit, poor.temperature_error
+            _put(fit, rows, _fit(model, poor))
+    found = _average(model, problems, fit, np.maximum(fit.cost / freedom, 1.0), misfit)
+    # A barrier and a spread can cancel, which leaves the fit far from any likely cell.
+    if len(rows := np.flatnonzero((found.barrier < 0.5) & (found.barrier_size > _NOTABLE_BARRIER))):
+        again = problems[rows]
+        fit = _fit(model, again, without=BARRIER)
+        _put(
+            found, rows, _average(model, again, fit, np.maximum(fit.cost / freedom[rows], 1.0), misfit[rows])
+        )
+    return found
 
 
-def _fit(model: Model, problems: Problems) -> _Fit:
+def _put(whole: Sequence[Array], rows: Index, part: Sequence[Array]) -> None:
+    for all_rows, some in zip(whole, part, strict=True):
+        all_rows[rows] = some
+
+
+def _fit(model: Model, problems: Problems, without: Term | None = None) -> _Fit:
     whitening, precision = problems.whitening(), problems.deviation**-2.0
+    free = np.ones(precision.shape, dtype=np.bool_)
+    if without:
+        free[:, model.place[without.size.name]] = False
     diagonal = np.arange(len(model.centre))
 
     def linearise(parameters: Array, rows: Index) -> tuple[Array, Array, Array]:
@@ -108,9 +124,12 @@ def _fit(model: Model, problems: Problems) -> _Fit:
         cost[~np.isfinite(products).all(axis=(1, 2))] = np.inf
         return cost, products[:, :-1, :-1].copy(), products[:, :-1, -1] + pull
 
-    return _Fit(
-        *descend(linearise, problems.start, model.lower, model.upper, enough=_SETTLED, steps=_MOST_STEPS)
+    parameters, cost, normal, gradient = descend(
+        linearise, problems.start, model.lower, model.upper, enough=_SETTLED, steps=_MOST_STEPS, free=free
     )
+    away = parameters - model.centre
+    normal[:, diagonal, diagonal] -= precision
+    return _Fit(parameters, cost - (precision * away * away).sum(axis=1), normal, gradient - precision * away)
 
 
 def _linearised(model: Model, problems: Problems, fit: _Fit, scatter: Array) -> _Mixture:
@@ -119,12 +138,9 @@ def _linearised(model: Model, problems: Problems, fit: _Fit, scatter: Array) -> 
     The readings' variance is taken `scatter` times, and sizes may as yet be negative.
     """
     identity, precision = np.eye(len(model.centre)), problems.deviation**-2.0
-    prior, pull = precision[:, None] * identity, (fit.parameters - model.centre) * precision
-    normal = np.where(
-        np.isfinite(fit.cost)[:, None, None], (fit.normal - prior) / scatter[:, None, None], 0.0
-    )
-    normal += prior + (1e-12 * normal + 1e-9) * identity
-    gradient = (fit.gradient - pull) / scatter[:, None] + pull
+    normal = np.where(np.isfinite(fit.cost)[:, None, None], fit.normal / scatter[:, None, None], 0.0)
+    normal += (precision[:, None] + 1e-12 * normal + 1e-9) * identity
+    gradient = fit.gradient / scatter[:, None] + (fit.parameters - model.centre) * precision
     names = ("series", "a", "a", *(term.size.name for term in reversed(model.terms)))
     places = [model.place[name] for name in names]
     values, picked = fit.parameters[:, places], np.repeat(identity[None, places], len(scatter), axis=0)
@@ -162,7 +178,7 @@ def _average(model: Model, problems: Problems, fit: _Fit, scatter: Array, misfit
     mean, variance = moments(weight)
     unheated = moments(weight * ~has(HEATING) + 1e-300)[1] if HEATING in model.terms else variance
     return Posterior(
-        mean=mean,
+        mean=np.where(np.isfinite(fit.cost)[:, None], mean, np.nan),
         deviation=np.sqrt(variance),
         noise=np.sqrt(np.abs(variances[:, :, one_diode])),
         heating=np.sqrt(np.maximum(variance - unheated, 0)),

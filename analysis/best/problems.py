@@ -11,6 +11,7 @@ from ivbench.analysis.best.model import Model
 from ivbench.analysis.curve import Array, Curve, Mask
 from ivbench.analysis.diode import Diode, thermal_voltage
 from ivbench.analysis.fit.misfit import HIGHEST_JUNCTION_VOLTAGE
+from ivbench.analysis.numerics.linear_algebra import invert_triangular
 from ivbench.analysis.numerics.stack import Index
 from ivbench.analysis.units import STC_TEMPERATURE
 
@@ -148,19 +149,19 @@ class Problems:
 
     def whitening(self) -> Array:
         """For each curve, the matrix that takes a row of its residuals to independent ones of variance 1."""
-
-        def outer(values: Array) -> Array:
-            return values[..., None] * values[..., None, :]
-
         scale, tilt, shift = self._shapes()
-        apart = np.abs(self.time[..., None] - self.time[..., None, :])
-        covariance = outer(self.flicker * self.share * self.valid) * np.exp(apart / -FLICKER_TIME)
-        covariance += outer(self.misfit * scale) * _SMOOTH
-        covariance += outer(_DRIFT * tilt) + outer(self.temperature_error * shift)
+        # Only the lower triangle is read, and there exp(−|t − u|) is a product like the other two.
+        fading, flicker = np.exp(-self.time / FLICKER_TIME), self.flicker * self.share * self.valid
+        common = [_DRIFT * tilt, self.temperature_error * shift]
+        covariance = np.stack([flicker * fading, *common], axis=-1) @ np.stack(
+            [flicker / fading, *common], axis=-2
+        )
+        covariance += np.einsum("pci,pcj,ij->pcij", self.misfit * scale, self.misfit * scale, _SMOOTH)
         diagonal = np.arange(BINS)
         total = covariance[..., diagonal, diagonal] * (1 + 1e-9) + self.variance
-        covariance[..., diagonal, diagonal] = np.where(self.valid, total, 1.0)
-        return np.linalg.inv(np.linalg.cholesky(covariance)).swapaxes(-1, -2) * self.valid[..., None]
+        covariance[..., diagonal, diagonal] = np.where(self.valid & (total > 0), total, 1.0)
+        covariance[~np.isfinite(covariance.sum(axis=(-1, -2)))] = np.eye(BINS)
+        return invert_triangular(np.linalg.cholesky(covariance), self.valid).swapaxes(-1, -2)
 
     def allowing_for(self, residuals: Array) -> tuple[Self, Array]:
         """With errors large enough to explain these residuals, and the RMS that no term or noise explains."""

@@ -122,7 +122,7 @@ SPREAD = Term(
 """Parts of the cell lie behind more resistance than others. `Model` solves this one itself."""
 
 BARRIER = Term(Parameter("barrier", 0.0, 0.02, 0.0, 1.0), 0.03, voltage=_barrier)
-HEATING = Term(Parameter("heating", 0.0, 1.0, 0.0, 30.0), 0.3, voltage=_heating, needs_levels=True)
+HEATING = Term(Parameter("heating", 0.0, 2.0, 0.0, 30.0), 0.3, voltage=_heating, needs_levels=True)
 
 TERMS = (
     Term(

@@ -15,15 +15,21 @@ _RS, _N = range(2)
 _DEVIATIONS = 2.0  # in a half-width
 
 # Half-widths for what no term describes.
-_ONE_LEVEL_ALLOWANCE, _SERIES_ALLOWANCE = (0.05, 0.05), (0.03, 0.02)  # of Rs, and of n
-_LADDER_ALLOWANCE = 0.25  # of Rs, times the size of the spread: two steps only approximate a sheet.
+_ONE_LEVEL_ALLOWANCE, _SERIES_ALLOWANCE = (0.05, 0.05), (0.035, 0.025)  # of Rs, and of n
+# Two steps only approximate a sheet. This much of Rs times the size of the spread, and so much more for each
+# a/Isc of Rs, as the current crowds.
+_LADDER_ALLOWANCE, _CROWDING_ALLOWANCE = 0.25, 0.2
 _HIDDEN_BY_IDEALITY = 0.12  # of a/Isc. An ideality that falls with bias hides so much Rs from one curve.
 
 # What may be part of the resistance that is seen, and is not the cell's Rs.
 _LEADS = 0.5  # Ω, of a pair of ordinary leads and clips
 _MISMATCH = 0.5  # of it, in a stack of so few junctions that their unequal photocurrents don't average out
 _STACK, _STACK_VOC = range(2, 5), (1.5, 3.5)  # The junctions, or the Voc in V where no count is given.
-_LIKELY_BARRIER = 0.8
+_LIKELY_BARRIER, _CERTAIN_BARRIER = (
+    0.8,
+    0.9999,
+)  # The first widens the interval, and the second moves the value.
+_N_FOLLOWS = 0.6  # A barrier or a mismatch moves n by up to this much of its share in Rs.
 
 # Beyond these there is only a bound.
 _WIDEST = 0.45  # half-width, over Rs
@@ -43,12 +49,13 @@ _ADVICE: dict[Limitation, str] = {
     "points": "Take more points between the knee and Voc.",
     "range": "Sweep further past Voc, until the forward current is half of Isc.",
     "light_levels": "Add sweeps at a half, a fifth and a twentieth of the light: one curve can't prove Rs.",
-    "heating": "Measure how far the light warms the cell, or keep the light short: warming hides some Rs.",
+    "heating": "Measure how far the light warms the cell, or keep the light short: warming mimics Rs.",
     "lamp": "Steady the lamp, or read a reference cell with each point.",
     "noise": "Integrate for longer, or use more light: noise sets the interval.",
     "meter": "Use a more accurate meter, or a range that suits the current.",
     "model": "Repeat the series to confirm it: what remains is how far one Rs describes the cell.",
 }
+_TOO_SPREAD = "Measure a smaller cell: here the resistance falls with bias, and may exceed the bound at Vmp."
 
 
 class Evidence(NamedTuple):
@@ -99,7 +106,7 @@ def judge(
     ideal = (curve.cells or 1) * thermal_voltage(cell_temperature(curve))
     series, n = max(evidence.mean[_RS], 0.0) / scale, evidence.mean[_N] / ideal
     errors, n_errors = _errors(result, evidence, _RS, 1 / scale), _errors(result, evidence, _N, 1 / ideal)
-    margin, n_margin = math.hypot(*errors.values()), math.hypot(*n_errors.values())
+    margin = math.hypot(*errors.values())
     # These widen the interval on one side only.
     hidden = 0.0 if evidence.compares_levels else _HIDDEN_BY_IDEALITY * evidence.imperfect
     hidden *= evidence.diode_resistance / scale
@@ -109,17 +116,22 @@ def judge(
         "mismatch": _MISMATCH * series * _is_stack(result),
     }
     errors |= included | {"model": math.hypot(errors["model"], hidden)}
+    n_errors |= {name: _N_FOLLOWS * n * included[name] / (series or 1.0) for name in ("barrier", "mismatch")}
+    n_margin = math.hypot(*n_errors.values())
     limit = _limitation(result, evidence, errors)
 
     if result.dent == "s_shape":
         return _bound(ceiling, "barrier")
-    if result.dent or evidence.misfit > _MOST_MISFIT or series > _OVER_LEAST_SLOPE * ceiling or n <= 0:
+    if result.dent or evidence.misfit > _MOST_MISFIT or n <= 0:
         return _bound(ceiling, limit if limit in ("hysteresis", "barrier", "range") else "misfit")
+    if series > _OVER_LEAST_SLOPE * ceiling:
+        bound = _bound(ceiling, limit if limit in ("hysteresis", "barrier") else "model")
+        return replace(bound, advice=_TOO_SPREAD) if bound.limited_by == "model" else bound
     highest = min(series + math.hypot(margin, hidden), ceiling)
     if margin + included["leads"] / 2 > _WIDEST * series or included["barrier"] > _MOST_BARRIER * series:
         return _bound(highest, limit)
-    series = min(series, ceiling)
-    lowest = max(series - margin - sum(included.values()), 0.0)
+    lowest = max(min(series, ceiling) - margin - sum(included.values()), 0.0)
+    series = min(series - included["barrier"] * (evidence.barrier > _CERTAIN_BARRIER), ceiling)
     levels = f"{evidence.levels} light levels" if evidence.levels > 1 else "one light level"
     extras = ", swept both ways" * evidence.both_ways + " and a table of Isc and Voc" * evidence.table
     return Best(
@@ -149,7 +161,8 @@ def _errors(result: CurveResult, evidence: Evidence, which: int, unit: float) ->
     noise = min(noise, total)
     terms = _DEVIATIONS * math.sqrt(max(total * total - noise * noise - heating * heating, 0.0))
     allowance = (_SERIES_ALLOWANCE if evidence.compares_levels else _ONE_LEVEL_ALLOWANCE)[which]
-    ladder = _LADDER_ALLOWANCE * evidence.spread * (which == _RS)
+    crowding = abs(evidence.mean[_RS] / evidence.diode_resistance)
+    ladder = (_LADDER_ALLOWANCE + _CROWDING_ALLOWANCE * crowding) * evidence.spread * (which == _RS)
     errors = {
         "noise": _DEVIATIONS * noise,
         "model": math.hypot(terms, allowance * value, ladder * value),

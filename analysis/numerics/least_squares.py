@@ -49,14 +49,15 @@ def descend(
     lower: Array,
     upper: Array,
     *,
-    enough: float = 0.0,
+    enough: tuple[float, float] = (0.0, 0.0),
     steps: int = _MOST_STEPS,
     free: Mask | None = None,
     stop_early: Mask | None = None,
 ) -> tuple[Array, Array, Array, Array]:
     """As `minimise`, from a function that gives the normal equations, which are returned as well.
 
-    A row also stops where the next step promises to lower its sum of squares by less than `enough`.
+    A row also stops where its first step, or a later one, promises to lower the sum of squares by less than
+    `enough`. That step is not taken, but its gain is counted in the sum.
     """
     parameters, active = start.copy(), np.arange(len(start))
     free = np.ones(start.shape, dtype=np.bool_) if free is None else free
@@ -66,11 +67,14 @@ def descend(
     for count in range(steps):
         if count == _FEW_STEPS and stop_early is not None:
             active = active[~stop_early[active]]
+        if not len(active):
+            break
         here, matrix, slope = parameters[active], normal[active], gradient[active]
         trial = _step(here, matrix, slope, damping[active], free[active], lower, upper)
         step = trial - here
         promised = -(step * (2 * slope + project(matrix, step))).sum(axis=1)
-        worth = ~(np.abs(promised) < enough)
+        worth = ~(np.abs(promised) < enough[count > 0])
+        cost[active[~worth]] -= np.maximum(promised[~worth], 0.0)
         active, trial, promised = active[worth], trial[worth], promised[worth]
         if not len(active):
             break

@@ -1,11 +1,8 @@
-"""Linear algebra on one small problem for each curve, in which no curve can affect another.
-
-Nothing here goes through BLAS, whose last bits may depend on where an array lies in memory.
-"""
+"""Linear algebra on one small problem for each curve, in which no curve can affect another."""
 
 import numpy as np
 
-from ivbench.analysis.curve import Array
+from ivbench.analysis.curve import Array, Mask
 
 
 def _contract(subscripts: str, left: Array, right: Array) -> Array:
@@ -62,3 +59,13 @@ def solve(matrices: Array, vectors: Array, damping: Array) -> Array:
     work[:, diagonal, diagonal] = 1 + damping[:, None]
     solved: Array = np.linalg.solve(work, (vectors * scale)[:, :, None])[:, :, 0] * scale
     return solved
+
+
+def invert_triangular(lower: Array, kept: Mask) -> Array:
+    """The inverse of each lower triangular matrix, with zeros in the rows that are not `kept`."""
+    inverse, pivots = np.zeros_like(lower), kept / np.diagonal(lower, axis1=-2, axis2=-1)
+    scaled = lower * -pivots[..., None]
+    for k in range(lower.shape[-1]):
+        np.matmul(scaled[..., k, None, :k], inverse[..., :k, :k], out=inverse[..., k, None, :k])
+        inverse[..., k, k] = pivots[..., k]
+    return inverse
