@@ -22,6 +22,8 @@ _PADDING = " \r\n\0\x11\x13"  # With XON and XOFF, which a port without flow con
 _PATTERN_FLAGS = re.DOTALL | re.ASCII
 _USUAL_REPLY = 100  # Bytes.
 _SLOWER_THAN_PLANNED = 1.25  # A measurement may take this much longer than its data sheet says.
+# Seconds for a closed port to come free (pyserial issue 458): at first, and at most as tries keep failing.
+_RELEASE_TIMES = (0.4, 2.0)
 _CLEAR_TIME = 0.05  # Seconds in which a Keithley acts on its serial clear.
 
 
@@ -63,6 +65,7 @@ class Link:
         self._unread = 0
         self._has_answered = False
         self._free_at = -math.inf
+        self._release_time = _RELEASE_TIMES[0]
 
     def sibling(self, name: str, resource: str, defaults: LinkDefaults) -> "Link":
         """A link to a second box of the same driver, with this one's clock, trace and VISA library."""
@@ -94,8 +97,13 @@ class Link:
             transport.close()
 
     def reopen(self) -> None:
-        """Disconnect, connect, and send a device clear where the bus has one."""
+        """Disconnect, let the port come free, connect, and send a device clear where the bus has one."""
         self.close()
+        if self.wire.is_stream:
+            self.clock.sleep(self._release_time)
+            # A port comes free in real seconds, however fast a simulation runs.
+            longest = _RELEASE_TIMES[1] * (1 if math.isinf(self.clock.speed) else self.clock.speed)
+            self._release_time = min(2 * self._release_time, longest)
         self.open()
         self._connection().clear()
 
@@ -197,7 +205,7 @@ class Link:
         timeout = self._timeout(duration, 2 * _USUAL_REPLY)
         marker, unread, self._unread = self.wire.marker, self._unread, 0
         reply = self._await_marker(marker[0], timeout, unread) if marker else self._drain(timeout, unread)
-        self._framed, self._reply_owed = True, False
+        self._framed, self._reply_owed, self._release_time = True, False, _RELEASE_TIMES[0]
         return reply
 
     def failure(self, cause: str) -> LinkError:

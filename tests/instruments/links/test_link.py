@@ -3,7 +3,7 @@ import socket
 import sys
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -270,3 +270,14 @@ def test_a_serial_port_is_never_set_up_again_once_it_has_sent(make_rig, monkeypa
     assert len(list(smu.timed_sweep([0.1] * 5))) == 5
     smu.off()
     assert set_ups == []
+
+
+@pytest.mark.parametrize(("release", "tries"), [(0.3, 1), (1.5, 3)])
+def test_a_port_that_is_slow_to_come_free_is_waited_for(make_rig, release, tries):
+    rig = make_rig(device("light", "verasol"), transport="memory")
+    (light,) = rig.ready()
+    rig.inject("slow_port", "light", release=release)
+    for _ in range(tries):
+        with suppress(LinkError):
+            light.recover()
+    assert light.is_off()
