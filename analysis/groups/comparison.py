@@ -126,7 +126,12 @@ def _warnings(
             "The names don't show which cells share a substrate, so each counts as independent. If some do "
             "share one, the intervals are too narrow: give --name-pattern.",
         )
-    if any(each and not any(d.interval for d in each.values()) for each in differences.values()):
+    unsettled = (
+        all(d.interval is None and d.replicates == "substrates" for d in each.values())
+        for each in differences.values()
+        if each
+    )
+    if any(unsettled) and len({cell.substrate for cell in cells}) == 1:
         yield Notice(
             "single_substrates",
             "With one substrate in each group, a difference may be that of the substrates and not of the "

@@ -14,6 +14,8 @@ from scipy.special import stdtrit
 from ivbench.analysis.groups.results import Difference
 from ivbench.analysis.results import Interval
 
+_ROUNDING = 1e-9
+
 BySubstrate = Mapping[str, Sequence[float]]
 
 
@@ -53,9 +55,10 @@ def _welch(value: float, first: Sequence[float], second: Sequence[float]) -> Int
 
 
 def _variance(values: Sequence[float]) -> float:
-    return float(np.var(values, ddof=1))
+    return float(np.var(values, ddof=1)) if np.ptp(values) > _ROUNDING * np.abs(values).max() else 0.0
 
 
-def _around(value: float, variance: float, freedom: float) -> Interval:
+def _around(value: float, variance: float, freedom: float) -> Interval | None:
+    """None where nothing scatters: the repeats are then copies of one measurement."""
     margin = float(stdtrit(freedom, 0.975)) * math.sqrt(variance)
-    return value - margin, value + margin
+    return (value - margin, value + margin) if margin else None

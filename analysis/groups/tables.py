@@ -154,7 +154,7 @@ def _conclusion(difference: Difference, own: str, other: str) -> str:
         return f"The {better} substrate is better, but one of each can't show that the variation is."
     if difference.interval or difference.interval_of_cells:
         return "That is within the scatter."
-    return "One cell of each can't show which is better."
+    return "Without independent repeats, that can't show which is better."
 
 
 def shared_warnings(groups: Sequence[Group]) -> list[Notice]:

@@ -113,6 +113,12 @@ def test_one_substrate_of_each_shows_nothing_of_the_variation():
     assert "can't show" in tables.verdicts(groups)[0]
 
 
+def test_copies_of_one_measurement_give_no_interval():
+    groups = batch(a=[[17.1]] * 3, b=[[17.3]] * 3)
+    assert (groups[1].differences["a"]["efficiency"].interval, codes(groups[1])) == (None, set())
+    assert "can't show" in tables.verdicts(groups)[0]
+
+
 def test_the_interval_covers_the_truth_where_substrates_differ_more_than_pixels():
     chance = np.random.default_rng(0)
 
