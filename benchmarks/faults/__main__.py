@@ -3,6 +3,7 @@
 python -m benchmarks.faults                      2,000 campaigns in virtual time
 python -m benchmarks.faults --real --jobs 8      200 in real processes and real time
 python -m benchmarks.faults --guards             each guard off in turn, until a rule is broken
+python -m benchmarks.faults --pixels             eight pixels, two of them bad, on 20 substrates
 python -m benchmarks.faults --seed 17 --keep x   one campaign, told in full, with its files left in x/17
 """
 
@@ -11,6 +12,7 @@ import sys
 from collections import Counter
 from itertools import count, islice
 
+from benchmarks.faults import pixels
 from benchmarks.faults.guards import GUARDS
 from benchmarks.faults.judging import NOT_JUDGED, RULES, verdicts
 from benchmarks.faults.scenario import draw_scenario
@@ -60,11 +62,14 @@ def main():
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--seed", type=int, nargs="+")
     parser.add_argument("--real", action="store_true")
+    parser.add_argument("--pixels", action="store_true")
     parser.add_argument("--guards", nargs="*", choices=GUARDS, metavar="GUARD")
     parser.add_argument("--without", choices=GUARDS, metavar="GUARD", help="switch one off, in virtual time")
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--keep", metavar="FOLDER")
     given = parser.parse_args()
+    if given.pixels:
+        return not pixels.show(given.seed or range(given.first_seed, given.first_seed + 20))
     if given.guards is not None:
         return not show_guards(given.guards or list(GUARDS))
     wanted, found = given.campaigns or (200 if given.real else 2000), []

@@ -8,15 +8,18 @@ import subprocess
 import sys
 import threading
 import time
+import traceback
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import yaml
 
-from benchmarks.faults import child, virtual_network, virtual_time
+from benchmarks.faults import virtual_network, virtual_time
 from benchmarks.faults.history import History
 from benchmarks.faults.scenario import HOST_FAULTS, Dice
+from ivbench.cli import api
 from ivbench.instruments.clock import Clock
 from ivbench.instruments.simulated import SimulatedBench
 from ivbench.procedures.commands.simulate import live_bench
@@ -25,6 +28,22 @@ from ivbench.procedures.safety import guardian_process, locks
 from ivbench.storage import open_run
 
 _SET_CHILD_SUBREAPER = 36
+
+
+def _measure(folder, prompt, *, resume):
+    """What a campaign's process does: `run` or `resume`, less the analysis. Returns the exit status."""
+    api._conclude = lambda _folder, ending, *_, **__: ending
+    try:
+        if resume:
+            return api.resume(folder / "run", prompt=prompt).exit_status
+        return api.run(
+            folder / "procedure.yaml", folder / "live.yaml", out=folder / "run", prompt=prompt
+        ).exit_status
+    except (api.InstrumentError, api.InputError) as error:
+        print(error, file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
 
 
 class VirtualHost:
@@ -39,6 +58,9 @@ class VirtualHost:
         guardian_process._let_go_of_stderr = lambda: None
         virtual_time.install()
         virtual_network.install()
+
+    def start(self, work):
+        return virtual_time.Process(lambda: sys.exit(work()))
 
     def processes(self):
         """The run and its guardians, as far as they are alive."""
@@ -59,6 +81,35 @@ class VirtualHost:
         return [crash for each in virtual_time.SCHEDULER.processes.values() for crash in each.crashes]
 
 
+class _Forked:
+    """A real process, in a group of its own. Forking spares it the seconds that loading ivbench takes."""
+
+    def __init__(self, work):
+        self.pid, self._status = os.fork(), None
+        if not self.pid:
+            status = 1
+            try:
+                os.setsid()
+                os.closerange(3, 1024)  # The twins' sockets.
+                status = work()
+            except BaseException:  # noqa: BLE001
+                traceback.print_exc()
+            finally:
+                os._exit(status)
+
+    def poll(self):
+        return self._status
+
+    def wait(self, timeout):
+        deadline = time.monotonic() + timeout
+        while not (ended := os.waitpid(self.pid, os.WNOHANG))[0]:
+            if time.monotonic() > deadline:
+                raise subprocess.TimeoutExpired("the run", timeout)
+            time.sleep(0.1)
+        self._status = os.waitstatus_to_exitcode(ended[1])
+        return self._status
+
+
 class RealHost:
     """Real processes in real time. This process adopts a guardian whose run has died."""
 
@@ -70,6 +121,8 @@ class RealHost:
         ctypes.CDLL(None).prctl(_SET_CHILD_SUBREAPER, 1)
         signal.signal(signal.SIGHUP, signal.SIG_DFL)  # Under nohup, a run would rightly ignore it.
         signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    start = _Forked
 
     def processes(self, parent="self"):
         found = []
@@ -92,7 +145,7 @@ class RealHost:
 
 @dataclass
 class Sitting:
-    """One start or resume, in the world's time. `over` is when its last guardian had gone too."""
+    """One start or resume, in the world's time: from its first message, and `over` when its guardian is."""
 
     began: float
     ended: float | None = None
@@ -132,7 +185,6 @@ class Campaign:
         (folder / "live.yaml").write_bytes(live_bench(bench, self.twins, 1))
         self.history = History(self.twins)
         self.files_before_resume = {}
-        child.prompt = self._person
         self.lab_limit = self._set_lab_limit()
 
     def _person(self, question):
@@ -176,14 +228,7 @@ class Campaign:
     def _sit(self, *, faults):
         sitting = Sitting(self.now())
         self.sittings.append(sitting)
-        call = f"measure({str(self.folder)!r}, resume={not faults})"
-        code = f"from benchmarks.faults.child import measure; raise SystemExit({call})"
-        self._run = subprocess.Popen(
-            [sys.executable, "-c", code],
-            cwd=Path(__file__).parents[2],
-            stdin=subprocess.DEVNULL,
-            start_new_session=True,
-        )
+        self._run = self.host.start(partial(_measure, self.folder, self._person, resume=not faults))
         striker = threading.Thread(target=self._strike_all if faults else lambda: None, daemon=True)
         striker.start()
         with contextlib.suppress(subprocess.TimeoutExpired):
@@ -193,6 +238,8 @@ class Campaign:
             while self.host.processes() and self.now() < sitting.ended + self.host.patience:
                 time.sleep(max(0.2, (self.now() - sitting.ended) / 50))
             sitting.over = None if self.host.processes() else self.now()
+        heard = (time for times in self.history.messages.values() for time in times if time > sitting.began)
+        sitting.began = min(heard, default=sitting.began)
         sitting.manifest = self._manifest()
         sitting.controller_limit = self.lab_limit is not None and self.controller_limit()
         if sitting.over:

@@ -36,13 +36,15 @@ def out_of_reach(campaign, role):
         role = "smu"
     spans = [(each.time, each.end + RECONNECT) for each in struck(campaign, "outage", "no_reply", role=role)]
     spans += [(each.time, each.end + 1.0) for each in struck(campaign, "sleep")]
-    spans += [(each.time, each.time + min(each.duration, FROZEN)) for each in struck(campaign, "freeze")]
-    spans += [(each.time, each.time + RECONNECT) for each in struck(campaign, *KILLS)]
     # A fault of one reply waits for the next reply.
-    spans += [
-        (each.time, each.time + READ_EVERY + RECONNECT)
-        for each in struck(campaign, *LINK_FAULTS[:4], role=role)
-    ]
+    passing = [(each, READ_EVERY + RECONNECT) for each in struck(campaign, *LINK_FAULTS[:4], role=role)]
+    passing += [(each, min(each.duration, FROZEN)) for each in struck(campaign, "freeze")]
+    passing += [(each, RECONNECT) for each in struck(campaign, *KILLS)]
+    for strike, seconds in passing:
+        end = strike.time + seconds
+        for sleep in struck(campaign, "sleep"):
+            end += max(sleep.end - max(sleep.time, strike.time), 0.0) * (sleep.time < end)
+        spans.append((strike.time, end))
     return spans + unguarded(campaign)
 
 
@@ -196,10 +198,11 @@ def _overdriven(campaign):
 def _blind_readings(campaign):
     """An open sense lead is seen at its first reading. A timed sweep has only its deadline."""
     states = [campaign.history.at(each["time"]) for each in campaign.served]
-    count = sum(state.blind and bool(state.joined) for state in states)
-    allowed = 3 * len(struck(campaign, "open_sense")) * len(campaign.history.world.pixels)
+    limit = campaign.plan.procedure.limits.current
+    count = sum(state.blind and any(abs(cell[2]) > limit / 2 for cell in state.joined) for state in states)
+    allowed = 2 * len(struck(campaign, "open_sense")) * len(campaign.history.world.pixels)
     if count > allowed and not campaign.scenario.has_timed_sweep:
-        yield f"{count} readings were taken with a sense lead open"
+        yield f"{count} readings were taken at the limit, with a sense lead open"
 
 
 def _idle_load(campaign):
