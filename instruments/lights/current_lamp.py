@@ -6,17 +6,18 @@ from collections.abc import Sequence
 from typing import ClassVar
 
 from ivbench.instruments.errors import LinkError, RefusedValueError
-from ivbench.instruments.held_output import HeldOutput, has_restarted
+from ivbench.instruments.held_output import has_restarted
+from ivbench.instruments.lights.lamp import Lamp
 from ivbench.instruments.links.link import Link
 from ivbench.instruments.options import ONE_SUN
-from ivbench.instruments.roles import Light, require_within
+from ivbench.instruments.roles import require_within
 from ivbench.instruments.scpi import ScpiInstrument
 
 _LEAST_CURRENT = 1e-3
 _CALIBRATION_SHARES = (0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.55, 0.7, 0.85, 1.0)
 
 
-class CurrentLamp(ScpiInstrument, HeldOutput, Light):
+class CurrentLamp(ScpiInstrument, Lamp):
     """`max_current` is the most that the lamp bears. Uncalibrated, light is taken to follow current."""
 
     setting_unit = "A"
@@ -29,22 +30,10 @@ class CurrentLamp(ScpiInstrument, HeldOutput, Light):
         if current_at_one_sun is not None:
             require_within(current_at_one_sun, _LEAST_CURRENT, math.inf, "A", "current_at_one_sun")
         self._max_current, self._one_sun = max_current, current_at_one_sun
-        self._current: float | None = None  # While on.
-
-    @abstractmethod
-    def _drive(self, current: float) -> None:
-        """Set everything that the current depends on, and then switch on."""
-
-    @abstractmethod
-    def _send_off(self) -> None: ...
 
     @abstractmethod
     def _set_current(self) -> float:
         """The current that the instrument says it is set to."""
-
-    def configure(self) -> None:
-        self._heed_others()
-        self.off()
 
     def nominal_setting(self, irradiance: float) -> float:
         if self._one_sun is None:
@@ -65,15 +54,6 @@ class CurrentLamp(ScpiInstrument, HeldOutput, Light):
         )
         return sorted({current for current in currents if current >= _LEAST_CURRENT})
 
-    def on(self, setting: float) -> None:
-        self.validate(setting)
-        self._heed_others()
-        self._current = None
-        self._drive(setting)
-        self._require_current(setting)
-        self._on, self._current = True, setting
-        self.check()
-
     def _has_current(self, current: float) -> bool:
         return abs(self._set_current() - current) <= self._RESOLUTION
 
@@ -86,8 +66,8 @@ class CurrentLamp(ScpiInstrument, HeldOutput, Light):
     def check(self) -> None:
         if self._on and self.is_off():
             raise self._lost("its output is off", restarted=self._has_restarted())
-        if self._current is not None and not self._has_current(self._current):
-            finding = f"it is no longer set to {self._current:g} A"
+        if self._setting is not None and not self._has_current(self._setting):
+            finding = f"it is no longer set to {self._setting:g} A"
             raise self._lost(finding, restarted=self._has_restarted(), off=False)
 
     def _has_restarted(self) -> bool | None:
@@ -95,8 +75,3 @@ class CurrentLamp(ScpiInstrument, HeldOutput, Light):
             return has_restarted(self.link)
         except LinkError:  # Not every supply has the query.
             return None
-
-    def off(self) -> None:
-        self._on, self._current = False, None
-        self._send_off()
-        self._confirm_off()

@@ -60,13 +60,13 @@ class ScpiSupply(CurrentLamp):
 
     def check(self) -> None:
         super().check()
-        if self._current is None:
+        if self._setting is None:
             return
         drawn = self._ask(":MEAS:CURR?")
-        if abs(drawn - self._current) > _METER_GAIN * self._current + _METER_OFFSET:
+        if abs(drawn - self._setting) > _METER_GAIN * self._setting + _METER_OFFSET:
             super().check()  # It may have lost its settings just now.
             raise FaultError(
-                f"{self.link}: the lamp draws {drawn:g} A, not {self._current:g} A; "
+                f"{self.link}: the lamp draws {drawn:g} A, not {self._setting:g} A; "
                 f"it is open, or needs more than max_voltage ({self._max_voltage:g} V)"
             )
 
@@ -85,7 +85,7 @@ class ScpiSupply(CurrentLamp):
     def _switch(self, state: str) -> str:
         return self._dialect.switch.format(n=self._number, state=state)
 
-    def _drive(self, current: float) -> None:
+    def _shine(self, current: float) -> None:
         suffix = self._dialect.setting_suffix.format(n=self._number)
         # The current first: a supply starts up set to its highest.
         self.command(*self._preamble, f":SOUR:CURR {current:.4f}{suffix}")
@@ -93,6 +93,7 @@ class ScpiSupply(CurrentLamp):
         self._require_current(current)
         self.command(*self._preamble, self._switch("ON"))
         self.link.clock.sleep(_RISE_TIME)
+        self._require_current(current)
 
     def _send_off(self) -> None:
         self._address()

@@ -40,7 +40,7 @@ class ThorlabsDC2200(CurrentLamp):
     def check(self) -> None:
         self._require_no_trip()
         super().check()
-        if self._current is not None and not self._in_current_mode():
+        if self._setting is not None and not self._in_current_mode():
             raise self._lost("it has left constant-current mode", restarted=self._has_restarted(), off=False)
 
     def is_off(self) -> bool:
@@ -54,7 +54,7 @@ class ThorlabsDC2200(CurrentLamp):
     def _in_current_mode(self) -> bool:
         return self.link.ask("SOURCE1:MODE?", r"(\w+)")[0] in ("CC", "1")
 
-    def _drive(self, current: float) -> None:
+    def _shine(self, current: float) -> None:
         self._require_no_trip()
         if self.is_off():  # Mode and terminal may be fixed while it is on.
             terminal = [f"OUTPUT1:TERMINAL {self._terminal}"] if self._terminal else []
@@ -67,6 +67,7 @@ class ThorlabsDC2200(CurrentLamp):
             self._on = False
             raise self._went_off("it has not kept constant-current mode", restarted=True)
         self.command("OUTPUT1:STATE ON")
+        self._require_current(current)
 
     def _send_off(self) -> None:
         self.link.write("OUTPUT1:STATE OFF")

@@ -7,11 +7,11 @@ from dataclasses import replace
 from typing import Literal
 
 from ivbench.instruments.errors import FaultError, InstrumentError, RefusedValueError
-from ivbench.instruments.held_output import HeldOutput
+from ivbench.instruments.lights.lamp import Lamp
 from ivbench.instruments.links.link import Link
 from ivbench.instruments.links.wire import LinkDefaults
 from ivbench.instruments.options import ONE_SUN, Irradiance
-from ivbench.instruments.roles import Identity, Light, require_choice, require_within
+from ivbench.instruments.roles import Identity, require_choice, require_within
 
 _MATCH = 1e-3  # Only rounding, since the intensity asked for is the one that is stored.
 _LONGEST_MOVE = 13.0  # Half of twelve slots in slow mode, and a second to spare.
@@ -62,7 +62,7 @@ class _Shutter:
             self.link.hold(_SHUTTER_TIME)
 
 
-class ThorlabsFilterWheel(HeldOutput, Light):
+class ThorlabsFilterWheel(Lamp):
     """`slots` is the light at the sample through each slot, from the first; 0 marks a blocked slot.
 
     Darkness needs the shutter or a blocked slot.
@@ -95,7 +95,6 @@ class ThorlabsFilterWheel(HeldOutput, Light):
         self._shutter = None
         if shutter is not None:
             self._shutter = _Shutter(link.sibling("shutter", shutter, _defaults("id?", shutter_baud_rate)))
-        self._slot = 0
 
     def connect(self) -> None:
         """With a shutter, the wheel is opened when first needed: a dead wheel must not keep the light on."""
@@ -119,8 +118,7 @@ class ThorlabsFilterWheel(HeldOutput, Light):
         return replace(identity, text=f"{wheel[0]}; {shutter[0]}")
 
     def configure(self) -> None:
-        self._heed_others()
-        self.off()
+        super().configure()
         count = int(_ask(self._wheel(), "pcount?", "6|12"))
         if len(self._slots) > count:
             raise InstrumentError(
@@ -146,9 +144,7 @@ class ThorlabsFilterWheel(HeldOutput, Light):
     def calibration_settings(self) -> Sequence[float]:
         return [slot for slot, irradiance in self._slots.items() if irradiance]
 
-    def on(self, setting: float) -> None:
-        self.validate(setting)
-        self._heed_others()
+    def _shine(self, setting: float) -> None:
         self._on, slot = False, int(setting)
         if self._position() != slot:
             if self._shutter:
@@ -157,18 +153,15 @@ class ThorlabsFilterWheel(HeldOutput, Light):
             _ask(self.link, f"pos={slot}", duration=_LONGEST_MOVE)
         if self._shutter:
             self._shutter.move(opened=True)
-        self._on, self._slot = True, slot
-        self.check()
 
     def check(self) -> None:
         if self._shutter:
             self._shutter.require_no_interlock()
-        if self._on and (self._position() != self._slot or self.is_off()):
-            finding = f"it no longer shines through slot {self._slot}"
+        if self._on and (self._position() != self._setting or self.is_off()):
+            finding = f"it no longer shines through slot {self._setting:g}"
             raise self._lost(finding, restarted=None, off=self.is_off())
 
-    def off(self) -> None:
-        self._on = False
+    def _send_off(self) -> None:
         if self._shutter:
             self._shutter.link.send("")
             self._shutter.move(opened=False)
@@ -177,7 +170,6 @@ class ThorlabsFilterWheel(HeldOutput, Light):
             self.link.send("")
             self.link.send(f"pos={blocked}")
             self.link.synchronize(_LONGEST_MOVE)
-        self._confirm_off()
 
     def is_off(self) -> bool:
         return self._shutter.is_closed() if self._shutter else self._slots.get(self._position()) == 0

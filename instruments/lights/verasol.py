@@ -5,9 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ivbench.instruments.errors import FaultError, InstrumentError
-from ivbench.instruments.held_output import HeldOutput
-from ivbench.instruments.options import ONE_SUN
-from ivbench.instruments.roles import Identity, Light, require_within
+from ivbench.instruments.lights.lamp import Lamp
+from ivbench.instruments.roles import Identity, require_within
 from ivbench.instruments.scpi import SCPI_LINK, SWITCH, is_on, read_identity
 
 _ON = 1
@@ -17,24 +16,18 @@ _QUEUE_DEPTH = 32
 _ROUNDING = 0.006  # Suns: it may report only two decimals.
 
 
-class VeraSol(HeldOutput, Light):
+class VeraSol(Lamp):
     """Set in suns, with the spectrum left as it is."""
 
     link_defaults = replace(SCPI_LINK, ends_by_bus=True)
-    _amplitude: float | None = None  # While on.
     _warned = False
 
     def identify(self) -> Identity:
         return read_identity(self.link, "(LSS-7120)", "an Oriel VeraSol LSS-7120")
 
     def configure(self) -> None:
-        self._heed_others()
-        self.off()
+        super().configure()
         self._errors()
-
-    def nominal_setting(self, irradiance: float) -> float:
-        self.validate(irradiance / ONE_SUN)
-        return irradiance / ONE_SUN
 
     def validate(self, setting: float) -> None:
         require_within(setting, 0.1, 1.0, "sun", "the VeraSol")
@@ -42,14 +35,9 @@ class VeraSol(HeldOutput, Light):
     def calibration_settings(self) -> Sequence[float]:
         return [tenths / 10 for tenths in range(1, 11)]
 
-    def on(self, setting: float) -> None:
-        self.validate(setting)
-        self._heed_others()
-        self._amplitude = None
+    def _shine(self, setting: float) -> None:
         self._command(f"AMPLITUDE {setting:.3f}")
         self._command("OUTPUT ON")
-        self._on, self._amplitude = True, setting
-        self.check()
 
     def check(self) -> None:
         status = int(self.link.ask("STATUS?", r"(\d{1,3})")[0])
@@ -60,16 +48,14 @@ class VeraSol(HeldOutput, Light):
             return
         if not status & _ON:
             raise self._lost("its output is off", restarted=None)
-        if self._amplitude and abs(self.link.ask_number("AMPLITUDE?") - self._amplitude) > _ROUNDING:
-            raise self._lost(f"it is no longer set to {self._amplitude:g} sun", restarted=None, off=False)
+        if self._setting and abs(self.link.ask_number("AMPLITUDE?") - self._setting) > _ROUNDING:
+            raise self._lost(f"it is no longer set to {self._setting:g} sun", restarted=None, off=False)
         if status & _WARMING_UP and not self._warned:
             self._warned = True
             logging.getLogger(__name__).warning("The VeraSol is still warming up, so its light may drift.")
 
-    def off(self) -> None:
-        self._on, self._amplitude = False, None
+    def _send_off(self) -> None:
         self.link.send("OUTPUT OFF")
-        self._confirm_off()
 
     def is_off(self) -> bool:
         return not is_on(self.link.ask("OUTPUT?", f"({SWITCH})")[0])

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from xml.etree import ElementTree
 
 from ivbench.instruments.errors import FaultError, InstrumentError
-from ivbench.instruments.held_output import HeldOutput
+from ivbench.instruments.lights.lamp import Lamp
 from ivbench.instruments.links.link import NUMBER, Link
 from ivbench.instruments.links.wire import LinkDefaults
 from ivbench.instruments.options import ONE_SUN, Irradiance, OptionError, Seconds, option
-from ivbench.instruments.roles import Identity, Light, require_within
+from ivbench.instruments.roles import Identity, require_within
 
 _END = "</WLRC>"
 _ACCEPTED = ("0", "-4001")  # Two labs' drivers pass over the second code, whose meaning is unknown.
@@ -17,7 +17,7 @@ _ROUNDING = 0.005  # Of an intensity as it is read back.
 _LEAST_SHARE = 0.01  # Of the recipe's full light.
 
 
-class Wavelabs(HeldOutput, Light):
+class Wavelabs(Lamp):
     """It sets the intensity and duration of the first step of `recipe`, which gives `intensity` at 100 %."""
 
     link_defaults = LinkDefaults(write_termination="", read_termination=_END, timeout=10.0, listens=True)
@@ -46,13 +46,8 @@ class Wavelabs(HeldOutput, Light):
         return Identity("Sinus", text="a program that speaks Wavelabs' WLRC")
 
     def configure(self) -> None:
-        self._heed_others()
-        self.off()
+        super().configure()
         self._exchange("ActivateRecipe", sRecipe=self._recipe)
-
-    def nominal_setting(self, irradiance: float) -> float:
-        self.validate(irradiance / ONE_SUN)
-        return irradiance / ONE_SUN
 
     def validate(self, setting: float) -> None:
         require_within(setting, _LEAST_SHARE * self._suns, self._suns, "sun", "the Wavelabs recipe")
@@ -60,9 +55,7 @@ class Wavelabs(HeldOutput, Light):
     def calibration_settings(self) -> Sequence[float]:
         return [self._suns * tenths / 10 for tenths in range(1, 11)]
 
-    def on(self, setting: float) -> None:
-        self.validate(setting)
-        self._heed_others()
+    def _shine(self, setting: float) -> None:
         self.off()  # A running recipe does not follow a change.
         step = {"sRecipe": self._recipe, "iStep": "1", "sDevice": "Light"}
         percent, milliseconds = f"{100 * setting / self._suns:.6g}", f"{1000 * self._duration:.0f}"
@@ -75,8 +68,6 @@ class Wavelabs(HeldOutput, Light):
             raise self.link.failure(f"its recipe holds {held} %, not the {percent} % sent")
         self._ends_at = self.link.clock.now() + self._duration
         self._exchange("StartRecipe", sAutomationID="ivbench")
-        self._on = True
-        self.check()
 
     def check(self) -> None:
         if self._on and self.is_off():
@@ -86,10 +77,8 @@ class Wavelabs(HeldOutput, Light):
                 )
             raise self._lost("its recipe has stopped", restarted=None)
 
-    def off(self) -> None:
-        self._on = False
+    def _send_off(self) -> None:
         self.link.send(self._request("CancelRecipe"))
-        self._confirm_off()
 
     def is_off(self) -> bool:
         status = self._exchange("GetRunStatus").get("sStatus")
