@@ -198,12 +198,8 @@ class Cell:
 
     def _barrier(self, current: float) -> tuple[float, float]:
         """The voltage lost across the contact's diode at this current, and its slope."""
-        thermal, leak, log_saturation = (
-            self._thermal_voltage,
-            self.parameters.barrier_resistance,
-            self._log_barrier,
-        )
-        saturation = math.exp(log_saturation)
+        thermal, leak = self._thermal_voltage, self.parameters.barrier_resistance
+        saturation = math.exp(log_saturation := self._log_barrier)
 
         def excess(drop: float) -> tuple[float, float]:
             forward = math.exp(log_saturation + drop / thermal)

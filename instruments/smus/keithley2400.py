@@ -19,16 +19,9 @@ _SERIAL_LIST_SECONDS = 45.0  # But fetching one over RS-232 stalls the sweep for
 _MOST_REPEATS = 40  # Of readings in one list, by autorange: there and back over every range.
 _ALL_LINES_HIGH = 15
 _DEFAULTS = (
-    *(
-        ":OUTP:SMOD HIMP",
-        ":OUTP OFF",
-        ":FORM:DATA ASC",
-        ":SENS:FUNC:OFF:ALL",
-        ":SENS:AVER OFF",
-        ":CALC1:STAT OFF",
-    ),
-    *(":CALC2:NULL:STAT OFF", ":ARM:SOUR IMM", ":ARM:COUN 1", ":TRIG:SOUR IMM", ":TRIG:DEL 0"),
-    *(":SOUR:CLE:AUTO OFF", ":SOUR:SWE:CAB NEV", ":SOUR2:BSIZ 4"),
+    ":OUTP:SMOD HIMP;:OUTP OFF;:FORM:DATA ASC;:SENS:FUNC:OFF:ALL;:SENS:AVER OFF;:CALC1:STAT OFF;"
+    ":CALC2:NULL:STAT OFF;:ARM:SOUR IMM;:ARM:COUN 1;:TRIG:SOUR IMM;:TRIG:DEL 0;:SOUR:CLE:AUTO OFF;"
+    ":SOUR:SWE:CAB NEV;:SOUR2:BSIZ 4"
 )
 
 
@@ -80,7 +73,7 @@ class Keithley2400(ScpiSmu):
     def _set_up(self) -> None:
         self.link.write(":ABOR")
         self.command(
-            *self._reset_commands(*_DEFAULTS),
+            self._reset_command(_DEFAULTS),
             ":OUTP:SMOD HIMP",
             f":ROUT:TERM {self._terminals}",
             ":FORM:ELEM VOLT,CURR,TIME,STAT",

@@ -24,19 +24,9 @@ _OFF_IN_OTHER_LANGUAGES = {
     "SCPI24": (":OUTP:SMOD HIMP", ":OUTP OFF"),
 }
 _DEFAULTS = (
-    *(
-        ":OUTP:SMOD HIMP",
-        ":OUTP OFF",
-        ":FORM:DATA ASC",
-        ":SENS:COUN 1",
-        ":SENS:CURR:UNIT AMP",
-        ":SENS:VOLT:UNIT VOLT",
-    ),
-    *(
-        command.format(function)
-        for function in ("CURR", "VOLT")
-        for command in (":SENS:{}:AVER OFF", ":SENS:{}:REL:STAT OFF", ":CALC:{}:MATH:STAT OFF")
-    ),
+    ":OUTP:SMOD HIMP;:OUTP OFF;:FORM:DATA ASC;:SENS:COUN 1;:SENS:CURR:UNIT AMP;:SENS:VOLT:UNIT VOLT;"
+    ":SENS:CURR:AVER OFF;:SENS:CURR:REL:STAT OFF;:CALC:CURR:MATH:STAT OFF;"
+    ":SENS:VOLT:AVER OFF;:SENS:VOLT:REL:STAT OFF;:CALC:VOLT:MATH:STAT OFF"
 )
 
 
@@ -119,7 +109,7 @@ class Keithley2450(ScpiSmu):
     def _set_up(self) -> None:
         self.link.write(":ABOR")
         self.command(
-            *self._reset_commands(*_DEFAULTS),
+            self._reset_command(_DEFAULTS),
             ":OUTP:VOLT:SMOD HIMP",
             ":OUTP:CURR:SMOD HIMP",
             f":ROUT:TERM {self._terminals}",

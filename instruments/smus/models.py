@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from ivbench.instruments.errors import RefusedValueError
 from ivbench.instruments.roles import SmuAccuracy, SmuSettings, require_within
 
 OVER_RANGE = 1.05
@@ -99,18 +98,6 @@ class _B2900(SmuModel):
     def max_current(self, voltage: float = 0.0) -> float:
         """Here the level decides, not its range: 3 A is there up to 6 V on the 20 V range."""
         return next((amperes for volts, amperes in self.corners if volts >= abs(voltage)), 0.0)
-
-
-def require_able(models: Mapping[str, SmuModel], settings: SmuSettings) -> None:
-    """Raise RefusedValueError unless one of these models can hold the limits and the range."""
-    refusals = []
-    for name, model in models.items():
-        try:
-            return model.validate(name, settings)
-        except RefusedValueError as refusal:
-            refusals.append(refusal)
-    others = ", ".join(list(models)[1:])
-    raise RefusedValueError(f"{refusals[0]}; nor can any of {others}" if others else str(refusals[0]))
 
 
 def range_holding(ranges: Sequence[float], value: float) -> float:

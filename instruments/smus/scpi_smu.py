@@ -43,9 +43,9 @@ class ScpiSmu(ScpiInstrument, SourceMeter):
     def _voltage_command(self, voltage: float) -> str:
         return f"{self._source}:VOLT {voltage:.7g}"
 
-    def _reset_commands(self, *one_by_one: str) -> list[str]:
+    def _reset_command(self, one_by_one: str) -> str:
         """A reset sets the digital lines high. If one must stay low, what matters is set `one_by_one`."""
-        return ["*RST"] if all(self._rest_levels.values()) else list(one_by_one)
+        return "*RST" if all(self._rest_levels.values()) else one_by_one
 
     def _fixed_range(self, settings: SmuSettings, sense: str = ":SENS") -> list[str]:
         if settings.current_range is None:

@@ -7,7 +7,7 @@ from contextlib import closing, suppress
 from dataclasses import replace
 from typing import ClassVar, TypeVar
 
-from ivbench.instruments.errors import InstrumentError, LinkError, PowerCycleError
+from ivbench.instruments.errors import InstrumentError, LinkError, PowerCycleError, RefusedValueError
 from ivbench.instruments.links.link import Link
 from ivbench.instruments.roles import (
     Identity,
@@ -18,7 +18,7 @@ from ivbench.instruments.roles import (
     require_choice,
     require_within,
 )
-from ivbench.instruments.smus.models import OVER_RANGE, SmuModel, range_holding, require_able
+from ivbench.instruments.smus.models import OVER_RANGE, SmuModel, range_holding
 
 _T = TypeVar("_T")
 
@@ -239,7 +239,14 @@ class SourceMeter(Smu):
     def validate(self, settings: SmuSettings) -> None:
         require_within(settings.nplc, *self._NPLC, "NPLC", "the SMU")
         require_within(settings.delay, 0.0, math.inf, "s", "the delay")
-        require_able(self._candidates, settings)
+        refusals = []
+        for name, model in self._candidates.items():
+            try:
+                return model.validate(name, settings)
+            except RefusedValueError as refusal:
+                refusals.append(refusal)
+        others = ", ".join(list(self._candidates)[1:])
+        raise RefusedValueError(f"{refusals[0]}; nor can any of {others}" if others else str(refusals[0]))
 
     @property
     def _candidates(self) -> Mapping[str, SmuModel]:

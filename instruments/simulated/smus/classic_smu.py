@@ -30,6 +30,7 @@ class ClassicSmuTwin(SmuTwin):
     """What a reading can hold, in the fixed order of a reply."""
     elements_header: ClassVar[str]
     longest_trace: ClassVar[int]
+    trace_busy_code: ClassVar[int]
 
     @abstractmethod
     def status(self, settings: Settings, sample: TwinReading) -> int:
@@ -87,16 +88,16 @@ class ClassicSmuTwin(SmuTwin):
 
     def _declare_trace(self) -> None:
         size, feed = integer(1, self.longest_trace), choice("SENSe", "SENS1")
-        self.setting(":TRACe:POINts", "trace_size", size, 100, self.require_idle_trace)
-        self.setting(":TRACe:FEED", "trace_feed", feed, "SENS", self.require_idle_trace)
+        self.setting(":TRACe:POINts", "trace_size", size, 100, self._require_idle_trace)
+        self.setting(":TRACe:FEED", "trace_feed", feed, "SENS", self._require_idle_trace)
         self.setting(":TRACe:FEED:CONTrol", "trace_control", choice("NEXT", "NEVer"), "NEV")
         self.on(":TRACe:CLEar", lambda call: self.traces[call.channel].clear())
         self.on(":TRACe:POINts:ACTual?", lambda call: str(len(self.traces[call.channel])))
         self.on(":TRACe:DATA?", self._trace_data)
 
-    @abstractmethod
-    def require_idle_trace(self, settings: Settings, value: object) -> None:
-        """Refuse to change the trace buffer while it is filling."""
+    def _require_idle_trace(self, settings: Settings, value: object) -> None:
+        if settings["trace_control"] == "NEXT":
+            raise ScpiError(self.trace_busy_code, "Illegal with storage active")
 
     def power_on(self) -> None:
         for trace in self.traces.values():

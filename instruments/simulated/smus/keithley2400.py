@@ -56,6 +56,7 @@ class Keithley2400Twin(ClassicSmuTwin):
     elements = ("VOLTage", "CURRent", "RESistance", "TIME", "STATus")
     elements_header = ":FORMat:ELEMents[:SENSe]"
     longest_trace = LONGEST_LIST
+    trace_busy_code = 800
     _time_origin = 0.0
 
     def identity(self) -> str:
@@ -207,10 +208,6 @@ class Keithley2400Twin(ClassicSmuTwin):
             raise ScpiError(822, "Too small for sense range")
         holding = range_holding(self.ranges[function], limit)
         settings[f"{function}.range"] = min(settings[f"{function}.range"], holding)
-
-    def require_idle_trace(self, settings: Settings, value: object) -> None:
-        if settings["trace_control"] == "NEXT":
-            raise ScpiError(800, "Illegal with storage active")
 
     def enable_functions(self, call: Call) -> None:
         if not self.state[1]["concurrent"]:

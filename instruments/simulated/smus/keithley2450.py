@@ -63,8 +63,7 @@ class Keithley2450Twin(SmuTwin):
         self.defaults.update(built=None, built_sweep=None)
         self.on("*LANG", lambda call: setattr(self, "_next_language", _LANGUAGES.parse(call.only)))
         self.on("*LANG?", lambda call: self._language)
-        self.on("*WAI", lambda call: self.wait_for(self.sweeps.get(1)))
-        self.on("*OPC?", self._operation_complete)
+        self.on("*WAI", self.wait_for_all)
         self.declare_limit(":SOURce:VOLTage:ILIMit", "CURR", 105e-6)
         self.declare_limit(":SOURce:CURRent:VLIMit", "VOLT", 7.35 if self.model_name == "2461" else 21.0)
         sense = Kind(MEASURED.parse, lambda name: '"RES"' if name == "RES" else f'"{name}:DC"')
@@ -217,10 +216,6 @@ class Keithley2450Twin(SmuTwin):
             if sample.limited and settings["built"][2]:
                 sweep.levels = sweep.levels[: len(sweep.samples)]
             settings["output"] &= sweep.running
-
-    def _operation_complete(self, call: Call) -> str:
-        self.wait_for(self.sweeps.get(1))
-        return "1"
 
     def _set_off_modes(self, call: Call) -> None:
         self.state[1].update({f"{function}.off_mode": OFF_MODES.parse(call.only) for function in FUNCTIONS})

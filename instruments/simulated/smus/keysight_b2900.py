@@ -28,6 +28,7 @@ class KeysightB2900Twin(ClassicSmuTwin):
     elements = ("VOLTage", "CURRent", "RESistance", "TIME", "STATus", "SOURce")
     elements_header = ":FORMat:ELEMents:SENSe"
     longest_trace = 100_000
+    trace_busy_code = 861
 
     def channel_count(self) -> int:
         return 2 if self.model_name[4] == "2" else 1
@@ -63,7 +64,6 @@ class KeysightB2900Twin(ClassicSmuTwin):
             self.setting(f":TRIGger{layer}:DELay", "trigger_delay", number(0, 1e5), 0.0)
         self.on(":INITiate[:IMMediate][:ALL]", self._initiate)
         self.on(":ABORt:ALL", lambda call: self.abort(call.channel))
-        self.on("*OPC?", self._operation_complete)
         self.on(":STATus:OPERation:CONDition?", self._idle_bits)
         for node in ("", ":VOLTage", ":CURRent", ":RESistance"):
             only = (choice(node).parse(node[1:]),) if node else ()
@@ -81,10 +81,6 @@ class KeysightB2900Twin(ClassicSmuTwin):
 
     def check_power(self, voltage_range: float, current_limit: float) -> None:
         """Here the level decides the envelope, so any range goes with any limit."""
-
-    def require_idle_trace(self, settings: Settings, value: object) -> None:
-        if settings["trace_control"] == "NEXT":
-            raise ScpiError(861, "Illegal with storage active")
 
     def status(self, settings: Settings, sample: TwinReading) -> int:
         return bool(settings["source"] == "CURR") | bool(sample.limited) << 1 | sample.overflow << 13
@@ -119,11 +115,6 @@ class KeysightB2900Twin(ClassicSmuTwin):
     def _fetch(self, verb: str, first: int, only: tuple[str, ...], call: Call) -> str:
         sweep = self._initiate(call) if verb == ":READ" else self.sweeps.get(call.channel)
         return self.show_samples(call.channel, self.finish(sweep)[first:], only)
-
-    def _operation_complete(self, call: Call) -> str:
-        for sweep in list(self.sweeps.values()):
-            self.wait_for(sweep)
-        return "1"
 
     def _idle_bits(self, call: Call) -> str:
         return f"{sum(bits for channel, bits in _IDLE_BITS.items() if not self.running(channel)):+d}"

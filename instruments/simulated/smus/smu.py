@@ -158,6 +158,7 @@ class SmuTwin(ScpiTwin):
         )
         self.setting(":OUTPut[:STATe]", "output", SWITCH, False)
         self.setting("[:SOURce]:FUNCtion[:MODE]", "source", choice(*FUNCTIONS.values()), "VOLT")
+        self.on("*OPC?", self.wait_for_all)
         self.on(":ABORt", lambda call: self.abort(call.channel))
         for function, name in FUNCTIONS.items():
             self._declare_function(function, name)
@@ -292,6 +293,12 @@ class SmuTwin(ScpiTwin):
         """Let time pass until the sweep ends or is stopped."""
         while sweep is not None and sweep.running:
             self.world.wait(sweep.due, lambda: not sweep.running)
+
+    def wait_for_all(self, call: Call) -> str:
+        """Answer `*OPC?`, once no channel is taking readings."""
+        for sweep in list(self.sweeps.values()):
+            self.wait_for(sweep)
+        return "1"
 
     def finish(self, sweep: TwinSweep | None) -> list[TwinReading]:
         """Wait for the end of a sweep, and give its readings."""
