@@ -9,6 +9,7 @@ from ivbench.app.folder import Folder
 from ivbench.app.messages import Answer, chosen_bench, sent
 from ivbench.app.runs import Runs
 from ivbench.cli import api
+from ivbench.instruments.errors import InstrumentError
 from ivbench.procedures.files.bench_file import load_bench
 from ivbench.storage import InputError, open_run
 from ivbench.storage.files import unused_path
@@ -66,6 +67,8 @@ def _verify(folder: Folder, runs: Runs) -> Answer:
                 trace=unused_path(trace),
                 prompt=prompt,
             )
+        except InputError as error:
+            raise InputError(str(error).removeprefix("--")) from None  # Here it is a field, not a flag.
         except KeyboardInterrupt:  # All off, and not a key: this is not the main thread.
             raise InputError("verifying was stopped") from None
     return asdict(found) | {"passed": found.passed, "trace": folder.name_of(found.trace)}
@@ -80,7 +83,7 @@ def _all_off(folder: Folder, runs: Runs) -> Answer:
         choice = chosen_bench(folder)
         if opened := not choice.simulate:
             unsafe += api.off(choice.path)
-    except InputError as error:
+    except (InputError, InstrumentError, OSError) as error:
         unsafe.append(str(error))
     limit = time.monotonic() + _WAIT_FOR_RUNS_TO_STOP
     while (going := runs.going()) and time.monotonic() < limit:

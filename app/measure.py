@@ -12,6 +12,7 @@ from ivbench.app.form import problems_of, procedure_form, spelt_out
 from ivbench.app.messages import Answer, chosen_bench, sent
 from ivbench.app.runs import Runs
 from ivbench.cli import api
+from ivbench.configs import shipped_names
 from ivbench.display.words import count_text, duration_text
 from ivbench.report.live.view import LiveRun, live_document
 from ivbench.report.page import to_json
@@ -36,7 +37,8 @@ class _Measure:
         }
 
     def procedure(self) -> Answer:
-        return {"procedure": spelt_out(self._folder.read_procedure(sent("name")), procedure_form())}
+        procedure = spelt_out(self._folder.read_procedure(sent("name")), procedure_form())
+        return {"procedure": procedure, "shipped": sent("name") in shipped_names("procedures")}
 
     def _with_draft(self, work: Callable[[Path], Answer]) -> Answer:
         with self._folder.draft(sent("procedure")) as draft:
@@ -49,7 +51,8 @@ class _Measure:
         def work(draft: Path) -> Answer:
             campaign = api.check(draft, bench.path)
             steps = count_text(len(campaign.steps), "step")
-            return {"estimate": f"{steps}, about {duration_text(campaign.seconds)}"}
+            times = dict.fromkeys(map(duration_text, (campaign.seconds, campaign.longest_seconds)))
+            return {"estimate": " ".join([f"{steps}, about {' to '.join(times)}.", *campaign.remarks()])}
 
         bench = chosen_bench(self._folder)
         return self._with_draft(work)

@@ -90,5 +90,6 @@ class Runs:
         self._stop_wanted.set()
         going = self.going()
         for folder in [*(run.folder for run in going.values()), *self._asking]:
-            (folder / STOP).touch()
+            with contextlib.suppress(OSError):  # On a full disk, the bench must still be switched off.
+                (folder / STOP).touch()
         return list(going)

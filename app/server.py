@@ -71,6 +71,7 @@ def _explain(error: Exception) -> tuple[Response, int]:
 
 def create_app(folder: Folder, key: str) -> Flask:
     app = Flask(__name__, static_folder=None, root_path=str(folder.root))
+    app.json.sort_keys = False  # type: ignore[attr-defined]  # A saved procedure keeps its order.
     app.before_request(lambda: _admit(key))
     app.after_request(_with_headers)
     for kind in (HTTPException, InputError, InstrumentError, OSError):

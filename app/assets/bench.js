@@ -2,7 +2,7 @@
 
 import { attempt, element, fillSelect, onPress, part, post, recall, remember, tell } from "./page.js";
 
-export const bench = { name: null, channels: [], speed: () => Number(part("speed").value) || null };
+export const bench = { name: null, simulated: false, channels: [], speed: () => Number(part("speed").value) || null };
 
 let instruments = [];
 let states = {};
@@ -27,12 +27,13 @@ async function choose() {
   const found = await post("bench", { bench: name }).catch((error) => ({ problem: error.message }));
   if (name !== bench.name) return;
   instruments = found.instruments ?? [];
+  bench.simulated = Boolean(found.simulated);
   bench.channels = found.channels ?? [];
   part("bench-error").textContent = found.problem ?? "";
   part("channels").parentElement.hidden = bench.channels.length === 0;
   part("pace").hidden = !found.simulated;
   part("on-bench").textContent = name === "simulated" ? "Simulated bench" : `${name}${found.simulated ? ", simulated" : ""}`;
-  part("on-bench").classList.toggle("caution", Boolean(found.simulated));
+  part("on-bench").classList.toggle("caution", bench.simulated);
   part("verdicts").replaceChildren();
   showStates({});
 }
@@ -43,7 +44,7 @@ async function verify() {
   const found = await post("verify", order).finally(() => part("verdicts").replaceChildren());
   const row = ({ status, role, name, found, advice }) => element("tr", {},
     element("td", { class: { pass: "passed", fail: "failed" }[status] }, status),
-    element("td", {}, `${role}: ${name}`), element("td", {}, found, " ", element("b", {}, advice)));
+    element("td", {}, `${role}: ${name}`), element("td", {}, found, element("div", {}, element("b", {}, advice))));
   const summary = [
     found.passed ? "No check failed." : "Not ready: mend what failed.",
     found.stopped && "The rest was not tried.",
@@ -55,7 +56,7 @@ async function verify() {
   if (found.unsafe.length) alarm(found.unsafe);
 }
 
-const alarm = (unsafe) => tell(`NOT CONFIRMED OFF. Switch off by hand.\n${unsafe.join("\n")}`, "danger");
+const alarm = (unsafe) => tell(`NOT CONFIRMED OFF. Switch off by hand.\n${unsafe.join("\n")}`, "danger alarm");
 
 // Never busy: a second press is a second try.
 async function allOff() {

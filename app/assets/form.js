@@ -22,7 +22,7 @@ export class Form {
     const focused = document.activeElement?.id;
     const fields = (...keys) => schema.fields.filter((field) => keys.includes(field.key));
     const alone = (key) => this.#field(fields(key)[0], data, "");
-    const others = schema.fields.filter(({ key }) => !["sample", "limits", "pixels", "measure", ...CONDITIONS].includes(key));
+    const others = schema.fields.filter(({ key }) => !["name", "sample", "limits", "pixels", "measure", ...CONDITIONS].includes(key));
     const hint = "At each temperature, each light. Leave them empty to measure once.";
     this.holder.replaceChildren(
       alone("sample"),
@@ -30,7 +30,7 @@ export class Form {
       ...this.#pixels(fields("pixels")[0]),
       this.#box({ label: "Conditions", hint }, "-conditions", this.#fields(fields(...CONDITIONS), data, "", 2)),
       this.#field({ ...fields("measure")[0], label: "Steps" }, data, ""),
-      this.#more("Name, notes, settling and checks", "-rest", others.map((field) => this.#field(field, data, "")), "wide"),
+      this.#more("Notes, settling and checks", "-rest", others.map((field) => this.#field(field, data, "")), "wide"),
     );
     document.getElementById(focused)?.focus();
   }
@@ -94,19 +94,19 @@ export class Form {
     const swap = range && this.#button(`swap:${path}`, asGroup ? "As a list" : "As a range", () => (parent[field.key] = asGroup ? [] : {}));
     if (!asGroup) return this.#input(field, parent, path, swap);
     if (!isGroup(parent[field.key])) parent[field.key] = {};
-    return this.#box(field, path, this.#fields(field.fields, parent[field.key], path, above ? 0 : 3), swap);
+    return this.#box(range ? { label: field.label } : field, path, this.#fields(field.fields, parent[field.key], path, above ? 0 : 3), swap);
   }
 
   #input(field, parent, path, extra) {
     const value = [parent[field.key] ?? ""].flat().join(", ");
     const oninput = ({ target }) => {
-      // A comma between digits is someone's decimal point, and must not make two values of one.
-      const items = target.value.split(/(?<!\d),|,(?!\d)/).map((item) => item.trim()).filter(Boolean);
+      // "25,40 C" is then refused for the unit that 25 lacks, and not taken for 25.4 C.
+      const items = target.value.split(",").map((item) => item.trim()).filter(Boolean);
       parent[field.key] = field.kind === "list" ? items : target.value;
       this.changed();
     };
     const shared = { id: `field:${path}`, "aria-describedby": `problem:${path}`, oninput };
-    const option = (text) => element("option", { value: text, selected: text === value }, text || field.placeholder);
+    const option = (text) => element("option", { value: text, selected: text === value }, text || field.placeholder || "default");
     const input = field.kind === "choice"
       ? element("select", shared, [...new Set(["", ...field.options.filter((text) => text !== field.placeholder), value])].map(option))
       : element("input", { ...shared, value, placeholder: field.placeholder, autocomplete: "off", spellcheck: "false" });
@@ -155,17 +155,19 @@ export class Form {
       const at = `pixels[${index + 1}]`;
       return this.#box({ label: `Pixel ${pixel.channel}` }, at, this.#fields(own, pixel, at));
     });
-    const box = this.#box({ label: "Pixels" }, "pixels", element("div", { class: "pixels" }, channels.map(tick)),
+    if (pixels.some((pixel) => Object.keys(filledIn(pixel)).length > 1)) this.#opened.add("pixels");
+    const hint = pixels.length === 0 && `With none ticked, channel ${channels[0]} is measured.`;
+    const box = this.#box({ label: "Pixels", hint }, "pixels", element("div", { class: "pixels" }, channels.map(tick)),
       pixels.length > 0 && this.#more("Each pixel's name, group and area", "pixels", details));
     box.className = "wide";
     return [box];
   }
 }
 
-// Without what was left empty. A step stays, since its name alone says something.
+// Without what was left empty. A step stays, since its name says something, and so do the limits, to be asked for.
 export function filledIn(value, key, isStep = false) {
   if (Array.isArray(value)) return value.map((item) => filledIn(item, null, key === "measure"));
   if (!isGroup(value)) return value;
   const entries = Object.entries(value).map(([name, item]) => [name, filledIn(item, name)]);
-  return Object.fromEntries(entries.filter(([, item]) => isStep || !isEmpty(isGroup(item) ? Object.keys(item) : item)));
+  return Object.fromEntries(entries.filter(([name, item]) => isStep || name === "limits" || !isEmpty(isGroup(item) ? Object.keys(item) : item)));
 }

@@ -1,7 +1,7 @@
 // Shows one screen at a time, and asks each second what is going on.
 
 import { showStates, startBench } from "./bench.js";
-import { edit, followed, keepUp, startMeasure } from "./measure.js";
+import { fitBench, followed, keepUp, startMeasure } from "./measure.js";
 import { attempt, part, post, send } from "./page.js";
 import { listRuns, openReport, startResults } from "./results.js";
 
@@ -54,7 +54,7 @@ showScreen();
 await attempt(async () => {
   const choices = await send("choices");
   startResults(choices);
-  await startBench(choices, () => edit());
+  await startBench(choices, () => fitBench());
   await startMeasure(choices, openReport);
 });
 for (;;) {

@@ -15,9 +15,10 @@ const order = () => ({ bench: bench.name, speed: bench.speed(), procedure: fille
 
 function showVerdict({ problems = [], estimate = "" }) {
   const homeless = form.showProblems(problems);
-  const marked = problems.length - homeless.length;
-  const lines = homeless.map(({ key, text }) => (key ? `${key}: ${text}` : text));
-  if (marked) lines.unshift(`${marked} to mend, in red. ${problems[0].key}: ${problems[0].text}`);
+  const marked = problems.filter((each) => !homeless.includes(each));
+  const place = (key) => key.replace(/^measure\[/, "step [").replace(/[.[\]_\s]+/g, " ").trim();
+  const lines = homeless.map(({ key, text }) => (key ? `${place(key)}: ${text}` : text));
+  if (marked.length) lines.unshift(`${marked.length} to mend, marked in red. First, ${place(marked[0].key)}: ${marked[0].text}`);
   part("verdict").replaceChildren(problems.length ? element("p", { class: "problem" }, lines.join("\n")) : estimate);
 }
 
@@ -33,12 +34,33 @@ function changed() {
   timer = setTimeout(check, TYPING_PAUSE);
 }
 
-export function edit(procedure = form.data) {
+function edit(procedure) {
+  part("procedure-name").value = procedure.name ?? "";
   form.draw(form.schema, procedure, bench.channels);
   changed();
 }
 
-const load = async (name) => edit((await post("procedure", { name })).procedure);
+// A shipped procedure knows nothing of this sample, so it changes neither the sample nor its limits.
+async function load(name) {
+  const { procedure, shipped } = await post("procedure", { name });
+  const { sample, limits, pixels } = form.data ?? procedure;
+  if (!shipped) remember("examples", null);
+  else if (!form.data) remember("examples", { sample, limits });
+  fitBench(shipped ? { ...procedure, sample, limits, pixels } : procedure);
+}
+
+// An example's area and limits are never used on a real sample.
+export function fitBench(procedure = form.data) {
+  const examples = recall("examples");
+  if (examples && !bench.simulated) {
+    for (const [group, key] of [["sample", "name"], ["sample", "area"], ["limits", "voltage"], ["limits", "current"]]) {
+      if (procedure[group][key] === examples[group][key]) delete procedure[group][key];
+    }
+    remember("examples", null);
+  }
+  if (bench.channels.length === 0 && procedure === form.data) procedure.pixels = [];
+  edit(procedure);
+}
 
 // Start and Save answer with problems, or with what they did.
 async function submit(route) {
@@ -85,7 +107,6 @@ export async function keepUp(going, asked) {
 }
 
 export async function resume(run) {
-  tell("");
   follow((await post("resume", { run })).run);
   show("measure");
 }
@@ -95,7 +116,6 @@ async function nextSample() {
   const { procedure } = await post("procedure", { name: following.run });
   for (const named of [procedure.sample ?? {}, ...(procedure.pixels || [])]) delete named.name;
   follow(null);
-  tell("");
   edit(procedure);
   part("field:sample.name").focus();
 }
@@ -105,9 +125,18 @@ export async function startMeasure(choices, openReport) {
   form.schema = choices.form;
   fillSelect(select, choices.procedures, recall("procedure-name") ?? "quick-sweep");
   select.onchange = () => attempt(() => (remember("procedure-name", select.value), load(select.value)));
+  part("procedure-name").oninput = ({ target }) => {
+    form.data.name = target.value;
+    changed();
+  };
+  // Enter leads to Start, and a second one presses it.
+  part("fields").onkeydown = (event) => {
+    if (event.key !== "Enter" || event.repeat || !event.target.matches("input")) return;
+    event.preventDefault();
+    part("start").focus();
+  };
   part("procedure").onsubmit = (event) => event.preventDefault();
   onPress("start", async () => {
-    tell("");
     const answer = await submit("start");
     if (answer) follow(answer.run);
   });
@@ -122,7 +151,7 @@ export async function startMeasure(choices, openReport) {
   onPress("resume", () => resume(following.run));
   onPress("next", nextSample);
   onPress("run-report", () => openReport({ runs: [following.run] }));
-  if (recall("procedure")) edit(recall("procedure"));
+  if (recall("procedure")) fitBench(recall("procedure"));
   else await load(select.value);
   if (recall("run")) follow(recall("run"));
 }

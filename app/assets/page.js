@@ -39,6 +39,7 @@ export function tell(text, tone = "calm") {
 export async function attempt(work, button) {
   if (button?.hasAttribute("aria-busy")) return;
   button?.setAttribute("aria-busy", "true");
+  if (button && !part("news").querySelector(".alarm")) tell("");
   try {
     await work();
   } catch (error) {

@@ -5,6 +5,7 @@ import { attempt, element, onPress, part, post, send, show, tell } from "./page.
 
 let limits = null;
 let upload = null;
+let used = false;
 let listing = 0;
 
 const ticked = () => [...part("runs").querySelectorAll(":checked")].map((box) => box.value);
@@ -73,6 +74,7 @@ async function filesIn(entry) {
 }
 
 function analyse() {
+  used = true;
   const inputs = [...part("conditions").querySelectorAll("input")];
   return openReport({ upload, conditions: Object.fromEntries(inputs.map(({ name, value }) => [name, value])) });
 }
@@ -80,21 +82,27 @@ function analyse() {
 async function take(files) {
   showReport(null);
   show("results");
-  const large = files.find(([, file]) => file.size > limits.bytes);
-  if (large) throw new Error(`${large[0]} is over the limit of ${limits.bytes / 1e6} MB: split the file.`);
+  const refused = [];
   const begun = (await post("uploads", { files: files.length })).upload;
   for (const [index, [name, file]] of files.entries()) {
     tell(`Copying file ${index + 1} of ${files.length}…`);
-    await send(`uploads/${begun}?name=${encodeURIComponent(name)}`, { method: "PUT", body: file });
+    if (file.size > limits.bytes) refused.push(`${name} is over the limit of ${limits.bytes / 1e6} MB: split it.`);
+    else await send(`uploads/${begun}?name=${encodeURIComponent(name)}`, { method: "PUT", body: file })
+      .catch((error) => refused.push(error.message));
   }
+  if (refused.length === files.length) throw new Error(refused.join("\n"));
+  // What was typed for one drop must not pass to the next unseen.
+  if (used) for (const input of part("conditions").querySelectorAll("input")) input.value = "";
   upload = begun;
   part("again").hidden = false;
   await analyse();
+  if (refused.length) tell(`Left out:\n${refused.join("\n")}`, "caution");
 }
 
 export function startResults(choices) {
   limits = choices.limits;
   onPress("compare", () => openReport({ runs: ticked() }));
+  part("conditions").oninput = () => (used = false);
   onPress("again", analyse);
   onPress("back", () => (showReport(null), listRuns()));
   document.querySelector('nav a[href="#results"]').onclick = () => showReport(null);

@@ -68,7 +68,7 @@ def test_a_run_outlives_the_app_and_is_stopped_and_resumed_by_keyboard(browser, 
     (lab / "long.yaml").write_text("limits: {voltage: 0.8 V, current: 300 mA}\nmeasure: [soak: 10 h]")
     with served(lab) as app:
         page, faults = visit(browser, app)
-        page.get_by_label("Procedure").select_option("long.yaml")
+        page.locator("#procedure-choice").select_option("long.yaml")
         expect(page.locator("#verdict")).to_contain_text("10 h")
         page.get_by_label("Name", exact=True).first.fill(MARKUP)
         page.locator("#start").press("Enter")
@@ -106,6 +106,9 @@ def test_a_mistake_shows_beside_its_field_and_a_dropped_file_is_analysed(browser
     with served(lab) as app:
         page, faults = visit(browser, app)
         page.get_by_label("Current", exact=True).fill("300")
+        page.locator("#procedure-choice").select_option("hysteresis")
+        expect(page.get_by_label("Procedure name")).to_have_value("hysteresis")
+        expect(page.get_by_label("Current", exact=True)).to_have_value("300")
         press(page, "Start")
         expect(page.locator(":focus + .problem")).to_contain_text("unit")
         assert runs_in(lab) == []
@@ -129,7 +132,10 @@ def test_a_manual_light_is_asked_for_on_the_page(browser, lab):
         api.simulate(lab / "source.txt", lab / "bench.yaml", speed=20) as twins,
         served(lab, "--bench", "bench.yaml") as app,
     ):
-        page, faults = visit(browser, app)
+        page, faults = open_page(browser, app.url)
+        expect(page.locator("#verdict")).to_contain_text("2 to mend")  # No example's limits on a real bench.
+        page.get_by_label("Voltage", exact=True).fill("0.8 V")
+        page.get_by_label("Current", exact=True).fill("300 mA")
         press(page, "Start")
         expect(page.locator("#question")).to_contain_text("Set the light to 1 sun")
         twins.prompt(page.locator("#question-text").inner_text())
