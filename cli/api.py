@@ -154,7 +154,7 @@ def demo(
     *, out: AnyPath | None = None, speed: float | None = None, observer: Observer | None = None
 ) -> Outcome:
     """The shipped campaign, on the simulated bench."""
-    procedure, bench = shipped_path("procedures", "demo"), shipped_path("benches", "starter")
+    procedure, bench = shipped_path("procedures", "demo"), shipped_path("benches", "demo")
     return run(procedure, bench, out=out, simulate=True, speed=speed, observer=observer)
 
 

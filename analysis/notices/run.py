@@ -60,6 +60,11 @@ SECTIONS = {
             "A soak or tracking was broken off by a fault, and went on for its remaining time",
             "Leave out the readings within `gaps`; the cell was disconnected meanwhile",
         ),
+        "stray_light": Entry(
+            "serious",
+            "The cell gave a photocurrent where it should have been dark",
+            "Check the shutter and the cover",
+        ),
         "light_changed": Entry(
             "caution",
             "Isc is not what it was earlier at this setting of the lamp, or is out of line with others",

@@ -29,6 +29,7 @@ _SENSE_TEST_AMPS = 2e-5  # Charges a large cell within a reading, and harms no s
 # Shares of the photocurrent, far below what temperature or ageing leaves of a working cell's.
 _VANISHED = 1e-3
 _COLLAPSED = 0.1
+_STRAY_LIGHT = 0.01  # More than room light gives, beside a simulator.
 # The change of Isc during a measurement that counts: the first keeps Pmp within 1 %, and noise may
 # raise it to the second.
 _DRIFTED = (0.008, 0.02)
@@ -85,7 +86,7 @@ class ContactChecks:
                 self._first = _Photocurrent(
                     abs(i_sc), irradiance or 1.0, temperature, math.inf if clipped else _WARMING_UP
                 )
-                meter.photocurrent = max(meter.photocurrent, abs(i_sc))
+                meter.photocurrent, meter.turn_on = max(meter.photocurrent, abs(i_sc)), abs(v_oc)
                 return
         self.check_leads(dummy=False)
         self._check_diode()
@@ -178,6 +179,7 @@ class ContactChecks:
                 # A contact that was open for the first reading would look the same.
                 leak = self._conductance(meter.spot(voltages[0], "preflight", settings))
                 if self._conductance(reading) > _DIODE_RISE * leak:
+                    meter.turn_on = abs(reading.voltage)
                     return True, True
             if reading.compliance:
                 break
@@ -198,6 +200,15 @@ class ContactChecks:
             light = "" if irradiance is None else f" at {suns(irradiance)}"
             raise SignalLostError(f"the photocurrent{light} is gone: the lamp is out or a contact is lost")
         return reading
+
+    def stray_light(self) -> list[Notice]:
+        """Warn if a cell that should be dark gives a current, and does not merely discharge."""
+        meter = self._meter
+        for reading in meter.spots([0.0] * 3, "contact check"):
+            if not reading.current > max(_STRAY_LIGHT * meter.gentle_current(), meter.floor):
+                return []
+        message = f"The cell gives {reading.current:.3g} A at 0 V, so it is not in the dark."
+        return [Notice("stray_light", message)]
 
     def after(self, before: Reading, noise: float) -> list[Flaw]:
         """Read Isc again. `noise` [A] is the scatter of a reading, where the measurement has shown it."""

@@ -69,6 +69,8 @@ class Meter:
         The current that counts as none. [A]
     photocurrent
         The most that the cell has been seen to generate, or 0. [A]
+    turn_on
+        A voltage at which the cell has been seen to conduct even in the dark, or 0. [V]
     senses_voltage
         False for a dummy that is known to be a short.
     log
@@ -82,7 +84,7 @@ class Meter:
         self.log = log
         self.sign = -1.0 if sample.polarity == "reversed" else 1.0
         self.floor = min(_NO_CURRENT, limits.current * 1e-5)
-        self.photocurrent = 0.0
+        self.photocurrent = self.turn_on = 0.0
         self.senses_voltage = True
         self._lowest = limits.lowest_voltage
 
@@ -185,6 +187,7 @@ class Meter:
             if max(first, second) < least:
                 return None
             if abs(second - first) <= _VOC_AGREEMENT * second:
+                self.turn_on = second
                 return second
         raise SignalLostError("Voc does not hold still from one reading to the next: check the contacts")
 
@@ -208,6 +211,7 @@ class Meter:
         ):
             if reading.compliance or reading.overflow:
                 reached = reading.voltage if 0 < reading.voltage < voltage else below or voltage
+                self.turn_on = reached
                 return math.ceil(reached * 0.998 * 1e4) / 1e4
             if abs(reading.current) > self.floor:
                 below = voltage

@@ -149,10 +149,22 @@ class Rig:
         return any(smu and smu.link is instrument.link for smu in (self.drivers.smu, self.drivers.reference))
 
     def stand_down(self) -> tuple[str, ...]:
-        """After a fault on a link, switch the SMUs off. Returns a line for each that did not confirm it."""
-        smus = {role: each for role, each in self.drivers.by_role.items() if isinstance(each, Smu)}
-        self.respect_others(smus)
-        return Shutdown(smus, "off").attempt(pauses=(0.0, 0.0))
+        """After a fault on a link, switch the SMUs off. Returns a line for each that did not confirm it.
+
+        One that does not answer is not told yet: a command that got through would hide that someone
+        else had switched it off meanwhile.
+        """
+        unconfirmed: tuple[str, ...] = ()
+        for role, smu in self.drivers.by_role.items():
+            if isinstance(smu, Smu):
+                try:
+                    ask_twice(smu, smu.identify)
+                except LinkError as error:
+                    unconfirmed += (str(error),)
+                    continue
+                self.respect_others({role: smu})
+                unconfirmed += Shutdown({role: smu}, "off").attempt(pauses=(0.0, 0.0))
+        return unconfirmed
 
     def respect_others(self, instruments: Mapping[Role, Instrument]) -> set[Role]:
         """Raise SwitchedOffError for what someone else switched off. Ask before anything is set again.

@@ -15,6 +15,7 @@ class Selector:
         self._switch = switch
         self._selected: int | None = None
         self._last: int | None = None
+        self._last_meter: Meter | None = None
 
     def forget(self) -> None:
         """After a fault, the relays may be in any state."""
@@ -30,9 +31,9 @@ class Selector:
         self._selected = None
         self.take_load_off(meter)
         if switch.opens:
-            self.require_open(switch, meter)
+            self.require_open(switch, self._last_meter or meter)
         switch.select(channel)
-        self._selected = self._last = channel
+        self._selected, self._last, self._last_meter = channel, channel, meter
 
     def take_load_off(self, meter: Meter) -> None:
         """Relays that move under load can weld. This returns only once the SMU has confirmed."""
@@ -40,11 +41,15 @@ class Selector:
 
     def require_open(self, switch: Switch, meter: Meter) -> None:
         """Open every relay. A switch reports what it was told: only the SMU can see one that stays closed."""
-        voltage = min(_PROBE_VOLTS, -meter.limits.lowest_voltage)
+        # A lit cell shows at the first voltage, and a dark one with a high shunt only at the second.
+        voltages = [min(_PROBE_VOLTS, -meter.limits.lowest_voltage)]
+        voltages += [min(meter.turn_on, meter.limits.voltage)] * bool(meter.turn_on)
         for _ in range(2):  # A board that confirms nothing may have missed its message.
             switch.off()
-            meter.hold(meter.quick_settings(meter.gentle_current(), two_wire=True), voltage)
-            is_open = self._nothing_flows(meter, voltage) or self._nothing_flows(meter, voltage)
+            meter.hold(meter.quick_settings(meter.gentle_current(), two_wire=True), voltages[0])
+            is_open = all(
+                self._nothing_flows(meter, each) or self._nothing_flows(meter, each) for each in voltages
+            )
             self.take_load_off(meter)
             if is_open:
                 return

@@ -15,12 +15,13 @@ _SOLID_CURRENT = 1e-7  # Amperes below which noise and charging currents can loo
 # Jumps, as shares of the current. The least that counts in a sweep keeps Pmp within 1 %.
 _LEAST_JUMP = 0.005
 _LEAST_JUMP_WHILE_HELD = 0.02
-_LEAST_JUMP_AT_AN_END = 0.05  # There the transient of switching on is part of the reading.
 DROPOUT = 0.2
 _GONE = 0.01  # The share of a held signal that stray light may leave.
 _NOTHING = 1e-4  # The share of the photocurrent that an open contact still shows.
 _OVER_SCATTER = 8.0  # Times the usual change of a held signal, which noise all but never reaches.
-_OVER_CURVATURE = 0.25  # A smooth curve's slope overshoots both its neighbours' by less, even in an S-shape.
+# A slope overshoots its neighbours' by less in an S-shape, or where a change of range lets a slow cell relax.
+_OVER_CURVATURE = 0.75
+_DIODE_VOLTS = 0.05  # Twice kT/q.
 # The scatter is judged on the smoothest points. For white noise, their second differences reach 0.94 σ.
 _QUIET_SHARE = 0.3
 _QUIET_ROUGHNESS = 0.94
@@ -61,14 +62,22 @@ def _jump_sizes(voltage: Array, current: Array, scale: Array) -> tuple[Array, fl
     roughness = float(np.quantile(np.abs(np.diff(slope)) * width[1:], _QUIET_SHARE))
     low, high = np.minimum(slope[:-2], slope[2:]), np.maximum(slope[:-2], slope[2:])
     outside = np.abs(slope[1:-1] - np.clip(slope[1:-1], low, high))
-    outside[outside < _OVER_CURVATURE * np.maximum(-low, high)] = 0.0
+    # Between points that lie far apart, a falling curve may bend as fast as a diode's exponential.
+    bend = np.clip(np.expm1(np.minimum(width[1:-1] / _DIODE_VOLTS, 2.0)), _OVER_CURVATURE, None)
+    outside[outside < np.where(slope[1:-1] < 0, bend, _OVER_CURVATURE) * np.minimum(abs(low), abs(high))] = (
+        0.0
+    )
     # An end has one neighbour, but a cell's current never rises with its voltage.
     jumps = np.concatenate([slope[:1].clip(0), outside, slope[-1:].clip(0)]) * width
     least = np.full(len(jumps), _LEAST_JUMP)
-    least[[0, -1]] = _LEAST_JUMP_AT_AN_END
+    least[[0, -1]] = DROPOUT  # A slow cell's transient is part of those readings.
     sizes = jumps / np.maximum(scale[:-1], scale[1:])
     counts = (sizes > least) & (jumps > _OVER_ROUGHNESS * roughness)
-    return np.where(counts, sizes, 0.0), roughness / _QUIET_ROUGHNESS
+    # Going into a dropout or out of it, the current rises with the voltage, from nothing or to nothing.
+    weaker, stronger = np.sort(np.abs([current[:-1], current[1:]]), axis=0)
+    solid = stronger > np.maximum(_LEAST_JUMP * scale[1:], 3 * roughness)
+    drops_out = (slope > 0) & solid & (weaker < _GONE * stronger)
+    return np.where(drops_out, 1.0, sizes * counts), roughness / _QUIET_ROUGHNESS
 
 
 def _flat_at_zero(voltage: Array, current: Array, photocurrent: float) -> int | None:

@@ -30,7 +30,7 @@ class _Estimator:
         self._quick = self._smu.reading_time(sweep_voltages.smu_settings(procedure.limits)) + _RELAY_SECONDS
         self._stage_pause = 0.0 if bench.drivers.stage is None else bench.drivers.stage.link.wire.pause
         self._switching = (
-            0.0 if bench.drivers.switch is None else bench.drivers.switch.switching_time + self._quick
+            0.0 if bench.drivers.switch is None else bench.drivers.switch.switching_time + 2 * self._quick
         )
         self._warm_up = 0.0 if bench.settings.light is None else bench.settings.light.warm_up
 
@@ -84,7 +84,7 @@ class _Estimator:
             return seconds + action.duration
         if isinstance(action, SeriesResistance):
             return seconds
-        seconds += self._quick * (1 if dark else 2) * self._procedure.checks
+        seconds += 2 * self._quick * self._procedure.checks
         seconds += self._quick * 2 * (self._bench.drivers.reference is not None and not dark)
         if isinstance(action, Sweep):
             return seconds + self._sweep(action, step)

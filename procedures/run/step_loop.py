@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection
 from functools import partial
 
 from ivbench.analysis.notices import Notice
+from ivbench.display.words import duration_text
 from ivbench.instruments.errors import FaultError, LinkError
 from ivbench.procedures.control.conditions import Conditions
 from ivbench.procedures.control.contacts import ContactChecks
@@ -216,8 +217,8 @@ class Runner:
         unconfirmed = self._rig.stand_down()
         self._journal.announce("Recovering the link")
         if unconfirmed:
-            minutes = self._campaign.bench.settings.longest_outage / 60
-            going_on = f"; the run waits for it for up to {minutes:.3g} min" if minutes else ""
+            outage = self._campaign.bench.settings.longest_outage
+            going_on = f"; the run waits for it for up to {duration_text(outage)}" if outage else ""
             self._journal.warn(
                 Notice("unreachable", f"The SMU can't be reached, and its output may be on{going_on}.")
             )

@@ -70,6 +70,8 @@ class Taking:
             station.retakes.judge, subject=(step.pixel, step.action.kind, step.irradiance == 0)
         )
         conditions, writer = station.conditions, station.journal.writer
+        if step.irradiance == 0 and station.contacts is not None:
+            warnings = warnings + station.contacts.stray_light()
         before = self._before = None if manner.rest else self._check_light()
         self._prepared = prepare(
             step.action, station.meter, step.irradiance, known_lit=self._before is not None

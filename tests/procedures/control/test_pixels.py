@@ -86,6 +86,13 @@ def test_a_welded_relay_stops_the_run_before_two_pixels_are_measured_as_one(lab,
     assert (run.manifest.reason.startswith("welded relay"), run.measurements) == (True, [])
 
 
+def test_so_it_does_in_the_dark_on_a_cell_that_hardly_leaks(lab):
+    world = PIXEL.replace("100 kohm", "1 Gohm")
+    bench = faulty("welded_relay, channel: 1", bench=BENCH + SWITCH, world=world)
+    run = lab.run(THREE.replace("1 sun, ", "").replace("0.8 V", "1.3 V"), bench)
+    assert (run.manifest.reason.startswith("welded relay of channel 1"), run.measurements) == (True, [])
+
+
 def test_relays_stay_closed_while_the_smu_cant_be_switched_off(lab):
     run = lab.run(THREE, faulty("no_reply, reading: 80", bench=BENCH + SWITCH + "retries: 0\n"))
     assert [line.split()[0].strip(":") for line in run.manifest.unsafe] == ["smu", "switch"]

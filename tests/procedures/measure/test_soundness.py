@@ -53,6 +53,14 @@ def test_so_is_one_whose_last_readings_drop_out(lab, light, left):
     assert run.curves()[0].current == pytest.approx(clean.current, abs=1e-3)
 
 
+@pytest.mark.parametrize("cell", ["{barrier_current: 10 mA}", "{hysteresis: 0.3, hysteresis_time: 1 s}"])
+def test_a_cell_that_bends_sharply_or_lags_is_not_taken_for_a_fault(lab, cell):
+    sweeps = "measure: [{sweep: {direction: both}}, {sweep: {points: 15, direction: reverse}}]"
+    procedure = LIMITS.replace("0.8 V", "1.4 V") + "intensities: [1 sun, dark]\n" + sweeps
+    run = lab.run(procedure, LIT + f"simulation: {{cell: {cell}}}")
+    assert [(each.complete, codes(each)) for each in run.measurements] == [(True, [])] * 4
+
+
 def test_a_dropout_in_every_try_stands_with_a_serious_warning(lab):
     fault = "lost_contact, reading: 30, every: 107, times: 9, duration: 0.1 s"
     run = lab.run(LIMITS + "measure: [sweep]", faulty(fault, bench=LIT))
@@ -67,6 +75,12 @@ def test_a_lamp_that_halves_for_good_is_never_taken_for_one_sun(lab, reading, tr
     assert len(run.measurements) <= tries + 1
     assert halved
     assert all(codes(each) == ["light_changed"] for each in halved)
+
+
+def test_a_dark_sweep_behind_a_shutter_that_has_stuck_open_says_so(lab):
+    bench = faulty("stuck_light, reading: 20", bench=SMU + "light: {driver: shutter, line: 1, open: low}\n")
+    run = lab.run(LIMITS + "intensities: [1 sun, dark]\n" + SWEEP, bench)
+    assert [codes(each) for each in run.measurements] == [[], ["stray_light"]]
 
 
 def test_a_drift_that_comes_back_costs_one_retake_in_all(lab):

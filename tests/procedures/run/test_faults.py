@@ -100,9 +100,15 @@ def test_what_someone_switched_off_stays_off(lab, role, glitch):
     lab.assert_safe()
 
 
+@pytest.mark.parametrize("seconds", [3, 5, 8, 11, 60])
+def test_an_smu_that_is_switched_off_while_it_cant_be_reached_stays_off(lab, seconds):
+    bench = faulty(f"no_reply, at: 10 s, duration: {seconds} s", "panel_off, at: 12 s", bench=SMU)
+    assert "switched off by hand" in lab.run(LIMITS + "measure: [{soak: 1 min}]", bench).manifest.reason
+
+
 def test_a_lamp_that_is_switched_off_just_before_a_dark_step_is_not_lit_again(lab):
     procedure = LIMITS + "intensities: [dark, 1 sun]\n" + SWEEP
-    run = lab.run(procedure, faulty("panel_off, instrument: light, reading: 4", bench=RESTARTABLE))
+    run = lab.run(procedure, faulty("panel_off, instrument: light, reading: 3", bench=RESTARTABLE))
     assert "switched off by hand" in run.manifest.reason
 
 
