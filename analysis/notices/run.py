@@ -26,7 +26,7 @@ SECTIONS = {
         ),
         "reading_limited": Entry(
             "serious",
-            "An Isc or Voc reading ran into the limit or range, and gives no value",
+            "An Isc or Voc reading ran into the limit or range, and gives no value; or most of a soak did",
             "Raise the limit, if the cell allows it",
         ),
         "reading_unsteady": Entry(
@@ -47,7 +47,7 @@ SECTIONS = {
         ),
         "signal_jump": Entry(
             "caution",
-            "The signal changed abruptly, also when the measurement was taken again",
+            "The signal changed abruptly or stayed at zero, also when the measurement was taken again",
             "Check the lamp and the contacts; some cells do this by themselves",
         ),
         "paused": Entry(

@@ -195,7 +195,7 @@ class Conditions:
             Flaw(
                 Notice("temperature_drift", message),
                 max(spread.high - spread.low, band),
-                may_be_the_cell=True,
+                may_be_a_quirk=True,
             )
         ]
 

@@ -13,7 +13,6 @@ from ivbench.procedures.control.meter import (
     SampleError,
     SignalLostError,
     ramp,
-    senses_nothing,
 )
 from ivbench.procedures.files.procedure import Pixel
 from ivbench.procedures.files.schema import suns
@@ -22,7 +21,7 @@ _DIODE_RISE = 3.0  # The factor by which a diode's conductance outgrows its shun
 # Volts for each cell: no junction conducts at the first, and every one does by the second.
 _BELOW_TURN_ON = 0.07
 _PAST_TURN_ON = 1.5
-_LEAST_VOC = 1e-3  # Several times an SMU's offset.
+_LEAST_VOC = 1e-3  # Less could be a thermal voltage.
 _PHOTOCURRENT_OVER_DARK = 3.0
 _SENSE_TEST_VOLTS = 0.02  # The least Voc against which a missing voltage is plain.
 _SENSE_TEST_AMPS = 2e-5  # Charges a large cell within a reading, and harms no small one.
@@ -76,7 +75,7 @@ class ContactChecks:
         meter = self._meter
         # Open circuit comes first: it is harmless with an open sense lead, and a voltage proves the leads.
         v_oc = 0.0 if irradiance == 0 else meter.spot(None, "preflight").voltage
-        if abs(v_oc) > _LEAST_VOC * meter.sample.cells:
+        if abs(v_oc) > max(_LEAST_VOC * meter.sample.cells, meter.offset):
             _, i_sc, clipped, *_ = meter.spot(0.0, "preflight")
             if (i_sc * v_oc > 0 or clipped) and abs(
                 i_sc
@@ -110,7 +109,7 @@ class ContactChecks:
 
         def two_wire_voc() -> float:
             v_oc = abs(meter.spot(None, purpose, two_wire).voltage)
-            return v_oc if v_oc > _SENSE_TEST_VOLTS else 0.0
+            return v_oc if v_oc > max(_SENSE_TEST_VOLTS, 6 * meter.offset) else 0.0
 
         if v_oc := two_wire_voc():
             if has_sense_leads and abs(meter.spot(None, purpose).voltage) < v_oc / 5:
@@ -123,9 +122,8 @@ class ContactChecks:
             is_short = is_blind = self._is_short(forced)
             if has_sense_leads and not is_short and not forced.compliance:
                 tight = meter.quick_settings(max(2 * abs(forced.current), _SENSE_TEST_AMPS))
-                is_blind = all(
-                    senses_nothing(each, voltage) for each in meter.spots([voltage] * 2, purpose, tight)
-                )
+                readings = meter.spots([voltage] * 2, purpose, tight)
+                is_blind = all(each.compliance and abs(each.voltage) < voltage / 3 for each in readings)
         finally:
             meter.senses_voltage = True
         if not is_blind or two_wire_voc():  # A photocurrent that has just come back is neither.
@@ -141,7 +139,8 @@ class ContactChecks:
 
     def _is_short(self, reading: Reading) -> bool:
         tripped = reading.compliance and reading.overflow
-        return tripped or abs(reading.current) > max(self._meter.floor, abs(reading.voltage) / SHORT_OHMS)
+        voltage = max(abs(reading.voltage) - self._meter.offset, 0.0)
+        return tripped or abs(reading.current) > max(self._meter.floor, voltage / SHORT_OHMS)
 
     def _check_diode(self) -> None:
         """No further than a junction needs at first, since reversed leads make forward bias reverse."""
@@ -210,20 +209,21 @@ class ContactChecks:
         message = f"The cell gives {reading.current:.3g} A at 0 V, so it is not in the dark."
         return [Notice("stray_light", message)]
 
-    def after(self, before: Reading, noise: float) -> list[Flaw]:
-        """Read Isc again. `noise` [A] is the scatter of a reading, where the measurement has shown it."""
-        change = self._meter.spot(0.0, "contact check").current / before.current - 1
+    def after(self, before: Reading, noise: float) -> tuple[float, list[Flaw]]:
+        """Isc again [A], and a flaw if it has changed. `noise` [A] is the scatter of a reading, if known."""
+        current = self._meter.spot(0.0, "contact check").current
+        change = current / before.current - 1
         if not change > _COLLAPSED - 1:
             raise SignalLostError(
                 "the photocurrent vanished during the measurement: the lamp or a contact failed"
             )
         # Four standard deviations of the difference of two readings.
         if abs(change) <= min(max(_DRIFTED[0], 4 * math.sqrt(2) * noise / before.current), _DRIFTED[1]):
-            return []
+            return current, []
         message = (
             f"Isc changed by {100 * change:+.1f} % during the measurement: the light or the cell drifted."
         )
-        return [Flaw(Notice("isc_drift", message), abs(change), may_be_the_cell=True)]
+        return current, [Flaw(Notice("isc_drift", message), abs(change), may_be_a_quirk=True)]
 
     def require_conduction(self, voltage: float, earlier: Reading) -> None:
         """After a measurement in the dark, its strongest reading must still be there."""

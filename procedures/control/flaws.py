@@ -13,12 +13,12 @@ _STANDS_OUT = 2.0
 class Flaw(NamedTuple):
     """A sign that light, contact, temperature or timing did not hold.
 
-    `size` compares flaws of one code. `may_be_the_cell` is False for what no cell does by itself.
+    `size` compares flaws of one code. `may_be_a_quirk` is False for what no sound cell or bench does.
     """
 
     notice: Notice
     size: float = 1.0
-    may_be_the_cell: bool = False
+    may_be_a_quirk: bool = False
 
 
 class SpoiltError(Exception):
@@ -26,7 +26,7 @@ class SpoiltError(Exception):
 
 
 class Retakes:
-    """A fault of the bench passes, and a cell's own quirk comes back alike.
+    """A fault passes, and a quirk of the cell or of the bench comes back alike.
 
     A flaw that stays is let stand with its warning. It is remembered, so that it costs no more retakes.
     """
@@ -49,4 +49,4 @@ class Retakes:
 
     def _came_back(self, flaw: Flaw) -> bool:
         before = self._earlier[-1].get(flaw.notice.code, 0.0) if self._earlier else 0.0
-        return flaw.may_be_the_cell and before / _ALIKE < flaw.size < before * _ALIKE
+        return flaw.may_be_a_quirk and before / _ALIKE < flaw.size < before * _ALIKE

@@ -16,9 +16,9 @@ SHORT_OHMS = 2.0
 """Below this a sample counts as a short: leads and relays give up to 1 Ω, and no working cell so little."""
 
 _LIT_VOLTS_PER_CELL = 0.005  # Above what an SMU's offset current gives on a dark cell.
-_LEAST_VOC = 1e-4  # Of a cell known to be lit: a shunt in dim light can leave this little.
 _NO_CURRENT = 2e-8  # Leakage of cables and open relays stays below this.
-_NO_VOLTAGE = 3e-4  # An SMU's offset on its 2 V range.
+_USUAL_OFFSET = 0.003  # Volts, for an SMU whose driver has no data sheet.
+_VOLTAGE_NOISE = 1e-4
 # An instrument holds a level or a limit only to within its accuracy.
 _LIMIT_SLACK = 1.1
 _VOLTAGE_SLACK = 0.01
@@ -52,12 +52,6 @@ def ramp(end: float) -> list[float]:
     return [end * (step / RAMP_STEPS) for step in range(1, RAMP_STEPS + 1)]
 
 
-def senses_nothing(reading: Reading, voltage: float) -> bool:
-    """Whether the SMU is at its limit with no voltage to show for it: an open sense lead, or a short."""
-    nothing = min(_NO_VOLTAGE + SHORT_OHMS * abs(reading.current), _VOLTAGE_SLACK, abs(voltage) / 10)
-    return reading.compliance and abs(reading.voltage) <= nothing
-
-
 class Meter:
     """One sample's use of the SMU.
 
@@ -67,6 +61,8 @@ class Meter:
         -1 where the cell's minus pole is on HI. Voltages and currents here are all the cell's own.
     floor
         The current that counts as none. [A]
+    offset
+        The voltage that counts as none, on the range that the limits need. [V]
     photocurrent
         The most that the cell has been seen to generate, or 0. [A]
     turn_on
@@ -84,6 +80,8 @@ class Meter:
         self.log = log
         self.sign = -1.0 if sample.polarity == "reversed" else 1.0
         self.floor = min(_NO_CURRENT, limits.current * 1e-5)
+        sheet = smu.accuracy(smu_settings(limits), 0.0, 0.0)
+        self.offset = (_USUAL_OFFSET if sheet is None else sheet.voltage_offset) + _VOLTAGE_NOISE
         self.photocurrent = self.turn_on = 0.0
         self.senses_voltage = True
         self._lowest = limits.lowest_voltage
@@ -138,11 +136,21 @@ class Meter:
         """With a sense lead open, an SMU raises its output as far as it can. Stop at the first sign."""
         # In compliance the cell sets the voltage itself, which can't harm it.
         strays = not reading.compliance and abs(reading.voltage - voltage) > 0.05 + abs(voltage) / 10
-        if self.senses_voltage and (strays or senses_nothing(reading, voltage)):
+        if self.senses_voltage and (strays or self.senses_nothing(reading, voltage)):
             raise SignalLostError(
                 f"the SMU senses {reading.voltage:.3g} V where {voltage:.3g} V is set: "
                 "a sense lead is open, or the sample is shorted"
             )
+
+    def senses_nothing(self, reading: Reading, voltage: float) -> bool:
+        """Whether the SMU is at its limit with no voltage to show for it: an open sense lead, or a short."""
+        nothing = self.offset + min(SHORT_OHMS * abs(reading.current), _VOLTAGE_SLACK, abs(voltage) / 10)
+        return reading.compliance and abs(reading.voltage) <= nothing
+
+    def current_error(self, settings: SmuSettings, current: float) -> float:
+        """The data sheet's limit of error [A] on the coarsest range that may read this current, or else 0."""
+        sheet = self.smu.accuracy(settings, 0.0, min(2 * current, settings.current_limit))
+        return 0.0 if sheet is None else sheet.current_gain * current + sheet.current_offset
 
     def quick_settings(self, current_limit: float = math.inf, *, two_wire: bool = False) -> SmuSettings:
         """For readings that check the sample. A tighter limit is used as far as the SMU can hold it."""
@@ -181,7 +189,8 @@ class Meter:
 
     def find_voc(self, *, known_lit: bool) -> float | None:
         """Voc [V], once two readings in a row agree on it. None if the cell gives no voltage."""
-        least = _LEAST_VOC if known_lit else _LIT_VOLTS_PER_CELL * self.sample.cells
+        # A shunt in dim light can leave a few millivolts.
+        least = self.offset + (0.0 if known_lit else _LIT_VOLTS_PER_CELL * self.sample.cells)
         readings = self.spots([None] * _MOST_VOC_READINGS, "find Voc")
         for first, second in pairwise(reading.voltage for reading in readings):
             if max(first, second) < least:

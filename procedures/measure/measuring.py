@@ -92,7 +92,8 @@ def _sweep(sweep: Sweep, voltages: list[float], timing: Timing, recorder: Record
             readings.append(recorder.take(voltage))
             times.append(recorder.elapsed)
     currents = [math.nan if each.compliance or each.overflow else each.current for each in readings]
-    flaws, recorder.scatter = sweep_flaws(voltages, currents, recorder.photocurrent)
+    error = partial(recorder.meter.current_error, timing.settings)
+    flaws, recorder.scatter = sweep_flaws(voltages, currents, recorder.photocurrent, error)
     intervals = np.diff(times)
     recorder.flaws += flaws + recorder.pauses(intervals.max(), float(np.median(intervals)))
     recorder.largest_voltage = max(map(abs, voltages))
@@ -117,12 +118,14 @@ def _average(action: Voc | Isc, recorder: Recorder) -> Result:
         message = f"The {action.kind} readings ran into the SMU's limit or range, so no value is given."
         recorder.warnings.append(Notice("reading_limited", message))
         return {}
-    if recorder.photocurrent and max(values) < (1e-4 if voltage is None else 0.1 * recorder.photocurrent):
+    if recorder.photocurrent and max(values) < (
+        recorder.meter.offset if voltage is None else 0.1 * recorder.photocurrent
+    ):
         raise SignalLostError(f"the {action.kind} readings show nothing: the lamp or a contact failed")
     if (spread := max(values) - min(values)) > _STEADY * abs(mean):
         message = f"The readings ran from {min(values):.4g} to {max(values):.4g}, so no value is given."
         size = spread / max(map(abs, values))
-        recorder.flaws.append(Flaw(Notice("reading_unsteady", message), size, may_be_the_cell=size < 0.5))
+        recorder.flaws.append(Flaw(Notice("reading_unsteady", message), size, may_be_a_quirk=size < 0.5))
         return {}
     if _creeps(values):
         message = (
@@ -157,4 +160,9 @@ def _soak(soak: Soak, recorder: Recorder) -> Result:
         else:
             recorder.follow(reading.voltage, recorder.meter.limits.voltage / 10)
         recorder.wait_until(min(began + soak.every, end))
+    if 2 * recorder.flagged > recorder.count:
+        message = (
+            "Most of the soak's readings ran into the SMU's limit or range, so its voltage was not held."
+        )
+        recorder.warnings.append(Notice("reading_limited", message))
     return {}

@@ -14,8 +14,8 @@ from ivbench.procedures.control.waiting import wait
 from ivbench.procedures.measure.soundness import DROPOUT, HeldSignal, jump, pause
 from ivbench.storage.runs.format import Point
 
-_LONGEST_DEAF = 5.0  # Seconds for which a driver may wait without the run hearing of a fault or a stop.
-_LONGEST_PAUSE = 5.0  # Seconds. A 2400 on RS-232 stands still for half of that while it sends its readings.
+_LONGEST_DEAF = 5.0  # Seconds for which the output may be on with nobody looking.
+_LONGEST_PAUSE = 5.0  # Seconds. Changes of range, and a second try at the lamp, take less.
 _HOST_HICCUP = 0.5  # Real seconds that a busy computer may lose, which count for more on faster twins.
 
 
@@ -74,6 +74,7 @@ class Recorder:
         self._clock = surroundings.clock
         self._start = self._clock.now()
         self._calendar_lead = time.time() - time.monotonic()
+        self._level: float | None = None
         self._long_delay = 0.0
         self._strongest = -1.0
         self._signal: HeldSignal | None = None
@@ -122,21 +123,27 @@ class Recorder:
         """Switch on at `voltage`, or at open circuit for None."""
         self._long_delay = settings.delay if settings.delay > _LONGEST_DEAF else 0.0
         self.settings = replace(settings, delay=settings.delay - self._long_delay)
+        self._level = voltage
         self.meter.hold(self.settings, voltage)
 
     def take(self, voltage: float | None) -> Reading:
         """After `hold`: one reading at `voltage`, or at open circuit for None."""
+        self._level = voltage
         if self._long_delay:
-            self._wait_at(voltage)
+            self._check_level("start of a delay")
+            self.wait_until(self.elapsed + self._long_delay)
         return self.add(self.meter.read(voltage), voltage)
 
-    def _wait_at(self, voltage: float | None) -> None:
-        if voltage is not None:  # A reading first, so that an open sense lead shows before the wait.
-            self.meter.log("start of a delay", reading := self.meter.read(voltage))
-            self.meter.enforce(reading, voltage)
-        wait(self._clock, self._long_delay, self._around.poll)
+    def _check_level(self, purpose: str) -> None:
+        """A reading outside the measurement. Only a reading shows an open sense lead, or a restart."""
+        self.meter.log(purpose, reading := self.meter.read(self._level))
+        self.meter.enforce(reading, self._level)
 
     def wait_until(self, elapsed: float) -> None:
+        """With the output on, and looked at every few seconds."""
+        while elapsed - self.elapsed > _LONGEST_DEAF + self.settings.delay + 1.0:
+            wait(self._clock, _LONGEST_DEAF, self._around.poll)
+            self._check_level("between readings")
         wait(self._clock, elapsed - self.elapsed, self._around.poll)
 
     def pauses(self, longest: float, usual: float) -> list[Flaw]:
@@ -151,7 +158,9 @@ class Recorder:
         """Note the signal of a soak or tracking, once in each cycle. A fault raises, and opens a gap."""
         signal = self._signal = self._signal or HeldSignal(scale)
         now = self.elapsed
-        if signal.is_gone(value):
+        if self._around.irradiance != 0 and signal.is_gone(
+            value
+        ):  # In the dark, a current may decay that fast.
             raise SignalLostError("the cell's signal is gone: the lamp or a contact failed")
         period = now - self._sound_until
         flaws = [] if self._period is None else self.pauses(period, self._period)

@@ -1,7 +1,7 @@
 """Finding dropouts, steps of the light and pauses in a measurement's own readings. No I/O."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from statistics import fmean
 
@@ -17,6 +17,7 @@ _LEAST_JUMP = 0.005
 _LEAST_JUMP_WHILE_HELD = 0.02
 DROPOUT = 0.2
 _GONE = 0.01  # The share of a held signal that stray light may leave.
+_THROUGH_VOC = 0.005  # The share of a sweep over which a sound cell may give next to nothing.
 _NOTHING = 1e-4  # The share of the photocurrent that an open contact still shows.
 _OVER_SCATTER = 8.0  # Times the usual change of a held signal, which noise all but never reaches.
 # A slope overshoots its neighbours' by less in an S-shape, or where a change of range lets a slow cell relax.
@@ -35,13 +36,13 @@ def jump(size: float, where: str) -> Flaw:
             Notice("dropout", f"The signal dropped out {where}, as when a contact or the lamp fails."), size
         )
     message = f"The signal jumped by {100 * size:.1f} % {where}, as when the light steps or a contact moves."
-    return Flaw(Notice("signal_jump", message), size, may_be_the_cell=True)
+    return Flaw(Notice("signal_jump", message), size, may_be_a_quirk=True)
 
 
 def pause(seconds: float) -> Flaw:
     """The flaw of a measurement that stood still for this long."""
     message = f"The readings paused for {seconds:.3g} s, as when the computer sleeps or is too busy."
-    return Flaw(Notice("paused", message), seconds)
+    return Flaw(Notice("paused", message), seconds, may_be_a_quirk=True)
 
 
 def _legs(voltage: Array) -> list[slice]:
@@ -80,14 +81,20 @@ def _jump_sizes(voltage: Array, current: Array, scale: Array) -> tuple[Array, fl
     return np.where(drops_out, 1.0, sizes * counts), roughness / _QUIET_ROUGHNESS
 
 
-def _flat_at_zero(voltage: Array, current: Array, photocurrent: float) -> int | None:
-    """Where a lit cell's current stays at nothing for longer than it takes to pass through Voc."""
-    dead = np.flatnonzero(np.abs(current) < _NOTHING * photocurrent)
-    return int(dead[0]) if len(dead) > 1 and np.ptp(voltage[dead]) > 0.005 * np.ptp(voltage) else None
+def _flat_at_zero(voltage: Array, current: Array, photocurrent: float) -> list[Flaw]:
+    """A flaw if a lit cell's current stays at nothing for longer than it takes to pass through Voc."""
+    dead = voltage[np.abs(current) < _NOTHING * photocurrent]
+    if len(dead) < 2 or np.ptp(dead) <= _THROUGH_VOC * np.ptp(voltage):
+        return []
+    message = f"No current flows from {dead.min():.3g} V to {dead.max():.3g} V: a contact fails, or blocks."
+    return [Flaw(Notice("signal_jump", message), np.ptp(dead) / np.ptp(voltage), may_be_a_quirk=True)]
 
 
 def sweep_flaws(
-    voltages: Sequence[float], currents: Sequence[float], photocurrent: float
+    voltages: Sequence[float],
+    currents: Sequence[float],
+    photocurrent: float,
+    error: Callable[[float], float] = lambda current: 0.0,
 ) -> tuple[list[Flaw], float]:
     """A sweep's worst jump, if it has one, and the scatter of its readings [A].
 
@@ -97,6 +104,8 @@ def sweep_flaws(
         As set, and as read. A current in compliance or overflow is NaN. [V, A]
     photocurrent : float
         Isc as read just before, or 0. [A]
+    error : callable
+        The SMU's limit of error for a current of a given size, by which a change of range may jump. [A]
     """
     known = np.isfinite(currents)
     all_voltage, all_current = np.asarray(voltages)[known], np.asarray(currents)[known]
@@ -107,11 +116,14 @@ def sweep_flaws(
     worst, scatter = (0.0, 0.0), 0.0
     for leg in _legs(all_voltage):
         voltage, current = all_voltage[leg], all_current[leg]
-        sizes, scatter = _jump_sizes(voltage, current, np.maximum(np.abs(current), least))
-        worst = max(worst, (float(sizes.max()), float(voltage[sizes.argmax()])))
-        if (dead := _flat_at_zero(voltage, current, photocurrent)) is not None:
-            worst = max(worst, (1.0, float(voltage[dead])))
-    return [jump(worst[0], f"near {worst[1]:.3g} V")] if worst[0] else [], scatter
+        scale = np.maximum(np.abs(current), least)
+        sizes, scatter = _jump_sizes(voltage, current, scale)
+        for step in np.flatnonzero(sizes):
+            if sizes[step] > _LEAST_JUMP + error(np.abs(current[step : step + 2]).max()) / scale[step]:
+                worst = max(worst, (float(sizes[step]), float(voltage[step])))
+    if worst[0]:
+        return [jump(worst[0], f"near {worst[1]:.3g} V")], scatter
+    return _flat_at_zero(all_voltage, all_current, photocurrent), scatter
 
 
 class HeldSignal:

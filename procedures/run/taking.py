@@ -182,7 +182,12 @@ class Taking:
 
     def _check_contacts(self) -> list[Flaw]:
         if self._station.contacts is not None and self._before is not None:
-            return self._station.contacts.after(self._before, self._recorder.scatter)
+            after, flaws = self._station.contacts.after(self._before, self._recorder.scatter)
+            if self._measurement.photocurrent is not None:
+                self._measurement = replace(
+                    self._measurement, photocurrent=(self._before.current + after) / 2
+                )
+            return flaws
         if self._check_light() is None:
             self._check_dark()
         return []

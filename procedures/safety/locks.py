@@ -8,6 +8,7 @@ import hashlib
 import os
 import sys
 import tempfile
+import uuid
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Self
@@ -23,16 +24,19 @@ class BusyError(InstrumentError):
     """Another ivbench process is using the instrument."""
 
 
-def _lock_folder() -> Path:
-    # Not the user's own temporary folder: two accounts can share one bench.
-    shared = os.environ.get("PROGRAMDATA") if sys.platform == "win32" else "/tmp"
-    folder = (
-        Path(shared if shared and os.access(shared, os.W_OK) else tempfile.gettempdir()) / "ivbench-locks"
-    )
+def _shared_folder(folder: Path) -> Path:
     with contextlib.suppress(FileExistsError):
         folder.mkdir()
         folder.chmod(0o777)
     return folder
+
+
+def _lock_folder() -> Path:
+    # Not the user's own temporary folder: two accounts can share one bench.
+    shared = os.environ.get("PROGRAMDATA") if sys.platform == "win32" else "/tmp"
+    return _shared_folder(
+        Path(shared if shared and os.access(shared, os.W_OK) else tempfile.gettempdir()) / "ivbench-locks"
+    )
 
 
 def _path(key: str, purpose: str) -> Path:
@@ -44,15 +48,23 @@ def keys_of(specs: Iterable[DeviceSpec]) -> list[str]:
     return sorted({resource_key(resource) for spec in specs for resource in resources_of(spec).values()})
 
 
-def _stop_file(key: str, purpose: str) -> Path:
-    return _path(key, "stop" if purpose == "lock" else f"{purpose}-stop")
+def _requests(key: str, purpose: str) -> Path:
+    """A folder with a file for each request, since one account may not be able to delete another's."""
+    return _path(key, f"{purpose}-requests")
+
+
+def _listed(folder: Path) -> set[str]:
+    try:
+        return {path.name for path in folder.iterdir()}
+    except OSError:
+        return set()
 
 
 def request_stop(keys: Iterable[str], purpose: str = "lock") -> None:
     """Ask whichever run holds these instruments to stop; or, for the purpose "guard", whichever guardian."""
     for key in keys:
         with contextlib.suppress(OSError):
-            _stop_file(key, purpose).touch()
+            (_shared_folder(_requests(key, purpose)) / uuid.uuid4().hex).touch()
 
 
 class Locks:
@@ -61,7 +73,7 @@ class Locks:
     def __init__(self, purpose: str = "lock") -> None:
         self._purpose = purpose
         self._held: dict[str, BaseFileLock] = {}
-        self._stop_files: list[Path] = []
+        self._old_requests: dict[Path, set[str]] = {}
 
     def __enter__(self) -> Self:
         return self
@@ -88,9 +100,12 @@ class Locks:
                     "if no run is using the bench, have it deleted"
                 ) from None
             self._held[key] = lock
-            self._stop_files.append(_stop_file(key, self._purpose))
-            with contextlib.suppress(OSError):
-                self._stop_files[-1].unlink(missing_ok=True)
+            folder = _requests(key, self._purpose)
+            for name in _listed(folder):
+                with contextlib.suppress(OSError):
+                    (folder / name).unlink()
+            self._old_requests[folder] = _listed(folder)
 
     def stop_requested(self) -> bool:
-        return any(path.exists() for path in self._stop_files)
+        """Whether anyone has asked for that since the locks were taken."""
+        return any(_listed(folder) - old for folder, old in self._old_requests.items())

@@ -80,7 +80,7 @@ class Measurement:
     result
         What a `voc`, `isc` or `mpp` step found, or a sweep's scan rate.
     photocurrent
-        Isc as the contact check read it just before.
+        Isc as the contact checks read it: just before, and once it is complete the mean with just after.
     gaps
         When a soak or tracking was broken off, and when it went on, in seconds since it began.
     monitored

@@ -14,6 +14,7 @@ from tests.procedures.conftest import (
     WIDE_LIMITS,
     codes,
     completeness,
+    events,
     faulty,
 )
 
@@ -154,3 +155,20 @@ def test_a_sense_lead_that_comes_loose_ends_the_sweep_at_that_reading(lab, check
     (broken,) = run.measurements
     assert run.manifest.reason.startswith("open sense lead")
     assert run.points(broken)["compliance"].tolist()[-2:] == [0, 1]
+
+
+def test_the_offset_of_a_20_volt_range_does_not_hide_an_open_sense_lead(lab):
+    bench = faulty(
+        "open_sense", bench=BENCH.replace("keithley2400", "keysight_b2900"), world=PIXEL + ", smu_error: 1"
+    )
+    run = lab.run(f"{WIDE_LIMITS.replace('100 mA', '2 mA')}intensities: [dark]\n{SWEEP}", bench)
+    assert run.manifest.reason.startswith("open sense lead")
+    assert lab.extreme("voltage", 0) > -0.1
+
+
+@pytest.mark.parametrize("at", ["0 V", "0.5 V"])
+def test_a_sense_lead_is_looked_at_between_the_rare_readings_of_a_soak(lab, at):
+    soak = f"intensities: [dark]\nmeasure: [{{soak: {{duration: 1 h, every: 10 min, at: {at}}}}}]"
+    run = lab.run(WIDE_LIMITS + soak, faulty("open_sense, at: 30 s", bench=SMU + LIGHT, world=PIXEL))
+    assert run.manifest.reason.startswith("open sense lead")
+    assert events(run, "retry")[0]["elapsed"] < 30 + 6

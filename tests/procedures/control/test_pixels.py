@@ -54,7 +54,7 @@ def test_eight_pixels_of_which_two_are_bad_each_give_their_own_rs(lab):
 
 def test_a_pixel_that_is_lost_is_passed_over_and_tried_again_at_the_next_condition(lab):
     run = lab.run(
-        THREE, faulty("lost_contact, channel: 2, reading: 80, duration: 70 s", bench=BENCH + SWITCH)
+        THREE, faulty("lost_contact, channel: 2, reading: 90, duration: 70 s", bench=BENCH + SWITCH)
     )
     assert (run.status, list(run.passed_over)) == ("finished", [2])
     assert measured(run)[:3] == [(1000, 1), (1000, 3), (0, 1)]

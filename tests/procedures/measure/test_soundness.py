@@ -61,6 +61,13 @@ def test_a_cell_that_bends_sharply_or_lags_is_not_taken_for_a_fault(lab, cell):
     assert [(each.complete, codes(each)) for each in run.measurements] == [(True, [])] * 4
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_nor_is_a_change_of_range_within_the_data_sheet(lab, seed):
+    world = f"simulation: {{seed: {seed}, smu_error: 1, cell: {{photocurrent: 108 mA}}}}"
+    run = lab.run(LIMITS + "measure: [sweep]", SMU.replace("keithley2400", "keysight_b2900") + world)
+    assert completeness(run) == [(1, True)]
+
+
 def test_a_dropout_in_every_try_stands_with_a_serious_warning(lab):
     fault = "lost_contact, reading: 30, every: 107, times: 9, duration: 0.1 s"
     run = lab.run(LIMITS + "measure: [sweep]", faulty(fault, bench=LIT))
