@@ -19,7 +19,8 @@ from ivbench.procedures.plan.sweep_voltages import along_curve, smu_settings
 GLANCE_REST, GLANCE = 1.5, 2.0
 """Seconds of darkness and then of light, for the first look at Voc's transient."""
 
-_SHARES = (0.7, 0.5, 0.3, 0.2, 0.1, 0.05)  # Of the brightest light
+# Shares of the brightest light: for a lamp that dims, and for a person with a few filters.
+_SHARES, _SHARES_BY_HAND = (0.7, 0.5, 0.3, 0.2, 0.1, 0.05), (0.5, 0.2, 0.1)
 _DIMMEST, _NEXT_LEVEL = 0.02, 0.8  # Of the brightest. Dimmer tells of leakage, and closer tells nothing new.
 _NPLC = (1.0, 3.0, 10.0)
 _CHECKING_READINGS = 8  # What the checks around a measurement and its changes of range take.
@@ -123,7 +124,8 @@ def means_of(
             smu.validate(wanted)
             reading_times[nplc] = smu.reading_time(wanted)
     if light is not None and settings is not None and irradiance:
-        candidates = [round(share * irradiance, 6) for share in _SHARES]
+        shares = _SHARES_BY_HAND if light.manual else _SHARES
+        candidates = [round(share * irradiance, 6) for share in shares]
         if light.setting_unit == "slot":
             slots = settings.spec("light").options.get("slots", candidates)
             candidates = [level.irradiance for level in table.levels] if table else slots
