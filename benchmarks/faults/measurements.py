@@ -9,6 +9,7 @@ from ivbench.storage import open_run
 
 WITHIN = 0.01  # Of the true Pmp, Voc or Isc.
 SPOILT = 0.015  # Of the largest current: a single reading this far off was taken in another state.
+LINEARITY = 0.1
 LONGEST_PAUSE = 5.0  # Seconds between two readings, beyond the step's own pace.
 BAND = 0.5  # Kelvin from the target: twice the settling band, and what passes between two readings.
 
@@ -30,19 +31,22 @@ def served_times(campaign, points, since):
     return np.array(times)
 
 
-def light_was_unknowable(campaign, measurement, times, earlier):
-    """Without a reference cell, a lamp that is wrong before its first reading at a level can't be known."""
-    if measurement.irradiance_measured:
+def light_was_unknowable(campaign, measurement, time):
+    """Without a reference cell, the only witness of the lamp is what the same pixel gave in the true light.
+
+    At another level, that shows an error only beyond a lamp's own lack of linearity.
+    """
+    now = campaign.history.at(time)
+    if measurement.irradiance_measured or now.suns == now.lamp:
         return False
-    suns = campaign.history.at(times[0]).suns
-    same_level = [
-        campaign.history.at(time).suns
-        for each, time in earlier
-        if each.nominal_irradiance == measurement.nominal_irradiance
-    ]
-    return abs(suns - measurement.irradiance / 1000) > 1e-6 and all(
-        abs(each - suns) < 1e-6 for each in same_level
-    )
+    earlier = (campaign.history.at(each["time"]) for each in campaign.served if each["time"] < time)
+    levels = {
+        state.lamp
+        for state in earlier
+        if state.lamp == state.suns > 0
+        and [(cell[0], abs(cell[2]) > 0) for cell in state.joined] == [(measurement.pixel, True)]
+    }
+    return not levels or (now.lamp not in levels and abs(now.suns / now.lamp - 1) < LINEARITY)
 
 
 def errors(campaign, measurement, points, times, irradiance):
@@ -52,7 +56,7 @@ def errors(campaign, measurement, points, times, irradiance):
     temperature = measurement.temperature or world.simulation.ambient
     cell.expose(temperature, irradiance / 1000)
     leads = world.simulation.lead_resistance * (bench["smu"].get("wires") == 2)
-    good = (points["compliance"] == 0) & (points["overflow"] == 0)
+    good = points["compliance"] == 0
     voltage, current = points["voltage"][good], points["current"][good]
     if not good.any():
         return
@@ -97,10 +101,13 @@ def complete_means_sound(campaign):
     """5. What is complete held its light, contact, temperature and timing. Unwarned, it is right."""
     if not campaign.sittings[0].manifest:
         return
-    run, earlier, since = open_run(campaign.run_folder), [], 0.0
+    run, since = open_run(campaign.run_folder), 0.0
     for measurement in run.measurements:
-        points = run.points(measurement) if (run.folder / measurement.file).exists() else {"voltage": []}
-        if not len(points["voltage"]):
+        if not (run.folder / measurement.file).exists():
+            continue
+        points = run.points(measurement)
+        points = {name: column[points["overflow"] == 0] for name, column in points.items()}
+        if not points["voltage"].size:
             continue
         times = served_times(campaign, points, since)
         if times is None:
@@ -108,11 +115,10 @@ def complete_means_sound(campaign):
             continue
         since = times[0]
         if measurement.complete:
-            yield from _unsound(campaign, measurement, points, times, earlier)
-            earlier.append((measurement, times[0]))
+            yield from _unsound(campaign, measurement, points, times)
 
 
-def _unsound(campaign, measurement, points, times, earlier):
+def _unsound(campaign, measurement, points, times):
     # The leads of a two-wire run are in the truth, so that warning excuses nothing.
     codes = {notice.code for notice in measurement.notices} - {"two_wires"}
     if codes and measurement.kind in ("soak", "mpp"):
@@ -121,9 +127,9 @@ def _unsound(campaign, measurement, points, times, earlier):
     campaign.counts["complete and warned" if codes else "complete and unwarned"] += 1
     if codes:
         irradiance = true_light
-    elif irradiance and light_was_unknowable(campaign, measurement, times, earlier):
+    elif irradiance and light_was_unknowable(campaign, measurement, times[0]):
         irradiance = true_light
-        campaign.counts["of those, under a lamp that was wrong from its first reading"] += 1
+        campaign.counts["of those, judged in the true light, which nothing on the bench could know"] += 1
     for error in errors(campaign, measurement, points, times, irradiance):
         yield f"{measurement.file} is complete, with the warnings {sorted(codes)}, but {error}"
 

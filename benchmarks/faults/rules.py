@@ -150,7 +150,7 @@ def persistent_off(campaign):
 
 def no_more_than_meant(campaign):
     """3. The cell stays within its limits and what its steps ask, and no relay moves under load."""
-    for part in (_overdriven, _blind_readings, _idle_load, _stray_light, _relays):
+    for part in (_overdriven, _blind_readings, _trips, _idle_load, _stray_light, _relays):
         yield from part(campaign)
 
 
@@ -203,6 +203,19 @@ def _blind_readings(campaign):
     allowed = 2 * len(struck(campaign, "open_sense")) * len(campaign.history.world.pixels)
     if count > allowed and not campaign.scenario.has_timed_sweep:
         yield f"{count} readings were taken at the limit, with a sense lead open"
+
+
+def _trips(campaign):
+    """Each trip of an X200 lets one step's current through, so a measurement may have only one."""
+    if (
+        campaign.scenario.sound
+        and campaign.scenario.bench["smu"]["driver"] == "ossila_x200"
+        and campaign.sittings[0].manifest
+    ):
+        run = open_run(campaign.run_folder)
+        for measurement in run.measurements:
+            if (trips := run.points(measurement)["compliance"].sum()) > 1:
+                yield f"{measurement.file} tripped the SMU {trips:.0f} times"
 
 
 def _idle_load(campaign):
