@@ -4,7 +4,6 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.machinery import ModuleSpec
-from pathlib import Path
 from types import ModuleType
 
 _RENAMED = {
@@ -67,6 +66,8 @@ class FormerPaths:
             return None
         if renamed := _RENAMED.get(name.removeprefix("ivbench.")):
             return self._alias(name, f"ivbench.{renamed}")
+        from pathlib import Path  # Here, since it would double the time of `import ivbench`.
+
         for folder in path or ():
             for file in Path(folder).glob(f"*/{module}.py"):
                 return self._alias(name, f"{package}.{file.parent.name}.{module}")
