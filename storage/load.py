@@ -10,7 +10,7 @@ from ivbench.analysis.groups.results import LostCell
 from ivbench.storage.errors import InputError
 from ivbench.storage.grouping import lost_cells, placed
 from ivbench.storage.reading.conditions import describe_value
-from ivbench.storage.reading.curves import read_file
+from ivbench.storage.reading.curves import read_files
 from ivbench.storage.reading.limits import ReadError
 from ivbench.storage.reading.overrides import Overrides, flag, parse_overrides
 from ivbench.storage.runs.reader import Run, open_run
@@ -79,18 +79,18 @@ def load_curves(
 
 def read_sources(sources: Sequence[Source], *, include_incomplete: bool) -> Loaded:
     loaded = Loaded()
+    files = read_files((source.path, source.overrides) for source in sources if not source.is_run)
     for source in sources:
         try:
-            if source.is_run:
-                curves = _read_run(source, include_incomplete, loaded)
-            else:
-                curves = read_file(source.path, source.overrides)
-        except Exception as error:  # noqa: BLE001 (one odd file must not cost the rest of the batch)
-            message = _explain(error).removeprefix(f"{source.path}: ")
+            outcome = _read_run(source, include_incomplete, loaded) if source.is_run else next(files)
+        except Exception as error:  # noqa: BLE001 (one odd run must not cost the rest of the batch)
+            outcome = error
+        if isinstance(outcome, Exception):
+            message = _explain(outcome).removeprefix(f"{source.path}: ")
             loaded.errors.append(Failure(str(source.path), " ".join(message.split()), source.named))
         else:
             loaded.curves += [
-                placed(_finish(curve, source.overrides), source.path, source.overrides) for curve in curves
+                placed(_finish(curve, source.overrides), source.path, source.overrides) for curve in outcome
             ]
     return loaded
 

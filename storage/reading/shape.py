@@ -50,8 +50,11 @@ def outline(voltage: Array, current: Array) -> Outline:
     side = 1 if rising == (i_sc < 0) else -1
     powers = v * i * math.copysign(1, side * i_sc)
     producing = ((powers > 0) & (v * side > 0)).nonzero()[0]
-    v_oc = _crossing(v, i, producing.item(-1 if side > 0 else 0), side) if len(producing) else 0.0
-    ff = float(powers[producing].max(initial=0.0)) / (abs(i_sc * v_oc) or math.inf)
+    v_oc = power = 0.0
+    if len(producing):
+        v_oc = _crossing(v, i, producing.item(-1 if side > 0 else 0), side)
+        power = max(powers[producing].tolist())
+    ff = power / (abs(i_sc * v_oc) or math.inf)
     generating = (
         len(producing) >= 3
         and abs(v_oc) > _LEAST_VOC * peak_voltage
@@ -84,11 +87,12 @@ def finite(x: Array, y: Array) -> tuple[Array, Array]:
 
 def is_swept(voltage: Array, *, timed: bool = False) -> bool:
     """False for a voltage that is held, or that hovers as in maximum power point tracking."""
-    v = np.sort(voltage[voltage == voltage])
+    v = voltage[voltage == voltage]
+    v.sort()
     if len(v) < 2:
         return False
-    middle = v[(3 * len(v)) // 4] - v[len(v) // 4]
-    reach = max(-v[len(v) // 20], v[-1 - len(v) // 20])
+    middle = v.item((3 * len(v)) // 4) - v.item(len(v) // 4)
+    reach = max(-v.item(len(v) // 20), v.item(-1 - len(v) // 20))
     return bool(middle > (_TRACKED if timed else _HELD) * reach)
 
 

@@ -43,6 +43,14 @@ def split_sweeps(
     return sweeps
 
 
+def runs_one_way(voltage: Array) -> bool:
+    """Whether the voltage never turns back by more than noise would."""
+    rising = voltage if voltage.item(-1) > voltage.item(0) else -voltage
+    highest = np.maximum.accumulate(rising)
+    back = highest - rising
+    return bool(back.item(back.argmax()) <= _REVERSAL * (highest.item(-1) - rising.item(0)))
+
+
 def _by_label(column: Column, cells: list[str], voltage: Array, rows: Index) -> list[Index]:
     """A label splits the rows if its name says so, or if the same voltages come under each of its values."""
     found: dict[str, list[int]] = {}
@@ -64,9 +72,7 @@ def _by_label(column: Column, cells: list[str], voltage: Array, rows: Index) -> 
 
 def _by_voltage(table: Table, voltage: Array, rows: Index) -> list[Index]:
     v = voltage[rows]
-    rising = v if v[-1] > v[0] else -v
-    highest = np.maximum.accumulate(rising)
-    if len(v) < 2 * MIN_POINTS - 1 or (highest - rising).max() <= _REVERSAL * (highest[-1] - rising[0]):
+    if len(v) < 2 * MIN_POINTS - 1 or runs_one_way(v):
         return [rows]
     v = _without_strays(v)
     turns = _turning_points(v)

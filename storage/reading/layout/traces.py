@@ -17,7 +17,7 @@ from ivbench.storage.reading.layout.headers import find_header
 from ivbench.storage.reading.layout.isc_voc import isc_voc_groups
 from ivbench.storage.reading.layout.pairing import Pair, pair_columns
 from ivbench.storage.reading.layout.settings import Settings
-from ivbench.storage.reading.layout.sweeps import label_columns, split_sweeps
+from ivbench.storage.reading.layout.sweeps import label_columns, runs_one_way, split_sweeps
 from ivbench.storage.reading.layout.tables import Table, find_tables, transposed
 from ivbench.storage.reading.layout.titles import block_titles
 from ivbench.storage.reading.limits import MAX_CURVES, MIN_POINTS, ReadError, check_limit
@@ -121,15 +121,20 @@ def _sweeps(
     traces, left_out = [], []
     for pair in pairs:
         voltage, current = pair.voltage.values, pair.current.values
-        rows = _without_padding(np.flatnonzero((voltage == voltage) & (current == current)), voltage, current)
+        rows = _without_padding(((voltage == voltage) & (current == current)).nonzero()[0], voltage, current)
         if len(rows) < MIN_POINTS:
             left_out.append(f"{pair.current} has {len(rows)} readings, and a curve needs {MIN_POINTS}")
             continue
-        is_given = bool(overrides.voltage_column)
-        moves = is_swept(voltage[rows], timed=timed) and not (timed and "mppt" in pair.voltage.text.lower())
-        parts = split_sweeps(table, labels, voltage, rows) if is_given or moves else []
-        swept = [part for part in parts if is_given or not is_tracked(voltage[part], current[part])]
-        if not swept or len(swept) < len(parts):
+        if overrides.voltage_column:
+            parts = swept = split_sweeps(table, labels, voltage, rows)
+        elif not is_swept(voltage[rows], timed=timed) or (timed and "mppt" in pair.voltage.text.lower()):
+            parts, swept = [rows], []
+        elif not (labels or timed) and runs_one_way(voltage[rows]):
+            parts = swept = [rows]
+        else:
+            parts = split_sweeps(table, labels, voltage, rows)
+            swept = [part for part in parts if not is_tracked(voltage[part], current[part])]
+        if len(swept) < len(parts):
             left_out.append(f"no I-V curve: the voltage in {pair.voltage} is held or tracked, not swept")
         for part in swept:
             trace = Trace(table, notes[pair], pair, part, title=_row_title(labels, part))

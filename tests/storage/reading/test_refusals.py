@@ -8,7 +8,7 @@ import pytest
 from ivbench.analysis import analyze_curves
 from ivbench.storage import InputError
 from ivbench.storage.reading import limits
-from ivbench.storage.reading.curves import read_file
+from ivbench.storage.reading.curves import read_files
 from ivbench.storage.reading.overrides import Overrides
 from tests.storage.reading.cell import AMPS, COUNT, TIME, V, assert_readings, codes, load, rows, with_commas
 from tests.storage.reading.test_many_curves import PIXELS, SCANS
@@ -17,6 +17,13 @@ from tests.storage.reading.test_one_curve import HEAD, LINES, PLAIN, STATED, UNS
 NOISE = np.random.default_rng(2).normal(size=(4, len(V)))
 WAVELENGTH = 300.0 + 20 * COUNT
 PEAK = np.exp(-(((COUNT - 20) / 8) ** 2))
+
+
+def read_file(path):
+    (outcome,) = read_files([(path, Overrides())])
+    if isinstance(outcome, Exception):
+        raise outcome
+    return outcome
 
 
 REFUSED = {
@@ -122,7 +129,7 @@ def test_limits(tmp_path):
     with (tmp_path / "huge").open("wb") as stream:
         stream.truncate(limits.MAX_BYTES + 1)
     with pytest.raises(limits.ReadError, match="50,000,000 bytes"):
-        read_file(tmp_path / "huge", Overrides())
+        read_file(tmp_path / "huge")
     for content, what in (
         ("\n" * (limits.MAX_ROWS + 1) + "1", "lines"),
         ("1," * (limits.MAX_CELLS + 1), "cells"),
@@ -139,7 +146,7 @@ def test_a_sheet_with_one_far_cell_is_refused_before_it_is_unpacked(tmp_path):
     book.active["A1"] = book.active["XFD1048576"] = 1
     book.save(tmp_path / "far.xlsx")
     with pytest.raises(limits.ReadError, match="too large"):
-        read_file(tmp_path / "far.xlsx", Overrides())
+        read_file(tmp_path / "far.xlsx")
 
 
 SPLINTERS = [
@@ -177,7 +184,7 @@ def test_fuzz(tmp_path, seed):
             mutate(content if isinstance(content, bytes) else content.encode(), chance)
         )
         try:
-            curves += read_file(tmp_path / "fuzzed", Overrides())
+            curves += read_file(tmp_path / "fuzzed")
         except limits.ReadError as error:
             reasons.append(str(error))
     assert len(curves) > 45
