@@ -71,7 +71,12 @@ def result_table(results: Sequence[CurveResult], keys: Sequence[TextColumn]) -> 
             for key in ("resistance_series", "n")
         ),
     ]
-    return TextTable("Each curve alone", keys, columns, [*withheld_notes(columns), *light_note(curves)])
+    dark = ["Rs and n of a dark curve are the single-diode fit's."] * any(
+        each.state == "dark" for each in results
+    )
+    return TextTable(
+        "Each curve alone", keys, columns, [*dark, *withheld_notes(columns), *light_note(curves)]
+    )
 
 
 def method_table(results: Sequence[CurveResult], keys: Sequence[TextColumn]) -> TextTable:
