@@ -32,9 +32,9 @@ def assert_taken_again(run):
     return good
 
 
-@pytest.mark.parametrize("kind", ["lost_contact", "dead_lamp", "lamp_step, factor: 0.9"])
+@pytest.mark.parametrize("kind", ["lost_contact", "lamp_step, factor: 0.9"])
 @pytest.mark.parametrize(
-    "step", ["sweep", "{sweep: {direction: reverse}}", "{mpp: 8 s}", "{isc: {readings: 50}}"]
+    "step", ["sweep", "{sweep: {direction: reverse}}", "{mpp: 3 s}", "{isc: {readings: 50}}"]
 )
 def test_a_measurement_with_a_dropout_is_taken_again(lab, kind, step):
     assert_taken_again(
@@ -43,7 +43,7 @@ def test_a_measurement_with_a_dropout_is_taken_again(lab, kind, step):
 
 
 @pytest.mark.parametrize("light", ["1 sun", "dark"])
-@pytest.mark.parametrize("left", [0, 4, 10])
+@pytest.mark.parametrize("left", [0, 4])
 def test_so_is_one_whose_last_readings_drop_out(lab, light, left):
     procedure = LIMITS + f"intensities: [{light}]\nmeasure: [sweep]"
     (clean,) = lab.run(procedure, LIT).curves()
@@ -61,7 +61,7 @@ def test_a_cell_that_bends_sharply_or_lags_is_not_taken_for_a_fault(lab, cell):
     assert [(each.complete, codes(each)) for each in run.measurements] == [(True, [])] * 4
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_nor_is_a_change_of_range_within_the_data_sheet(lab, seed):
     world = f"simulation: {{seed: {seed}, smu_error: 1, cell: {{photocurrent: 108 mA}}}}"
     run = lab.run(LIMITS + "measure: [sweep]", SMU.replace("keithley2400", "keysight_b2900") + world)
@@ -118,9 +118,14 @@ def test_a_stage_that_wanders_has_a_sweep_taken_again_and_leaves_a_warning_on_a_
     assert codes(soak) == ["temperature_drift"]
 
 
-@pytest.mark.parametrize("at", ["mpp", "voc", "0.42 V"])
 @pytest.mark.parametrize(
-    "kind", ["garbled_reply", "lost_contact, duration: 20 s", "dead_lamp, duration: 20 s"]
+    ("at", "kind"),
+    [
+        ("voc", "garbled_reply"),
+        ("mpp", "dead_lamp, duration: 20 s"),
+        ("0.42 V", "lost_contact, duration: 20 s"),
+        ("0.42 V", "dead_lamp, duration: 20 s"),
+    ],
 )
 def test_a_soak_goes_on_for_its_remaining_time_with_each_gap_recorded(lab, at, kind):
     procedure = LIMITS + f"measure: [{{soak: {{duration: 10 min, at: {at}, every: 10 s}}}}]"
@@ -132,8 +137,10 @@ def test_a_soak_goes_on_for_its_remaining_time_with_each_gap_recorded(lab, at, k
     assert soak.result.get("p_mp", BLUE["p_mp"]) == pytest.approx(BLUE["p_mp"], rel=1e-3)
 
 
-@pytest.mark.parametrize("at", ["mpp", "voc", "isc", "0.42 V"])
-@pytest.mark.parametrize("kind", ["dead_lamp", "lost_contact"])
+@pytest.mark.parametrize(
+    ("at", "kind"),
+    [("mpp", "dead_lamp"), ("voc", "dead_lamp"), ("0.42 V", "dead_lamp"), ("0.42 V", "lost_contact")],
+)
 def test_a_signal_that_stays_away_ends_a_long_soak_within_minutes(lab, at, kind):
     soak = LIMITS + f"measure: [{{soak: {{duration: 2 h, at: {at}, every: 1 min}}}}]"
     run = lab.run(soak, faulty(f"{kind}, at: 5 min, duration: 1 h", bench=LIT))

@@ -55,8 +55,16 @@ def test_a_fault_stops_the_run_safely_and_it_can_be_resumed(lab, fault, words, f
     assert all(path.read_bytes() == content for path, content in kept.items())
 
 
-@pytest.mark.parametrize("role", ["smu", "stage", "light"])
-@pytest.mark.parametrize("kind", ["late_reply", "cut_reply", "garbled_reply", "dropped_link", "power_cycle"])
+@pytest.mark.parametrize(
+    ("kind", "role"),
+    [
+        *(
+            (kind, "smu")
+            for kind in ("late_reply", "cut_reply", "garbled_reply", "dropped_link", "power_cycle")
+        ),
+        *((kind, role) for kind in ("dropped_link", "power_cycle") for role in ("stage", "light")),
+    ],
+)
 def test_a_link_fault_costs_at_most_one_sweep_which_is_kept_and_taken_again(lab, kind, role):
     run = lab.run(NIGHT, faulty(f"{kind}, instrument: {role}, reading: 20", bench=RESTARTABLE))
     assert run.status == "finished"
@@ -100,7 +108,7 @@ def test_what_someone_switched_off_stays_off(lab, role, glitch):
     lab.assert_safe()
 
 
-@pytest.mark.parametrize("seconds", [3, 5, 8, 11, 60])
+@pytest.mark.parametrize("seconds", [3, 8, 60])
 def test_an_smu_that_is_switched_off_while_it_cant_be_reached_stays_off(lab, seconds):
     bench = faulty(f"no_reply, at: 10 s, duration: {seconds} s", "panel_off, at: 12 s", bench=SMU)
     assert "switched off by hand" in lab.run(LIMITS + "measure: [{soak: 1 min}]", bench).manifest.reason

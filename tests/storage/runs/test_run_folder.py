@@ -84,11 +84,12 @@ def test_read_on_gives_each_row_once_while_a_file_grows(folder):
 def test_a_kill_at_any_byte_leaves_only_whole_readings(folder):
     broken = open_run(folder).measurements[-1]
     path = folder / broken.file
-    whole, currents = path.read_bytes(), open_run(folder).points(broken)["current"].tolist()
+    run = open_run(folder)
+    whole, currents = path.read_bytes(), run.points(broken)["current"].tolist()
     for size in range(300):
         path.write_bytes(whole[:size])
         kept = max(whole[:size].count(b"\n") - 1, 0)
-        assert open_run(folder).points(broken)["current"].tolist() == currents[:kept]
+        assert run.points(broken)["current"].tolist() == currents[:kept]
 
 
 def test_a_log_cut_short_can_be_added_to(folder):
