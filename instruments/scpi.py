@@ -52,6 +52,17 @@ def read_identity(link: Link, model_pattern: str, expected: str) -> Identity:
     raise InstrumentError(f"{link}: expected {expected}, but another model answered: {text!r}; {hint}")
 
 
+def read_errors(link: Link, query: str, pattern: str) -> list[str]:
+    """Empty an error queue. The two groups of `pattern` are an error's code and its text."""
+    errors = []
+    for _ in range(_QUEUE_DEPTH):
+        code, text = link.ask(query, pattern, duration=1.0)
+        if float(code) == 0:
+            break
+        errors.append(f"{float(code):.0f} {text.split(';')[0]}".strip())
+    return errors
+
+
 class ScpiInstrument(Instrument):
     """An instrument with `*IDN?` and `:SYST:ERR?`."""
 
@@ -72,13 +83,7 @@ class ScpiInstrument(Instrument):
         return InstrumentError(message)
 
     def _errors(self) -> list[str]:
-        errors = []
-        for _ in range(_QUEUE_DEPTH):
-            code, text = self.link.ask(":SYST:ERR?", r'([+-]?\d+), ?"([ -~]*)"', duration=1.0)
-            if int(code) == 0:
-                break
-            errors.append(f"{code} {text.split(';')[0]}")
-        return errors
+        return read_errors(self.link, ":SYST:ERR?", r'([+-]?\d+), ?"([ -~]*)"')
 
     def _ask_switch(self, query: str) -> bool:
         return is_on(self.link.ask(query, f"({SWITCH})")[0])

@@ -86,6 +86,11 @@ class ScpiTwin(Twin):
         self._events = _POWER_ON
         self.apply()
 
+    def panel_off(self) -> None:
+        for settings in self.state.values():
+            settings["output"] = False
+        self.apply()
+
     def on(self, pattern: str, handler: Handler) -> None:
         """Add a command, or a query if `pattern` ends in "?". A later one replaces an earlier one."""
         self._tree.insert(0, (nodes(pattern), pattern.endswith("?"), handler))

@@ -144,10 +144,9 @@ class SmuTwin(ScpiTwin):
         self.apply()
 
     def panel_off(self) -> None:
-        for channel, settings in self.state.items():
+        for channel in self.state:
             self.abort(channel)
-            settings["output"] = False
-        self.apply()
+        super().panel_off()
 
     def declare(self) -> None:
         self.defaults.update({"VOLT.list": (), "CURR.list": (), "stepped": None, "settling": 0.0})
