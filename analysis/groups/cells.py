@@ -144,8 +144,11 @@ def _fault(result: CurveResult) -> str | None:
     measured = result.measured
     if result.state == "unusable":
         return "its readings can't be used"
+    if result.state == "dead":
+        is_shorted = any(warning.code == "shorted_cell" for warning in result.warnings)
+        return "it is shorted" if is_shorted else "it is open, or gives only noise"
     if result.state != "light":
-        return "it is open or shorted" if result.state == "dead" else "it generates no current"
+        return "it generates no current"
     if not measured.p_mp:
         return "its sweep misses the maximum power point"
     if measured.ff is not None and measured.ff < _LEAST_FF:

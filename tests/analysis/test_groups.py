@@ -59,7 +59,7 @@ def test_a_cell_counts_once_by_its_best_sweep_nearest_the_standard():
 
 def test_each_cell_that_is_left_out_has_its_reason():
     failures = {
-        "open or shorted": sweep("dead", 0, state="dead"),
+        "is open": sweep("dead", 0, state="dead"),
         "no current": sweep("unlit", 0, state="dark"),
         "fill factor is 25.1 %": sweep("shunted", 3, ff=0.251),
         "5.0 % of its group's median": sweep("missed", 0.8),

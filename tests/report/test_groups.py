@@ -49,4 +49,4 @@ def test_every_cell_is_drawn_and_every_verdict_given(folder, conditions, first):
     print_groups(console, groups, full=True)
     text = " ".join(console.export_text().split())
     assert f"{NAME} is better." in text
-    assert "lost/S0_px0: it is open or shorted." in text
+    assert "lost/S0_px0: it is open, or gives only noise." in text
