@@ -26,15 +26,14 @@ from ivbench.analysis.numerics.stack import (
 from ivbench.analysis.readings.rounding import current_digit, voltage_digit
 
 BINS = 28
+KNEE = 0.9
+"""The share of Isc at which the knee starts."""
 FLICKER_TIME = 0.045
 """How long a lamp's flicker is taken to last, as a share of the sweep."""
 
 _MOST_REVERSE_BIAS = 0.2  # of Voc
-_MOST_FORWARD_CURRENT = 0.6  # of Isc. Further on, real cells leave every lumped model.
-_KNEE, _FEWEST_PAST_KNEE = (
-    0.9,
-    8,
-)  # A coarse sweep keeps so many readings below this share of Isc, regardless.
+_MOST_FORWARD_CURRENT = 0.4  # of Isc. Further on, real cells leave every lumped model.
+_FEWEST_PAST_KNEE = 8  # A coarse sweep keeps so many readings there, however far they go.
 _CURRENT_WEIGHT = 0.6  # of Isc against Voc, in the length of the curve.
 _FLAT = 1.0  # Isc/Voc. Where the curve is less steep, noise in the voltage does not show.
 _LEAST_VOC_ERROR = 1e-4  # of Voc, in a table
@@ -63,7 +62,7 @@ class Bins:
     flicker
         The standard deviation of the photocurrent.
     one_diode_error
-        The RMS residual of the one-diode fit, as a share of Isc.
+        The RMS residual of the one-diode fit beyond the noise, as a share of Isc.
     """
 
     count: Array
@@ -124,7 +123,7 @@ def _bin(sweeps: Sequence[Sweep]) -> Bins:
         )
     )
     model, slope = guide.current_and_slope(voltage)
-    past_knee = (model < _KNEE * i_sc).cumsum(axis=1)
+    past_knee = (model < KNEE * i_sc).cumsum(axis=1)
     valid &= (model > -_MOST_FORWARD_CURRENT * i_sc) | (past_knee <= _FEWEST_PAST_KNEE)
     residual, count = current - model, valid.sum(axis=1, keepdims=True)
     time = np.arange(valid.shape[1]) / count
@@ -143,6 +142,7 @@ def _bin(sweeps: Sequence[Sweep]) -> Bins:
     def mean(values: Array) -> Array:
         return sums(place, values * valid, BINS) / np.maximum(members, 1)
 
+    excess = ((residual**2 - variance - flicker**2) * valid).sum(axis=1, keepdims=True) / count
     centre = mean(voltage)
     model, slope = guide.current_and_slope(centre)
     return Bins(
@@ -156,7 +156,7 @@ def _bin(sweeps: Sequence[Sweep]) -> Bins:
         time=mean(time),
         variance=mean(variance) / np.maximum(members, 1),
         flicker=flicker,
-        one_diode_error=column([sweep.result.free_fit for sweep in sweeps], "rmse")[:, None] / i_sc,
+        one_diode_error=np.sqrt(np.maximum(excess, 0.0)) / i_sc,
         v_oc=v_oc,
     )
 

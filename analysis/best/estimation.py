@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ivbench.analysis.best.bins import Bins, bin_sweeps, bin_table, guides
+from ivbench.analysis.best.bins import KNEE, Bins, bin_sweeps, bin_table, guides
+from ivbench.analysis.best.budget import Evidence, with_efficiency
 from ivbench.analysis.best.model import Model
 from ivbench.analysis.best.posterior import infer
 from ivbench.analysis.best.problems import Problems, cell_temperature
 from ivbench.analysis.best.sweeps import Sweep, lit_sweeps
 from ivbench.analysis.best.terms import HEATING, TERMS
-from ivbench.analysis.best.verdict import Evidence, judge, with_efficiency
+from ivbench.analysis.best.verdict import in_basis, judge
 from ivbench.analysis.curve import Array
 from ivbench.analysis.diode import Diode
 from ivbench.analysis.results import Best, CurveResult
@@ -79,7 +80,7 @@ def best_of_series(results: Sequence[CurveResult], scales: Sequence[float] | Non
         problems = Problems.of(model, Bins.joined(parts), guide, curves[:1]).at_one_temperature(curves)
         evidence = _weigh(model, problems)[0]._replace(levels=levels, table=tables)
         slopes = np.array([sweep.result.least_slope or np.inf for sweep in sweeps]) / relative
-        return judge(sweeps[0].result, evidence, float(slopes.min()), scale)
+        return in_basis(judge(sweeps[0].result, evidence, float(slopes.min())), scale)
 
 
 def _choose(sweeps: list[Sweep], factors: Array) -> list[Sweep]:
@@ -134,6 +135,7 @@ def _weigh(model: Model, problems: Problems) -> list[Evidence]:
         found.spread,
         found.imperfect,
         found.misfit,
+        (problems.valid & (problems.current < KNEE))[:, 0].sum(axis=1),
         problems.flicker[:, 0, 0] ** 2 > least_white,
         lag[:, 0].any(axis=1),
     )

@@ -108,7 +108,8 @@ class Model:
     def voc_slope(self, parameters: Array) -> tuple[Array, Array]:
         """dVoc/d ln(light) over the brightest decade, with no ohmic shunt or heating, and its gradient."""
         p = self._named(parameters)
-        p["conductance"] = p["kelvin"] = zero = np.zeros_like(p["a"])
+        zero, ohmic = np.zeros_like(p["a"]), {"conductance", *(t.size.name for t in self.terms if t.ohmic)}
+        p |= dict.fromkeys([*ohmic, "kelvin"], zero)
         p["brightness"], p["light"] = _DECADE, parameters[:, len(self.place), None, None] * _DECADE
         # From above, Newton's method can't overshoot.
         x = 1 + p["a"] * np.log(p["light"] / p["diode"])
@@ -119,7 +120,7 @@ class Model:
         weighted = [(junction.by_parameters(), 1 / junction.conductance)]
         gradient = np.zeros_like(parameters)
         for derivatives, weight in [*weighted, *((effect[2](), np.ones_like(x)) for effect in effects)]:
-            for name in derivatives.keys() - {"light", "conductance"}:
+            for name in derivatives.keys() - {"light", *ohmic}:
                 gradient[:, self.place[name]] -= np.diff(derivatives[name] * weight)[:, 0, 0]
         v_oc = x + sum(effect[0] for effect in effects)
         return -np.diff(v_oc)[:, 0, 0] / np.log(10), gradient / np.log(10)

@@ -19,18 +19,22 @@ from ivbench.analysis.curve import Array, Mask
 from ivbench.analysis.numerics.least_squares import descend
 from ivbench.analysis.numerics.stack import Index
 
+LIKELY_BARRIER = 0.5
+"""The probability from which a cell is taken to have a barrier."""
+
 # A first step, and a later one, that promise less in χ² are left to the algebra. A clean curve takes none.
-_SETTLED = (40.0, 5.0)
+_SETTLED = (40.0, 8.0)
 _MOST_STEPS = 30
-_BASE_PARAMETERS = 5
 _BEYOND_NOISE = 2.5  # χ² for each degree of freedom. A smaller excess just scales all the errors.
 _REFITS = 2
+_ROUGH_MISFIT = 3e-3  # of Isc
 _NOTABLE_BARRIER = 0.002  # A smaller one moves the fit too little to matter.
 _DECISIVE = 20  # Readings that make one diode so many times less likely have ruled it out.
 
 _IDEAL_DIODES = 0.7  # The share of cells whose main diode has n = 1.
 _IDEALITY_RANGE = 1.0  # That of the others is even from 1 to about 2,
 _BELOW_IDEAL = 0.03  # and this much rarer below 1.
+_FOLLOWED = ("series", "a", BARRIER.size.name, SPREAD.size.name)  # The slope of Voc takes the place of `a`.
 _ROOT_TWO_PI = np.sqrt(2 * np.pi)
 
 
@@ -46,9 +50,9 @@ class Posterior(NamedTuple):
     imperfect
         From 0 to 1, how far the readings speak against one diode.
     barrier, barrier_size
-        The probability of that term, and its size in the fit.
+        The probability of that term, and how large it may then be.
     spread
-        The size of that term, times its probability.
+        The expected size of that term.
     misfit
         The RMS residual beyond the noise, as a share of Isc.
     """
@@ -83,23 +87,24 @@ class _Mixture(NamedTuple):
 
 def infer(model: Model, problems: Problems) -> Posterior:
     """Fit each problem, allowing for larger errors where its residuals are beyond the noise."""
-    freedom = np.maximum(problems.valid.sum(axis=(1, 2)) - _BASE_PARAMETERS, 1)
-    fit, misfit = _fit(model, problems), np.zeros(len(freedom))
+    if problems.valid.shape[1] > 1:
+        # The first curve's fit may be far from the others, and tight errors would make the first steps wild.
+        rough = replace(problems, misfit=np.full_like(problems.misfit, _ROUGH_MISFIT))
+        problems = replace(problems, start=_fit(model, rough).parameters)
+    fit, misfit = _fit(model, problems), np.zeros(len(problems.start))
     for _ in range(_REFITS):
-        beyond = np.isfinite(fit.cost) & (fit.cost > _BEYOND_NOISE * freedom)
+        beyond = np.isfinite(fit.cost) & (fit.cost > _BEYOND_NOISE * problems.freedom)
         if len(rows := np.flatnonzero(beyond)):
             poor = replace(problems[rows], start=fit.parameters[rows])
             poor, misfit[rows] = poor.allowing_for(poor.residuals(model, poor.start, slice(None))[:, :, -1])
             problems.misfit[rows], problems.temperature_error[rows] = poor.misfit, poor.temperature_error
             _put(fit, rows, _fit(model, poor))
-    found = _average(model, problems, fit, np.maximum(fit.cost / freedom, 1.0), misfit)
+    found = _average(model, problems, fit, misfit)
+    fitted = fit.parameters[:, model.place[BARRIER.size.name]]
     # A barrier and a spread can cancel, which leaves the fit far from any likely cell.
-    if len(rows := np.flatnonzero((found.barrier < 0.5) & (found.barrier_size > _NOTABLE_BARRIER))):
+    if len(rows := np.flatnonzero((found.barrier < LIKELY_BARRIER) & (fitted > _NOTABLE_BARRIER))):
         again = problems[rows]
-        fit = _fit(model, again, without=BARRIER)
-        _put(
-            found, rows, _average(model, again, fit, np.maximum(fit.cost / freedom[rows], 1.0), misfit[rows])
-        )
+        _put(found, rows, _average(model, again, _fit(model, again, without=BARRIER), misfit[rows]))
     return found
 
 
@@ -132,28 +137,27 @@ def _fit(model: Model, problems: Problems, without: Term | None = None) -> _Fit:
     return _Fit(parameters, cost - (precision * away * away).sum(axis=1), normal, gradient - precision * away)
 
 
-def _linearised(model: Model, problems: Problems, fit: _Fit, scatter: Array) -> _Mixture:
-    """Rs, the slope of Voc, the excess of `a` over the ideal one, and the terms' sizes from the last on.
-
-    The readings' variance is taken `scatter` times, and sizes may as yet be negative.
-    """
+def _linearised(model: Model, problems: Problems, fit: _Fit) -> _Mixture:
+    """The `_FOLLOWED` quantities, then those to split by: `a` less the ideal one, and the terms' sizes."""
+    scatter = np.maximum(fit.cost / problems.freedom, 1.0)
     identity, precision = np.eye(len(model.centre)), problems.deviation**-2.0
     normal = np.where(np.isfinite(fit.cost)[:, None, None], fit.normal / scatter[:, None, None], 0.0)
     normal += (precision[:, None] + 1e-12 * normal + 1e-9) * identity
     gradient = fit.gradient / scatter[:, None] + (fit.parameters - model.centre) * precision
-    names = ("series", "a", "a", *(term.size.name for term in reversed(model.terms)))
+    names = (*_FOLLOWED, "a", *(term.size.name for term in reversed(model.terms)))
     places = [model.place[name] for name in names]
     values, picked = fit.parameters[:, places], np.repeat(identity[None, places], len(scatter), axis=0)
     values[:, 1], picked[:, 1] = model.voc_slope(fit.parameters)
-    values[:, 2] -= problems.ideal
+    excess = len(_FOLLOWED)
+    values[:, excess] -= problems.ideal
     response = np.linalg.solve(normal, picked.swapaxes(1, 2))
     mean, covariance = values - (response * gradient[:, :, None]).sum(axis=1), picked @ response
-    covariance[:, 2, 2] += problems.ideal_error**2
+    covariance[:, excess, excess] += problems.ideal_error**2
     return _Mixture(np.zeros((1, len(mean))), mean.T[:, None], covariance.transpose(1, 2, 0)[:, :, None])
 
 
-def _average(model: Model, problems: Problems, fit: _Fit, scatter: Array, misfit: Array) -> Posterior:
-    mixture = _linearised(model, problems, fit, scatter)
+def _average(model: Model, problems: Problems, fit: _Fit, misfit: Array) -> Posterior:
+    mixture = _linearised(model, problems, fit)
     for term in model.terms:
         # The normal prior is in the fit already, so it is divided out at zero, and doubled above.
         at_zero = (1 - term.prevalence) * term.size.deviation * _ROOT_TWO_PI
@@ -163,7 +167,7 @@ def _average(model: Model, problems: Problems, fit: _Fit, scatter: Array, misfit
     weight = np.exp(mixture.log_weight - mixture.log_weight.max(axis=0)).T.copy()
     weight /= weight.sum(axis=1, keepdims=True)
     means = mixture.mean.transpose(2, 0, 1).copy()
-    variances = mixture.covariance[[0, 1], [0, 1]].transpose(2, 0, 1).copy()
+    variances = np.einsum("qqmp->pqm", mixture.covariance).copy()
     one_diode, prior = weight.shape[1] // 2, math.prod(1 - term.prevalence for term in model.terms)
 
     def has(term: Term) -> Mask:
@@ -177,15 +181,16 @@ def _average(model: Model, problems: Problems, fit: _Fit, scatter: Array, misfit
 
     mean, variance = moments(weight)
     unheated = moments(weight * ~has(HEATING) + 1e-300)[1] if HEATING in model.terms else variance
+    barrier, barrier_variance = (each[:, 2] for each in moments(weight * has(BARRIER) + 1e-300))
     return Posterior(
-        mean=np.where(np.isfinite(fit.cost)[:, None], mean, np.nan),
-        deviation=np.sqrt(variance),
-        noise=np.sqrt(np.abs(variances[:, :, one_diode])),
-        heating=np.sqrt(np.maximum(variance - unheated, 0)),
+        mean=np.where(np.isfinite(fit.cost)[:, None], mean[:, :2], np.nan),
+        deviation=np.sqrt(variance[:, :2]),
+        noise=np.sqrt(np.abs(variances[:, :2, one_diode])),
+        heating=np.sqrt(np.maximum(variance - unheated, 0)[:, :2]),
         imperfect=np.clip(np.log(prior / (weight[:, 0] + weight[:, one_diode])) / np.log(_DECISIVE), 0, 1),
         barrier=(weight * has(BARRIER)).sum(axis=1),
-        barrier_size=fit.parameters[:, model.place[BARRIER.size.name]],
-        spread=(weight * has(SPREAD)).sum(axis=1) * fit.parameters[:, model.place[SPREAD.size.name]],
+        barrier_size=np.fmax(barrier + np.sqrt(barrier_variance), 0.0),
+        spread=np.maximum(mean[:, 3], 0.0),
         misfit=misfit,
     )
 

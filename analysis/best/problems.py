@@ -26,8 +26,9 @@ _DRIFT = 0.003  # of the light, over a sweep
 _TABLE_LIGHT = 0.002  # of a table's Isc, as a measure of its light
 
 # What no term describes is a smooth random error along the curve: a Matérn process of order 3/2.
-_LEAST_MISFIT, _EXACT = 2e-4, 1e-6  # of Isc. It is less only where one diode fits better than that.
-_MISFIT_IN_VOLTAGE = 0.3  # Voc for each Isc of it
+_LEAST_MISFIT, _EXACT = 2e-4, 1e-6  # of Isc
+_UNDESCRIBED = 0.3  # of the one-diode misfit. A single curve is allowed only this, where that is less.
+_MISFIT_IN_VOLTAGE = 0.7  # Voc for each Isc of it
 _MISFIT_LENGTH = 0.15  # of the curve
 _MISFIT_OVER_RESIDUAL = 2.0  # The fit absorbs most of it, so it is larger than what is left.
 _APART = np.sqrt(3) * np.abs(np.arange(BINS) - np.arange(BINS)[:, None]) / (BINS * _MISFIT_LENGTH)
@@ -112,7 +113,7 @@ class Problems:
             flicker=bins.flicker / ampere,
             kelvin=((volt - junction) / kelvin[:, None] - per_kelvin) / volt,
             temperature_error=np.full(bins.flicker.shape, _UNSEEN_KELVIN),
-            misfit=np.clip(bins.one_diode_error[:, :1], _EXACT, _LEAST_MISFIT),
+            misfit=np.clip(_UNDESCRIBED * bins.one_diode_error[:, :1], _EXACT, _LEAST_MISFIT),
             start=np.clip(start, model.lower, model.upper),
             deviation=np.tile(model.deviation, (count, 1)),
             ideal=ideal[:, 0],
@@ -121,6 +122,11 @@ class Problems:
 
     def __getitem__(self, rows: Index) -> Self:
         return type(self)(**{name: values[rows] for name, values in vars(self).items()})
+
+    @property
+    def freedom(self) -> Index:
+        """The bins that each problem has beyond the five parameters of one diode."""
+        return np.asarray(np.maximum(self.valid.sum(axis=(1, 2)) - 5, 1))
 
     def at_one_temperature(self, curves: Sequence[Curve]) -> Self:
         """The one problem of `curves`, with the voltages of each moved to the first one's temperature."""
@@ -140,7 +146,13 @@ class Problems:
         deviation = self.deviation.copy()
         deviation[0, -len(curves) :][[curve.kind == "isc_voc" for curve in curves]] = _TABLE_LIGHT
         voltage = self.voltage + warmer[:, None] * self.kelvin
-        return replace(self, voltage=voltage, temperature_error=error[None, :, None], deviation=deviation)
+        return replace(
+            self,
+            misfit=np.full_like(self.misfit, _LEAST_MISFIT),
+            voltage=voltage,
+            temperature_error=error[None, :, None],
+            deviation=deviation,
+        )
 
     def residuals(self, model: Model, parameters: Array, rows: Index | slice) -> Array:
         """As `Model.residuals`, for some of the problems."""

@@ -47,6 +47,8 @@ class Term(NamedTuple):
         Further parameters.
     needs_levels
         True if only several light levels can show it.
+    ohmic
+        True for a shunt that is ohmic at each light, and so is left out of n.
     """
 
     size: Parameter
@@ -55,6 +57,7 @@ class Term(NamedTuple):
     voltage: Callable[[Array, Values], Effect] | None = None
     shape: tuple[Parameter, ...] = ()
     needs_levels: bool = False
+    ohmic: bool = False
 
 
 def diode(x: Array, size: Array, a: Array) -> tuple[Array, Array, Callable[[], tuple[Array, Array]]]:
@@ -97,6 +100,12 @@ def _collection(x: Array, p: Values) -> Effect:
     return p["light"] * share, slope, lambda: {"collection": by_size, "built_in": -slope, "light": share}
 
 
+def _photoshunt(x: Array, p: Values) -> Effect:
+    """A shunt whose conductance follows the light, as in De Soto's model."""
+    slope = p["photoshunt"] * p["light"]
+    return slope * x, slope, lambda: {"photoshunt": p["light"] * x, "light": p["photoshunt"] * x}
+
+
 def _barrier(current: Array, p: Values) -> Effect:
     """A resistance that grows towards forward bias, as that of a rectifying contact does."""
     shape = np.exp(-current) - 1 + current
@@ -121,7 +130,7 @@ SPREAD = Term(
 )
 """Parts of the cell lie behind more resistance than others. `Model` solves this one itself."""
 
-BARRIER = Term(Parameter("barrier", 0.0, 0.02, 0.0, 1.0), 0.03, voltage=_barrier)
+BARRIER = Term(Parameter("barrier", 0.0, 0.01, 0.0, 1.0), 0.05, voltage=_barrier)
 HEATING = Term(Parameter("heating", 0.0, 2.0, 0.0, 30.0), 0.3, voltage=_heating, needs_levels=True)
 
 TERMS = (
@@ -143,7 +152,8 @@ TERMS = (
         loss=_collection,
         shape=(Parameter("built_in", 1.2, 0.15, 0.9, 2.0),),
     ),
-    Term(Parameter("steepening", 0.0, 0.12, 0.0, 0.5), 0.3, voltage=_steepening, needs_levels=True),
+    Term(Parameter("photoshunt", 0.0, 0.05, 0.0, 2.0), 0.3, loss=_photoshunt, needs_levels=True, ohmic=True),
+    Term(Parameter("steepening", 0.0, 0.12, 0.0, 0.5), 0.15, voltage=_steepening, needs_levels=True),
     SPREAD,
     BARRIER,
     HEATING,

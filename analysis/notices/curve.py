@@ -95,6 +95,11 @@ SECTIONS = {
             "The resistance grows towards forward bias, as at a rectifying contact, which adds to Rs",
             "Quote the interval, which allows for it. Measure warmer, where a barrier matters less",
         ),
+        "current_crowding": Entry(
+            "caution",
+            "A spread resistance falls with bias below its value at Vmp. Rs is given as the least slope",
+            "Quote the interval, which reaches higher. A smaller cell, or more fingers, lessen it",
+        ),
         "stacked_junctions": Entry(
             "caution",
             "In a tandem, or two to four cells in series, unequal photocurrents make Rs read high",

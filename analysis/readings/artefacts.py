@@ -254,7 +254,7 @@ def find_ragged_tail(stack: Stack) -> Mask:
     found, i_sc = np.zeros_like(stack.valid), stack.current_at_zero
     past = (i_sc > _OFF_AXIS * stack.scale) & (stack.node_current.min(axis=1) < (1 - _PAST_VOC) * i_sc)
     digit = voltage_digit(stack.node_voltage, stack.node_valid)
-    for row in np.flatnonzero(past):
+    for row in np.flatnonzero(past).tolist():
         voltage, current = stack.nodes(row)
         lost = 1 - current / i_sc[row]
         first = int(np.count_nonzero(np.maximum.accumulate(lost) < _KNEE))

@@ -109,8 +109,7 @@ def _outlines(stack: Stack) -> Iterator[_Outline]:
     )
     ends = (voltage[:, 0], voltage[:, -1], current[:, 0], current[:, -1])
     columns = (stack.node_count, *ends, stack.current_at_zero, stack.scale, stack.noise, stack.bend, reach)
-    columns += (_is_aimless(stack),)
-    return map(_Outline, *(values.tolist() for values in columns))
+    return map(_Outline, *(values.tolist() for values in (*columns, _is_aimless(stack))))
 
 
 def _is_aimless(stack: Stack) -> Mask:

@@ -104,6 +104,7 @@ readings = st.one_of(st.floats(), st.floats(-1, 1), st.sampled_from([0.0, 0.1, 9
 def test_any_readings_give_a_result_with_no_negative_resistance(pairs, oriented):
     voltage, current = np.array(pairs).reshape(-1, 2).T
     record = analyze_curve(Curve(voltage=voltage, current=current, oriented=oriented)).to_dict()
+    assert (record["measured"]["ff"] or 0) < 1
     assert record["warnings"]
     for part in ("measured", "tangent", "fit"):
         assert all(value >= 0 for value in record[part].values() if isinstance(value, float))

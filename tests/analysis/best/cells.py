@@ -53,7 +53,7 @@ class Cell:
         for _ in range(40):
             voltage, current = self.terminals(middle := (low + high) / 2, suns)
             low, high = np.where(voltage < wanted, middle, low), np.where(voltage < wanted, high, middle)
-        scatter = np.random.default_rng(int(1000 * suns)).normal(0, noise * suns, 101)
+        scatter = np.random.default_rng(int(1000 * suns)).normal(0, noise * suns, len(wanted))
         return wanted, current + self.photocurrent * scatter
 
     def results(self, levels=LEVELS, **conditions):

@@ -9,7 +9,7 @@ from ivbench.analysis import analyze_curves
 from ivbench.analysis.best import best_of_series
 from ivbench.storage import load_curves
 from tests.analysis.best.cells import LEVELS, Cell, holds
-from tests.analysis.synthetic import as_curve
+from tests.analysis.synthetic import BLUE, as_curve, sweep
 
 CELL = Cell(rs=0.6, second=0.15, sheet=0.5)
 
@@ -73,3 +73,13 @@ def test_the_loana_cell(shared_data):
     best, tester = best_of_series(results), 0.279 / 3.97
     assert best.resistance_series == pytest.approx(tester, rel=0.1)
     assert all(holds(each, tester) for each in (best, *(result.best for result in results if result.best)))
+
+
+@pytest.mark.parametrize(("series", "shunt"), [(0.07, 50.0), (4.0, 40.0)])
+def test_a_shunt_that_follows_the_light(series, shunt):
+    cells = [
+        BLUE | {"resistance_series": series, "photocurrent": 0.1 * suns, "resistance_shunt": shunt / suns}
+        for suns in LEVELS
+    ]
+    best = best_of_series(analyze_curves([as_curve(*sweep(cell)) for cell in cells]))
+    assert (best.resistance_series, best.n) == pytest.approx((series, 1.5019), rel=0.01)

@@ -49,15 +49,17 @@ def test_a_curve_that_can_not_fix_rs_gives_a_bound_and_a_warning():
     assert result.to_dict()["warnings"][0]["level"] == "caution"
 
 
-def test_rs_is_never_above_the_least_slope():
+@pytest.mark.parametrize(("sheet", "code"), [(0.3, "current_crowding"), (1.0, "rs_undetermined")])
+def test_rs_is_never_above_the_least_slope(sheet, code):
     """Far into forward bias the current crowds at the contact, and the slope falls below the Joule Rs."""
-    voltage, current = Cell(rs=4.0, sheet=1.0).terminals(np.linspace(-0.1, 0.652, 3000), 1.0)
-    steps = np.linspace(0, voltage[-1], 150)
-    result = analyze_curve(as_curve(steps, np.interp(steps, voltage, current)))
+    voltage, current = Cell(rs=4.0, sheet=sheet).readings(noise=0, voltage=np.linspace(0, 0.9, 150))
+    result = analyze_curve(as_curve(voltage, current))
     assert result.least_slope == pytest.approx(-np.diff(voltage)[-1] / np.diff(current)[-1], rel=0.1)
     assert result.least_slope < 4.0
-    assert result.best.interval["resistance_series"][1] <= result.least_slope
-    assert doubts(result) == {"rs_undetermined"}
+    assert (
+        result.best.resistance_series or result.best.interval["resistance_series"][1]
+    ) == result.least_slope
+    assert doubts(result) == {code}
 
 
 def test_a_barrier_is_named_and_allowed_for():
