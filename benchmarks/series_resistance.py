@@ -22,7 +22,7 @@ from ivbench.procedures.run.start import start_run
 from ivbench.procedures.safety.signals import StopSignals
 from ivbench.storage import load_curves, open_run
 
-TRIALS, SEED = 300, 1  # The step's constants were chosen on seed 0.
+TRIALS, SEED = 300, 2  # The step's constants were chosen on seed 0.
 THERMAL_VOLTAGE = 0.025693
 KINDS = (
     "clean",

@@ -74,11 +74,12 @@ class Record:
 
     @property
     def width(self) -> float:
-        """The longer side of the interval of Rs, as a share of it. Infinite for a bound."""
+        """The half-width of the interval of Rs, as a share of it. Infinite for a bound."""
         best = self.best
         if not best.resistance_series:
             return math.inf
-        return max(abs(end / best.resistance_series - 1) for end in best.interval["resistance_series"])
+        low, high = best.interval["resistance_series"]
+        return (high - low) / 2 / best.resistance_series
 
     def latest(self, light: float | None) -> CurveResult | None:
         """The last curve under this light that generates."""

@@ -50,8 +50,7 @@ def test_every_method_is_exact_without_noise(cell, photoshunt):
         assert isotherm.disagreements == ()
         assert isotherm.best.grade == "measured"
         low, high = isotherm.best.interval["resistance_series"]
-        # `best` has one shunt for all levels, so it reads 5 % high where a large one follows the light.
-        assert low < cell["R_s"] < high or (photoshunt and cell is LOSSY)
+        assert low < cell["R_s"] < high
     assert ("shunt_follows_light" in codes(series)) == photoshunt
 
 

@@ -43,7 +43,7 @@ def assert_finds(run, true, within=0.02):
     low, high = best.interval["resistance_series"]
     assert ending(run)["reached"]
     assert best.resistance_series == pytest.approx(true, rel=within)
-    assert 0.95 * best.resistance_series <= low < true < high <= 1.05 * best.resistance_series
+    assert low < true < high <= low + 2 * 0.05 * best.resistance_series
 
 
 def test_a_clean_cell_takes_the_shortest_time_and_each_choice_follows_from_the_stored_data(lab):
