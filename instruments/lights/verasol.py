@@ -7,12 +7,11 @@ from dataclasses import replace
 from ivbench.instruments.errors import FaultError, InstrumentError
 from ivbench.instruments.lights.lamp import Lamp
 from ivbench.instruments.roles import Identity, require_within
-from ivbench.instruments.scpi import SCPI_LINK, SWITCH, is_on, read_identity
+from ivbench.instruments.scpi import SCPI_LINK, SWITCH, is_on, read_errors, read_identity
 
 _ON = 1
 _WARMING_UP = 8
 _FAULTS = {4: "its head is unplugged", 16: "it is too hot"}
-_QUEUE_DEPTH = 32
 _ROUNDING = 0.006  # Suns: it may report only two decimals.
 
 
@@ -67,10 +66,4 @@ class VeraSol(Lamp):
             raise InstrumentError(f"{self.link}: it refused {command!r}: {'; '.join(errors)}")
 
     def _errors(self) -> list[str]:
-        errors = []
-        for _ in range(_QUEUE_DEPTH):
-            error, code = self.link.ask("ERROR?", r"(([+-]?\d+)(?:[ ,:][ -~]*)?)")
-            if int(code) == 0:
-                break
-            errors.append(error)
-        return errors
+        return read_errors(self.link, "ERROR?", r"([+-]?\d+)(?:[ ,:]|$)([ -~]*)")

@@ -9,7 +9,7 @@ from ivbench.instruments.errors import InstrumentError
 from ivbench.instruments.links.link import NUMBER, Link
 from ivbench.instruments.options import OptionError
 from ivbench.instruments.roles import Identity, Reading, SmuSettings, require_choice
-from ivbench.instruments.scpi import SCPI_LINK, read_identity
+from ivbench.instruments.scpi import SCPI_LINK, read_errors, read_identity
 from ivbench.instruments.smus.models import RangeError, SmuModel
 from ivbench.instruments.smus.source_meter import (
     BYTES_PER_READING,
@@ -28,7 +28,6 @@ _VALUE = r"-?\d\.\d{6}e[+-]\d\d"  # In full, so that one with a digit missing do
 _LIST = "ivbench_v"  # Our variables, which stay in the unit.
 _ASSIGNMENTS_PER_LINE = 30  # A line may have 1024 bytes.
 _LONGEST_LIST_TIME = 900.0  # Seconds: time stamps wrap after 71 minutes, and autorange may take 4 cycles.
-_QUEUE_DEPTH = 32
 
 _AMPERES = (1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.1, 1.0)
 _SETTLING = {1e-7: 0.05, 1e-6: 5e-3, 1e-5: 1e-3}  # Estimates of its automatic delay.
@@ -127,15 +126,8 @@ class Keithley2600(SourceMeter):
     def command(self, *commands: str) -> None:
         message = ";".join(commands)
         self.link.write(f"errorqueue.clear();{message}")
-        errors = []
-        for _ in range(_QUEUE_DEPTH):  # Asked apart, because an error can end its line.
-            code, text = self.link.ask(
-                "print(errorqueue.next())", rf"({NUMBER})\t([ -~]*)\t[\t -~]*", duration=1.0
-            )
-            if not float(code):
-                break
-            errors.append(f"{float(code):.0f} {text}")
-        if errors:
+        # Asked apart, because an error can end its line.
+        if errors := read_errors(self.link, "print(errorqueue.next())", rf"({NUMBER})\t([ -~]*)\t[\t -~]*"):
             raise self._refusal(f"{self.link}: it refused {message[:200]!r}: {'; '.join(errors)}")
 
     def _ask_numbers(self, *queries: str) -> list[float]:

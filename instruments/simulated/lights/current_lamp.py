@@ -8,11 +8,6 @@ _SUNS_AT_MOST = 1.2
 class CurrentLampTwin(ScpiTwin):
     """The lamp gives 1 sun at `current_at_one_sun`, or else 1.2 suns at `max_current`."""
 
-    def panel_off(self) -> None:
-        for settings in self.state.values():
-            settings["output"] = False
-        self.apply()
-
     def shine(self, current: float) -> None:
         one_sun = self.options.get("current_at_one_sun") or self.options["max_current"] / _SUNS_AT_MOST
         self.world.shine(current / one_sun)

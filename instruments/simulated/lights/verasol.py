@@ -21,9 +21,5 @@ class VeraSolTwin(ScpiTwin):
         """Every command is answered, if only by an empty message."""
         return (super().respond(message) or "") if message.strip() else None
 
-    def panel_off(self) -> None:
-        self.state[1]["output"] = False
-        self.apply()
-
     def apply(self) -> None:
         self.world.shine(self.state[1]["amplitude"] * self.state[1]["output"])

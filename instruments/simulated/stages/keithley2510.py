@@ -56,10 +56,6 @@ class Keithley2510Twin(ScpiTwin):
             settings["output"], self._trip = False, side
         self.world.target = settings["setpoint"] + ZERO_CELSIUS if settings["output"] else None
 
-    def panel_off(self) -> None:
-        self.state[1]["output"] = False
-        self.apply()
-
     def reset(self) -> None:
         super().reset()
         self._trip = ""
