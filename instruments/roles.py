@@ -205,6 +205,9 @@ class Smu(Instrument):
     wires: int | None = None
     """2 or 4, where the driver knows."""
 
+    limit_is_a_trip: bool = False
+    """True where passing the current limit cuts the output, in place of holding the current there."""
+
     @property
     def digital_lines(self) -> Sequence[int]:
         """The numbers of this model's output lines (of any of the family, before `identify`)."""
