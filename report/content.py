@@ -211,7 +211,7 @@ def _batch_sections(
 ) -> list[Section]:
     """In place of a chapter for each sample. The curves in `first` are sure to be shown in detail."""
     names = [
-        name if each.curve.sample in name else f"{each.curve.sample}: {name}"
+        name if each.curve.sample.rpartition("/")[2] in name else f"{each.curve.sample}: {name}"
         for name, each in zip(distinct_names(results), results, strict=True)
     ]
     advice = note(f"Report on at most {_MOST_CHAPTERS} samples at a time to get every figure for each.")

@@ -13,7 +13,7 @@ from ivbench.storage.runs.reader import Run
 
 _WORST_FIRST = ("serious", "caution", "note")
 _SAID_ELSEWHERE = ("pixel_passed_over", "rs_not_reached")  # With the pixels, and with the step.
-_OF_ONE_LIGHT_LEVEL = ("rs_undetermined", "n_undetermined")
+_UNDETERMINED = ("rs_undetermined", "n_undetermined")
 _MOST_LETTERS = 30
 
 
@@ -46,11 +46,12 @@ def _gathered(raised: Iterable[tuple[str, Notice]], everyone: int) -> list[Raise
 
 
 def _of_curves(sample: SampleResults, by_sample: bool) -> Iterator[tuple[str, Notice]]:
-    """Each warning with a name, the reference's first. What a series has put right is left out."""
-    answered = _OF_ONE_LIGHT_LEVEL if sample.best and sample.best.grade == "measured" else ()
+    """Each warning with a name, the reference's first. What better curves have put right is left out."""
+    measured = sample.best is not None and sample.best.grade == "measured"
     said: set[tuple[str, str]] = set()
     for result in sorted(sample.results, key=lambda each: each is not sample.reference):
         name = sample.name if by_sample else name_of(result)
+        answered = _UNDETERMINED if measured or (sample.best and result.state == "dark") else ()
         if result.curve.chosen is not False:  # Else a better sweep has replaced it.
             new = [
                 each

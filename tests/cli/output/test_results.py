@@ -175,3 +175,9 @@ def test_pairs_of_isc_and_voc_alone_give_n():
     pairs = Curve(voltage=cells["v_oc"], current=cells["i_sc"], kind="isc_voc", temperature=298.15, cells=1)
     text = shown(Analysis.from_results(analyze_curves([pairs])))
     assert row("Voc against ln Isc", text)[0] == pytest.approx(BLUE["n"], rel=1e-3)
+
+
+def test_one_curves_doubt_about_rs_goes_once_a_series_has_measured_it(run):
+    dim = replace(run.curves[1], warnings=(Notice("rs_undetermined", "Only a bound."),))
+    assert "rs_undetermined" in shown([dim])
+    assert "rs_undetermined" not in shown(replace(run, curves=(run.curves[0], dim, *run.curves[2:])))
