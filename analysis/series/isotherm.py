@@ -61,7 +61,7 @@ def analyze_isotherm(sample: SampleCurves, group: TemperatureGroup, warming: War
 
 def _best(sample: SampleCurves, table: CurveTable) -> Best | None:
     scales = dict(zip(table.index.tolist(), table.scale.tolist(), strict=True))
-    if list(scales.values()) == [1.0]:
+    if list(scales.values()) == [1.0] and not table.chosen[0]:  # Spares a batch a second fit of each curve.
         return sample.results[int(table.index[0])].best
     scales |= {sample.forward_halves[i]: scale for i, scale in scales.items() if i in sample.forward_halves}
     places = sorted(scales)

@@ -197,7 +197,11 @@ def test_only_the_reverse_halves_of_hysteretic_sweeps_are_compared():
         curves.append(replace(pair, voltage=curve.voltage[::-1], current=curve.current[::-1]))
     series = series_of(curves)
     assert series.curves == (1, 3, 5)
-    assert series.isotherms[0].best.limited_by == "hysteresis"  # It alone sees both halves.
+    # `best` alone sees both halves, which are too far apart for any Rs.
+    assert [each.isotherms[0].best.grade for each in (series, series_of(curves[1::2]))] == [
+        "bound",
+        "measured",
+    ]
     assert series.isotherms[0].resistance_series["multi_light"].value == pytest.approx(BLUE["R_s"], rel=0.03)
 
 
