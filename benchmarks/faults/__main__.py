@@ -10,7 +10,7 @@ python -m benchmarks.faults --seed 17 --keep x   one campaign, told in full, wit
 import argparse
 import sys
 from collections import Counter
-from itertools import count, islice
+from itertools import count
 
 from benchmarks.faults import pixels
 from benchmarks.faults.guards import GUARDS
@@ -37,21 +37,25 @@ def summarise(found):
         print(f"{rule:<28}{sum(rule in dict(each.breaches) for each in found):>5} campaigns in breach")
 
 
-def show_guards(names):
-    """Says whether every guard was missed: in a campaign that breaks no rule while it is on."""
-    missed = []
-    for name in names:
-        guard = GUARDS[name]
-        suited = (each for each in map(draw_scenario, count()) if guard.suits(each))
-        for verdict in verdicts(islice(suited, _MOST_TRIES), without=name):
-            shown = [what for rule, what in verdict.breaches if rule.startswith(str(guard.rule))]
-            if shown and not next(verdicts([draw_scenario(verdict.seed)])).breaches:
-                print(f"{name:<22}rule {guard.rule}, seed {verdict.seed}: {shown[0]}", flush=True)
-                missed.append(name)
+def breach_without(name, seeds):
+    """A seed whose campaign breaks the guard's rule without it and no rule with it, and the breach."""
+    guard = GUARDS[name]
+    for verdict in verdicts(filter(None, map(guard.scenario, seeds)), without=name):
+        for rule, what in verdict.breaches:
+            if rule.startswith(str(guard.rule)) and guard.sign in what:
+                if not next(verdicts([guard.scenario(verdict.seed)])).breaches:
+                    return f"rule {guard.rule}, seed {verdict.seed}: {what}"
                 break
-        else:
-            print(f"{name:<22}NO BREACH in {_MOST_TRIES} campaigns without it", flush=True)
-    return missed == names
+    return None
+
+
+def show_guards(names, seeds):
+    """Says whether each guard was missed."""
+    found = []
+    for name in names:
+        found.append(breach_without(name, seeds))
+        print(f"{name:<22}{found[-1] or 'NO BREACH'}", flush=True)
+    return all(found)
 
 
 def main():
@@ -64,14 +68,13 @@ def main():
     parser.add_argument("--real", action="store_true")
     parser.add_argument("--pixels", action="store_true")
     parser.add_argument("--guards", nargs="*", choices=GUARDS, metavar="GUARD")
-    parser.add_argument("--without", choices=GUARDS, metavar="GUARD", help="switch one off, in virtual time")
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--keep", metavar="FOLDER")
     given = parser.parse_args()
     if given.pixels:
         return not pixels.show(given.seed or range(given.first_seed, given.first_seed + 20))
     if given.guards is not None:
-        return not show_guards(given.guards or list(GUARDS))
+        return not show_guards(given.guards or GUARDS, given.seed or range(_MOST_TRIES))
     wanted, found = given.campaigns or (200 if given.real else 2000), []
 
     def scenarios():
@@ -83,9 +86,7 @@ def main():
                 return
             yield draw_scenario(seed, real=given.real)
 
-    for verdict in verdicts(
-        scenarios(), real=given.real, jobs=given.jobs, without=given.without, keep=given.keep
-    ):
+    for verdict in verdicts(scenarios(), real=given.real, jobs=given.jobs, keep=given.keep):
         found.append(verdict)
         tell(verdict, in_full=bool(given.seed))
     summarise(found)
