@@ -12,7 +12,6 @@ from ivbench.procedures.control.meter import (
     PolarityError,
     SampleError,
     SignalLostError,
-    ramp,
 )
 from ivbench.procedures.files.procedure import Pixel
 from ivbench.procedures.files.schema import suns
@@ -35,7 +34,6 @@ _DRIFTED = (0.008, 0.02)
 # Between measurements, at one setting of the lamp and at two, where its linearity comes in.
 _LIGHT_CHANGED = 0.01
 _LIGHT_OUT_OF_LINE = 0.1
-_WARMING_UP = 0.03  # What a lamp and a cell may still change by after the first check.
 _ISC_PER_KELVIN = 0.0015  # Up to three times silicon's.
 
 _OVERRIDE = ". If the sample really is like this, set 'checks: false' in the procedure."
@@ -83,7 +81,7 @@ class ContactChecks:
                 if v_oc < 0:
                     self._turn_round("the cell works at negative voltage")
                 self._first = _Photocurrent(
-                    abs(i_sc), irradiance or 1.0, temperature, math.inf if clipped else _WARMING_UP
+                    abs(i_sc), irradiance or 1.0, temperature, math.inf if clipped else _LIGHT_CHANGED
                 )
                 meter.photocurrent, meter.turn_on = max(meter.photocurrent, abs(i_sc)), abs(v_oc)
                 return
@@ -167,7 +165,7 @@ class ContactChecks:
     def _ramp(self, end: float) -> tuple[bool, bool]:
         """Whether a diode turns on towards `end`, and whether any current flows. Stops once it knows."""
         meter, leak, conducts = self._meter, 0.0, False
-        voltages, below_turn_on = ramp(end), _BELOW_TURN_ON * meter.sample.cells
+        voltages, below_turn_on = meter.ramp(end), _BELOW_TURN_ON * meter.sample.cells
         if abs(voltages[0]) > below_turn_on:
             voltages.insert(0, math.copysign(below_turn_on, end))
         settings = meter.quick_settings(meter.gentle_current())

@@ -23,6 +23,7 @@ _VOLTAGE_NOISE = 1e-4
 _LIMIT_SLACK = 1.1
 _VOLTAGE_SLACK = 0.01
 _VOC_AGREEMENT = 0.05  # Wide enough for a slow cell, since it need only expose a dropout.
+_FINE_STEP = 0.015  # Volts for each cell, over which no diode's current doubles.
 _MOST_VOC_READINGS = 8
 
 
@@ -45,11 +46,6 @@ class PolarityError(SampleError):
     """The cell is the other way round. Trying again would only bias it in reverse again."""
 
     pauses = ()
-
-
-def ramp(end: float) -> list[float]:
-    """Even steps from just above 0 V to `end`."""
-    return [end * (step / RAMP_STEPS) for step in range(1, RAMP_STEPS + 1)]
 
 
 class Meter:
@@ -183,6 +179,12 @@ class Meter:
         """One quick reading."""
         return next(self.spots([voltage], purpose, settings))
 
+    def ramp(self, end: float) -> list[float]:
+        """Even steps from just above 0 V to `end`. Where no compliance holds the current, they are fine."""
+        fine = math.ceil(abs(end) / (_FINE_STEP * self.sample.cells)) if self.smu.limit_is_a_trip else 0
+        steps = max(RAMP_STEPS, fine)
+        return [end * (step / steps) for step in range(1, steps + 1)]
+
     def gentle_current(self) -> float:
         """A current that the cell bears, because it gives that much in the light; or a guess. [A]"""
         return min(self.photocurrent or dark_current_guess(self.sample, self.limits), self.limits.current)
@@ -214,17 +216,21 @@ class Meter:
     def _find_dark_top(self) -> float:
         """The SMU's compliance bounds the search, so that a contact that blinks can't send it further."""
         settings, below, strongest = self.quick_settings(self.gentle_current()), 0.0, 0.0
-        voltages = ramp(self.limits.voltage)
+        voltages = self.ramp(self.limits.voltage)
         for voltage, reading in zip(
             voltages, self.spots(voltages, "find the dark end", settings), strict=True
         ):
-            if reading.compliance or reading.overflow:
-                reached = reading.voltage if 0 < reading.voltage < voltage else below or voltage
-                self.turn_on = reached
-                return math.ceil(reached * 0.998 * 1e4) / 1e4
-            if abs(reading.current) > self.floor:
-                below = voltage
-            strongest = max(strongest, abs(reading.current))
+            if reading.overflow:
+                self.turn_on = below or voltage
+            elif reading.compliance:
+                self.turn_on = reading.voltage if 0 < reading.voltage < voltage else below or voltage
+            elif self.smu.limit_is_a_trip and -reading.current > settings.current_limit / 2:
+                self.turn_on = voltage
+            else:
+                below = voltage if abs(reading.current) > self.floor else below
+                strongest = max(strongest, abs(reading.current))
+                continue
+            return math.ceil(self.turn_on * 0.998 * 1e4) / 1e4
         if abs(reading.current) <= max(self.floor, strongest / 2):
             raise SignalLostError(
                 "the cell does not conduct, so the sweep's end is unknown: a contact is lost"

@@ -86,11 +86,7 @@ def _sweep(sweep: Sweep, voltages: list[float], timing: Timing, recorder: Record
                 )
                 readings.append(recorder.add(reading, voltage, times[-1]))
     else:
-        for index, voltage in enumerate(voltages):
-            if sweep.rate is not None:
-                recorder.wait_until(start + index * timing.interval)
-            readings.append(recorder.take(voltage))
-            times.append(recorder.elapsed)
+        voltages = _step_through(sweep, voltages, timing, recorder, times, readings)
     currents = [math.nan if each.compliance or each.overflow else each.current for each in readings]
     error = partial(recorder.meter.current_error, timing.settings)
     flaws, recorder.scatter = sweep_flaws(voltages, currents, recorder.photocurrent, error)
@@ -106,6 +102,33 @@ def _sweep(sweep: Sweep, voltages: list[float], timing: Timing, recorder: Record
         message = f"The scan rate was {rate:.3g} V/s, not the {sweep.rate:g} V/s that was asked for."
         recorder.warnings.append(Notice("scan_rate", message))
     return {"scan_rate": rate}
+
+
+def _step_through(
+    sweep: Sweep,
+    voltages: list[float],
+    timing: Timing,
+    recorder: Recorder,
+    times: list[float],
+    readings: list[Reading],
+) -> list[float]:
+    """Returns the voltages taken: after a trip in forward bias, that voltage and any higher are left out."""
+    start, trips = recorder.elapsed, recorder.meter.smu.limit_is_a_trip
+    taken: list[float] = []
+    tripped_at = math.inf
+    for index, voltage in enumerate(voltages):
+        if voltage >= tripped_at:
+            if recorder.turn is not None and 2 * index < len(voltages):
+                recorder.turn -= 1
+            continue
+        if sweep.rate is not None:
+            recorder.wait_until(start + len(taken) * timing.interval)
+        readings.append(recorder.take(voltage))
+        times.append(recorder.elapsed)
+        taken.append(voltage)
+        if trips and readings[-1].compliance and len(readings) > 1 and readings[-2].current < 0 < voltage:
+            tripped_at = voltage
+    return taken
 
 
 def _average(action: Voc | Isc, recorder: Recorder) -> Result:

@@ -53,6 +53,8 @@ class Recorder:
         What may call for another try, and what only needs saying.
     largest_voltage, generated
         Of a sweep: the most that it applied, and the most that a lit cell gave. [V, A]
+    turn
+        The number of readings in the first leg of a there-and-back sweep.
     scatter
         Of one reading, where the measurement has shown it. [A]
     gaps
@@ -64,6 +66,7 @@ class Recorder:
         self.photocurrent = photocurrent
         self.count = self.flagged = 0
         self.scatter = 0.0
+        self.turn: int | None = None
         self.settings = meter.quick_settings()
         self.strongest: tuple[float, Reading] | None = None
         self.largest_voltage = self.generated = 0.0

@@ -110,6 +110,7 @@ class Taking:
         )
         self._recorder = Recorder(station.meter, surroundings, 0.0 if before is None else before.current)
         self._recorder.warnings += warnings
+        self._recorder.turn = self._prepared.turn
         self._cause_of_gap = ""
         writer.start_measurement(self._measurement)
 
@@ -171,6 +172,7 @@ class Taking:
                 complete=True,
                 ended=station.journal.writer.elapsed(),
                 points=recorder.count,
+                turn=recorder.turn,
                 temperature=temperature,
                 irradiance=irradiance,
                 result=result,

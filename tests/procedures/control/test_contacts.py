@@ -169,3 +169,14 @@ def test_a_sense_lead_is_looked_at_between_the_rare_readings_of_a_soak(lab, at):
     run = lab.run(WIDE_LIMITS + soak, faulty("open_sense, at: 30 s", bench=SMU + LIGHT, world=PIXEL))
     assert run.manifest.reason.startswith("open sense lead")
     assert events(run, "retry")[0]["elapsed"] < 30 + 6
+
+
+def test_a_unit_whose_limit_is_a_trip_finds_the_dark_end_without_one_and_trips_at_most_once(lab):
+    bench = "smu: {driver: ossila_x200, resource: unused-smu}\n" + LIGHT + f"simulation: {{{PIXEL}}}"
+    start = "limits: {voltage: 3 V, current: 4 mA}\nintensities: [1 sun, dark]\n"
+    lab.run(start + "measure: [{sweep: {points: 11}}]", bench)
+    assert -0.002 < lab.extreme("current", 0) < -0.001
+    run = lab.run(start + "measure: [{sweep: {to: 2 V, points: 41, direction: both}}]", bench)
+    assert [run.points(each)["compliance"].sum() for each in run.measurements] == [1, 1]
+    forward, reverse = run.curves()[:2]
+    assert (forward.clipped[-1], len(forward.voltage) - len(reverse.voltage)) == (True, 1)

@@ -194,3 +194,15 @@ def test_a_slow_cells_voc_is_not_taken_for_steady(lab, cell, delay, expected):
     _, voc = lab.run(procedure, SMU + f"simulation: {{cell: {{{cell}}}}}").measurements
     assert codes(voc) == expected
     assert (voc.result["v_oc"] == pytest.approx(0.5325, rel=0.005)) == (not expected)
+
+
+def test_readings_at_the_limit_give_no_isc_and_a_soak_there_says_so(lab):
+    procedure = LIMITS.replace("300 mA", "50 mA") + "measure: [isc, {soak: {duration: 3 s, at: isc}}]"
+    isc, soak = lab.run(procedure, SMU).measurements
+    assert (isc.result, codes(isc), codes(soak)) == ({}, ["reading_limited"], ["reading_limited"])
+
+
+def test_a_voc_that_never_steadies_is_warned_of(lab):
+    procedure = LIMITS + "settle: {for: 5 s, timeout: 10 s, voc_within: 0.01 mV}\nmeasure: [voc]"
+    (voc,) = lab.run(procedure, SMU + "simulation: {lamp_drift: 1}").measurements
+    assert codes(voc) == ["voc_unsteady"]

@@ -103,7 +103,7 @@ def soaking(served):
     finally:
         process.kill()
         process.wait()
-        api.off(arguments[3])  # Which also sends home a guardian that a failed test has left.
+        locks.request_stop(locks.keys_of(twins.specs), "guard")  # or a failed test would leave it for hours
 
 
 def manifest_of(run):

@@ -42,6 +42,7 @@ def test_format_1_opens_whole(folder):
     assert (forward.direction, reverse.direction) == ("forward", "reverse")
     assert forward.fit.resistance_series == pytest.approx(0.06826, rel=0.03)
     assert forward.curve.tracked.p_mp == pytest.approx(0.04017, rel=1e-3)
+    assert [each.code for each in run.curves(include_incomplete=True)[-1].warnings] == ["incomplete"]
     assert run.stage_log()["temperature"] == pytest.approx(298.15, abs=0.02)
 
 
