@@ -122,7 +122,7 @@ class Folder:
         """A shipped or saved procedure, or the one that a run followed."""
         of_runs = {run: path / PROCEDURE for run, path in self.runs().items()}
         path = pick(self.procedures() | of_runs, name, "procedure")
-        if path.is_symlink() and not path.resolve().is_relative_to(self.root):
+        if path in of_runs.values() and not path.resolve().is_relative_to(self.root):
             raise InputError(f"{path} is a link that leads out of the app's folder")
         return read_yaml(path).data
 
