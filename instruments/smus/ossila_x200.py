@@ -37,6 +37,7 @@ class OssilaX200(SourceMeter):
     """
 
     link_defaults = LinkDefaults(marker=("cloi hello", "(?i:hello world)!?"))
+    limit_is_a_trip = True
     _MODELS: ClassVar = {"X200": X200}
     _canary, _output_query, _mains_query = "restarted", "enabled", "mains"
 
