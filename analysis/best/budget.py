@@ -29,7 +29,8 @@ _HIDDEN_FROM_ONE_LEVEL, _HIDDEN_FROM_SERIES = (0.08, 0.105), (0.045, 0.0)
 _LEADS = 0.5  # Ω, of a pair of ordinary leads and clips
 _MISMATCH = 0.5  # of it, in a stack of so few junctions that their unequal photocurrents don't average out
 _STACK, _STACK_VOC = range(2, 5), (1.5, 3.5)  # The junctions, or the Voc in V where no count is given.
-_POSSIBLE_BARRIER = 0.015  # The probability from which it widens the interval of a plain cell.
+_POSSIBLE_BARRIER = 0.015  # The probability from which it widens the interval of a plain cell,
+_UNSEEN_BARRIER = 0.4  # by at most this share of Rs. A stronger one would have shown.
 
 
 class Evidence(NamedTuple):
@@ -142,9 +143,10 @@ def included_resistances(result: CurveResult, evidence: Evidence, series: float)
     stack = cells in _STACK or (cells == 1 and _STACK_VOC[0] < (result.measured.v_oc or 0.0) < _STACK_VOC[1])
     # A weak barrier looks just like one diode with more Rs. Where other terms may be, it has to show.
     plain = evidence.imperfect < 0.5 and evidence.spread < NOTABLE_SPREAD
-    enough = _POSSIBLE_BARRIER if plain else LIKELY_BARRIER
+    unseen = min(evidence.barrier_resistance, _UNSEEN_BARRIER * series)
+    possible = unseen if plain and evidence.barrier > _POSSIBLE_BARRIER else 0.0
     return {
         "leads": leads if curve.accuracy and curve.accuracy.two_wire else 0.0,
-        "barrier": evidence.barrier_resistance * (evidence.barrier > enough),
+        "barrier": evidence.barrier_resistance if evidence.barrier > LIKELY_BARRIER else possible,
         "mismatch": _MISMATCH * series * stack,
     }

@@ -19,7 +19,7 @@ from ivbench.analysis.curve import Array, Mask
 from ivbench.analysis.numerics.least_squares import descend
 from ivbench.analysis.numerics.stack import Index
 
-LIKELY_BARRIER = 0.5
+LIKELY_BARRIER = 0.7
 """The probability from which a cell is taken to have a barrier."""
 
 # A first step, and a later one, that promise less in χ² are left to the algebra. A clean curve takes none.

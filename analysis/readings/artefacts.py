@@ -58,6 +58,7 @@ _EVEN_STEPS = 3  # Where steps differ by more, the cell's own slope may look lik
 _KNEE, _PAST_VOC = 0.05, 1.02  # The current lost where the knee starts, and where the tail does.
 _LEAST_RAGGED = 0.003
 _RAGGED_OVER_NOISE = 20  # An extrapolation from three readings has 4.5 times their noise.
+_MOST_JITTER = 5e-5  # of the voltage. Up to this, uneven steps are taken for noise in the voltage.
 _HISTORY, _LEAST_HISTORY = 8, 4  # The readings before, which show how well the curve can be foreseen.
 _OVER_HISTORY, _OVER_BEND = 8, 1.5  # times their RMS miss in current, and their largest in its logarithm
 
@@ -266,8 +267,10 @@ def find_ragged_tail(stack: Stack) -> Mask:
         bend = np.abs(slopes) * (x[3:] - x[2:-1]) * (x[3:] - x[1:-2]) * (x[3:] - x[:-3])
         reached = np.maximum.accumulate(lost[first:])[3:]
         miss = bend * reached
-        rounding = digit[row] / 4 * np.abs(np.diff(lost[first:]) / np.diff(x))[1:-1]
-        noise = np.maximum(stack.noise[row] / i_sc[row], rounding)
+        jitter = max(digit[row] / 4, min(np.median(np.abs(np.diff(x, 2))), _MOST_JITTER * x[-1]))
+        noise = np.maximum(
+            stack.noise[row] / i_sc[row], jitter * np.abs(np.diff(lost[first:]) / np.diff(x))[1:-1]
+        )
         large = miss > np.maximum(_LEAST_RAGGED, _RAGGED_OVER_NOISE * noise)
         for k in np.flatnonzero(large & (reached > _PAST_VOC)).tolist():
             before = slice(max(k - _HISTORY, 0), k)

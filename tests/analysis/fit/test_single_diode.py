@@ -74,7 +74,8 @@ def test_the_standard_curves_reach_their_optima(shared_data):
         assert result.fit.rmse == pytest.approx(float(optimum["rmse_A"]), rel=1e-6)
         assert result.fit.resistance_series == pytest.approx(float(optimum["Rs_ohm"]), rel=1e-4)
         assert result.fit.n == pytest.approx(float(optimum["n_per_cell"]), rel=1e-4)
-        assert codes(result) == set()
+        # That module's 20 readings leave the knee bare, so `best` can only bound its Rs.
+        assert codes(result) == ({"rs_undetermined"} if optimum["file"].startswith("stm6") else set())
 
 
 def test_ivcurves_parameters_are_recovered(shared_data):
