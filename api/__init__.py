@@ -16,8 +16,9 @@ from ivbench._former_paths import FormerPaths
 
 if TYPE_CHECKING:
     from ivbench._background import start
+    from ivbench._commands import resume, run
     from ivbench.analysis import predict_cell
-    from ivbench.cli.api import check, resume, run
+    from ivbench.procedures.plan.campaign import check
     from ivbench.report import write_report
     from ivbench.storage import analyze, load_curves, open_run
 
@@ -38,12 +39,12 @@ __all__ = [
 
 _HOMES = {
     "analyze": "storage",
-    "check": "cli.api",
+    "check": "procedures.plan.campaign",
     "load_curves": "storage",
     "open_run": "storage",
     "predict_cell": "analysis",
-    "resume": "cli.api",
-    "run": "cli.api",
+    "resume": "_commands",
+    "run": "_commands",
     "start": "_background",
     "write_report": "report",
 }

@@ -12,10 +12,10 @@ import threading
 from pathlib import Path
 from typing import Any, TextIO
 
-from ivbench import _prompts
-from ivbench.cli import api
+from ivbench import _commands, _prompts
 from ivbench.instruments.errors import InstrumentError
 from ivbench.procedures.files.bench_file import AnyPath
+from ivbench.procedures.run.observer import Observer
 from ivbench.storage import InputError, analyze, open_run
 
 # The search path comes first, so that the run finds a lab's own drivers as its parent does.
@@ -89,15 +89,15 @@ class StartedRun:
     def stop(self) -> None:
         """Ask the run to make the bench safe and end. `wait` tells when it has, and `resume` goes on."""
         if self._listener.is_alive():
-            api.stop(self.folder)
+            _commands.stop(self.folder)
 
-    def wait(self, timeout: float | None = None) -> api.Outcome:
+    def wait(self, timeout: float | None = None) -> _commands.Outcome:
         """How the run ended. After `timeout` seconds this raises TimeoutError, and the run goes on."""
         self._listener.join(timeout)
         if self._listener.is_alive():
             raise TimeoutError(f"the run in {self.folder} is still going")
         ending = self._ending if "status" in self._ending else self._killed()
-        return api.Outcome(
+        return _commands.Outcome(
             folder=self.folder,
             status=ending["status"],
             exit_status=ending["exit_status"],
@@ -145,7 +145,7 @@ def start(
     )
 
 
-class _Child(api.Observer):
+class _Child(Observer):
     def __init__(self, parent: TextIO) -> None:
         self._parent = parent
         self._begun = threading.Event()
@@ -171,7 +171,9 @@ def work(command: str, arguments: dict[str, Any]) -> None:
     # What a lab's driver prints must neither reach the parent nor fail once that has gone.
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     try:
-        outcome: api.Outcome = getattr(api, command)(**arguments, observer=child, prompt=child.ask)
+        outcome: _commands.Outcome = getattr(_commands, command)(
+            **arguments, observer=child, prompt=child.ask
+        )
     except Exception as error:  # noqa: BLE001  The parent raises it.
         child.say(error=str(error) or repr(error), bad_input=isinstance(error, InputError | OSError))
         return

@@ -5,10 +5,10 @@ from dataclasses import asdict
 
 from flask import Blueprint
 
+from ivbench import _commands
 from ivbench.app.folder import Folder
 from ivbench.app.messages import Answer, chosen_bench, sent
 from ivbench.app.runs import Runs
-from ivbench.cli import api
 from ivbench.instruments.errors import InstrumentError
 from ivbench.procedures.files.bench_file import load_bench
 from ivbench.storage import InputError, open_run
@@ -41,7 +41,7 @@ def _describe(folder: Folder) -> Answer:
 def _probe(folder: Folder, runs: Runs) -> Answer:
     choice = chosen_bench(folder)
     with runs.free_bench():
-        found = api.probe(choice.path, simulate=choice.simulate)
+        found = _commands.probe(choice.path, simulate=choice.simulate)
     return {
         each.role: {
             "ok": each.problem is None,
@@ -59,7 +59,7 @@ def _verify(folder: Folder, runs: Runs) -> Answer:
     with runs.free_bench(), runs.prompt() as prompt:
         trace = folder.new_path("traces", "verify").with_suffix(".jsonl")
         try:
-            found = api.verify(
+            found = _commands.verify(
                 choice.path,
                 str(sent("resistor")),
                 channels=list(map(int, channels)),
@@ -82,7 +82,7 @@ def _all_off(folder: Folder, runs: Runs) -> Answer:
     try:
         choice = chosen_bench(folder)
         if opened := not choice.simulate:
-            unsafe += api.off(choice.path)
+            unsafe += _commands.off(choice.path)
     except (InputError, InstrumentError, OSError) as error:
         unsafe.append(str(error))
     limit = time.monotonic() + _WAIT_FOR_RUNS_TO_STOP

@@ -6,14 +6,14 @@ from pathlib import Path
 
 from flask import Blueprint, Response
 
-from ivbench import _prompts
+from ivbench import _commands, _prompts
 from ivbench.app.folder import Folder
 from ivbench.app.form import problems_of, procedure_form, spelt_out
 from ivbench.app.messages import Answer, chosen_bench, sent
 from ivbench.app.runs import Runs
-from ivbench.cli import api
 from ivbench.configs import shipped_names
 from ivbench.display.words import count_text, duration_text
+from ivbench.procedures.plan.campaign import check
 from ivbench.report.live.view import LiveRun, live_document
 from ivbench.report.page import to_json
 from ivbench.storage import InputError
@@ -49,7 +49,7 @@ class _Measure:
 
     def check(self) -> Answer:
         def work(draft: Path) -> Answer:
-            campaign = api.check(draft, bench.path)
+            campaign = check(draft, bench.path)
             steps = count_text(len(campaign.steps), "step")
             times = dict.fromkeys(map(duration_text, (campaign.seconds, campaign.longest_seconds)))
             return {"estimate": " ".join([f"{steps}, about {' to '.join(times)}.", *campaign.remarks()])}
@@ -64,7 +64,7 @@ class _Measure:
 
     def start(self) -> Answer:
         def work(draft: Path) -> Answer:
-            sample = api.check(draft, bench.path).procedure.sample.name
+            sample = check(draft, bench.path).procedure.sample.name
             run = self._runs.start(draft, sample, bench, speed)
             self._folder.note_bench(sent("bench"))
             return {"run": run}
@@ -78,7 +78,7 @@ class _Measure:
         return {"run": self._runs.resume(sent("run"))}
 
     def stop(self) -> Answer:
-        api.stop(self._runs.path(sent("run")))
+        _commands.stop(self._runs.path(sent("run")))
         return {}
 
     def answer(self) -> Answer:

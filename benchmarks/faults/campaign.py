@@ -19,6 +19,7 @@ import yaml
 from benchmarks.faults import virtual_network, virtual_time
 from benchmarks.faults.history import History
 from benchmarks.faults.scenario import HOST_FAULTS, Dice
+from ivbench import _commands
 from ivbench.cli import api
 from ivbench.instruments.clock import Clock
 from ivbench.instruments.simulated import SimulatedBench
@@ -32,7 +33,7 @@ _SET_CHILD_SUBREAPER = 36
 
 def _measure(folder, prompt, *, resume):
     """What a campaign's process does: `run` or `resume`, less the analysis. Returns the exit status."""
-    api._conclude = lambda _folder, ending, *_, **__: ending
+    _commands._conclude = lambda _folder, ending, *_, **__: ending
     try:
         if resume:
             return api.resume(folder / "run", prompt=prompt).exit_status
