@@ -125,6 +125,24 @@ def _steepening(current: Array, p: Values) -> Effect:
     return -size * lost, size, lambda: {"steepening": -p["a"] * lost, "a": -p["steepening"] * lost}
 
 
+def _high_injection(current: Array, p: Values) -> Effect:
+    """An ideality that rises as the carriers come to outnumber a wafer's dopants, until the emitter rules."""
+    lost = np.maximum(p["brightness"] - current, 0.0)
+
+    def added(size: Array) -> tuple[Array, Array, Array]:
+        """ln(1 + size·lost), less its value at the brightest Voc, and its derivatives by both."""
+        here, at_voc = 1 + size * lost, 1 + size
+        return np.log(here / at_voc), size / here, lost / here - 1 / at_voc
+
+    rise, fall = added(p["injection"]), added(p["emitter"] * p["injection"])
+
+    def by_parameters() -> dict[str, Array]:
+        by_size, by_share = rise[2] - p["emitter"] * fall[2], -p["injection"] * fall[2]
+        return {"injection": p["a"] * by_size, "emitter": p["a"] * by_share, "a": rise[0] - fall[0]}
+
+    return p["a"] * (rise[0] - fall[0]), p["a"] * (fall[1] - rise[1]), by_parameters
+
+
 SPREAD = Term(
     Parameter("spread", 0.0, 0.1, 1e-7, 0.5), 0.75, shape=(Parameter("near", 0.4, 0.15, 0.15, 0.85),)
 )
@@ -154,6 +172,13 @@ TERMS = (
     ),
     Term(Parameter("photoshunt", 0.0, 0.05, 0.0, 2.0), 0.3, loss=_photoshunt, needs_levels=True, ohmic=True),
     Term(Parameter("steepening", 0.0, 0.12, 0.0, 0.5), 0.15, voltage=_steepening, needs_levels=True),
+    Term(
+        Parameter("injection", 0.0, 10.0, 0.0, 1e3),
+        0.1,
+        shape=(Parameter("emitter", 0.1, 0.15, 0.0, 0.7),),
+        voltage=_high_injection,
+        needs_levels=True,
+    ),
     SPREAD,
     BARRIER,
     HEATING,

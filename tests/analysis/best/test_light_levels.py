@@ -9,7 +9,7 @@ from ivbench.analysis import analyze_curves
 from ivbench.analysis.best import best_of_series
 from ivbench.storage import load_curves
 from tests.analysis.best.cells import LEVELS, Cell, holds
-from tests.analysis.synthetic import BLUE, as_curve, sweep
+from tests.analysis.synthetic import BLUE, KT, as_curve, sweep
 
 CELL = Cell(rs=0.6, second=0.15, sheet=0.5)
 
@@ -83,3 +83,22 @@ def test_a_shunt_that_follows_the_light(series, shunt):
     ]
     best = best_of_series(analyze_curves([as_curve(*sweep(cell)) for cell in cells]))
     assert (best.resistance_series, best.n) == pytest.approx((series, 1.5019), rel=0.01)
+
+
+@pytest.mark.parametrize(("doping", "lifetime"), [(2e16, 2e-4), (5e15, 1e-3), (1.5e15, 1e-3)])
+def test_a_wafer_in_high_injection(doping, lifetime):
+    """From the carrier density, as in lifetime testing: bulk recombination, and an emitter of 30 fA/cm²."""
+    excess = np.geomspace(1e4, 1e17, 4000)
+    product = excess * (excess + doping) / 1e20
+    junction, lost = KT * np.log1p(product), 1.602e-19 * 0.016 * excess / lifetime + 3e-14 * product
+    curves = []
+    for suns in LEVELS:
+        current = 0.039 * suns - lost
+        voltage = np.linspace(0, 1.05 * np.interp(0, -current, junction), 101)
+        noise = np.random.default_rng(0).normal(0, 4e-6 * suns, 101)
+        curves.append(as_curve(voltage, np.interp(voltage, junction - current, current) + noise))
+    best = best_of_series(analyze_curves(curves))
+    assert best.resistance_series == pytest.approx(1.0, rel=0.03)
+    assert best.n == pytest.approx(
+        np.ptp(np.interp([0.0039, 0.039], lost, junction)) / KT / np.log(10), rel=0.02
+    )
