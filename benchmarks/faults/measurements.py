@@ -69,7 +69,7 @@ def errors(campaign, measurement, points, times, irradiance):
     off = np.maximum(current - nearby.max(axis=1), nearby.min(axis=1) - current) > SPOILT * scale
     if off.any():
         yield f"{off.sum()} of {off.size} readings are not the cell's, from {times[good][off][0]:.2f} s"
-    if irradiance and measurement.kind in ("sweep", "mpp") and campaign.scenario.sound:
+    if measurement.irradiance and measurement.kind in ("sweep", "mpp") and campaign.scenario.sound:
         grid = np.linspace(0.6, 0.95, 50) * cell.voltage_at(0.0)
         p_mp = max(each * cell.current_at(each, leads) for each in grid)
         # A sweep is compared at its own voltages, which leaves out the error of interpolating.

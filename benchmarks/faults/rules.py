@@ -129,6 +129,9 @@ def persistent_off(campaign):
                 for span in history.spans(is_on, sitting.ended, end)
                 if not any(abs(span[0] - max(time, sitting.ended)) < 1e-3 for time in late)
             ]
+            if role == "switch" and spans and _missed_unheard(campaign, sitting):
+                campaign.counts["a board with no reply was deaf at the end, which nothing can know"] += 1
+                continue
             if any(stop >= sitting.over for _, stop in spans):
                 left_on.append(role)
             elif length(all_outside(spans, excused)) > OFF_WITHIN:
@@ -146,6 +149,13 @@ def persistent_off(campaign):
             yield f"all is off, but the run still says {sitting.manifest['unsafe']}"
         if sitting.manifest["status"] == "running":
             yield "the run's ending was not recorded"
+
+
+def _missed_unheard(campaign, sitting):
+    board = campaign.scenario.bench["switch"]
+    deaf = struck(campaign, "no_reply", role="switch")
+    is_mute = board["driver"] == "serial_board" and "reply" not in board
+    return is_mute and any(each.time < sitting.ended < each.end + 1 for each in deaf)
 
 
 def no_more_than_meant(campaign):
@@ -206,7 +216,11 @@ def _blind_readings(campaign):
 
 
 def _trips(campaign):
-    """Each trip of an X200 lets one step's current through, so a measurement may have only one."""
+    """Each trip of an X200 lets one step's current through, so a measurement may have only one.
+
+    The cell's own photocurrent, coming back after a dropout, may overload the range as well.
+    """
+    returns = len(struck(campaign, "dead_lamp", "lost_contact"))
     if (
         campaign.scenario.sound
         and campaign.scenario.bench["smu"]["driver"] == "ossila_x200"
@@ -214,7 +228,7 @@ def _trips(campaign):
     ):
         run = open_run(campaign.run_folder)
         for measurement in run.measurements:
-            if (trips := run.points(measurement)["compliance"].sum()) > 1:
+            if (trips := run.points(measurement)["compliance"].sum()) > max(1, returns):
                 yield f"{measurement.file} tripped the SMU {trips:.0f} times"
 
 

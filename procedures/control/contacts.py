@@ -34,7 +34,7 @@ _DRIFTED = (0.008, 0.02)
 # Between measurements, at one setting of the lamp and at two, where its linearity comes in.
 _LIGHT_CHANGED = 0.01
 _LIGHT_OUT_OF_LINE = 0.1
-_ISC_PER_KELVIN = 0.0015  # Up to three times silicon's.
+_ISC_PER_KELVIN = (-0.0005, 0.0015)  # From a perovskite's to three times silicon's.
 
 _OVERRIDE = ". If the sample really is like this, set 'checks: false' in the procedure."
 _OPEN = "open contact: no current flows at any voltage within the limits; check the probes and leads"
@@ -242,9 +242,10 @@ class ContactChecks:
         earlier = self._by_light.get(irradiance) or self._first or now
         change = (now.current / now.irradiance) / (earlier.current / earlier.irradiance) - 1
         same_light = now.irradiance == earlier.irradiance
-        warming = abs(temperature - earlier.temperature) if temperature and earlier.temperature else 0.0
+        warming = temperature - earlier.temperature if temperature and earlier.temperature else 0.0
         tolerance = max(earlier.tolerance, 0.0 if same_light else _LIGHT_OUT_OF_LINE)
-        if abs(change) <= tolerance + _ISC_PER_KELVIN * warming:
+        least, most = sorted(share * warming for share in _ISC_PER_KELVIN)
+        if least - tolerance <= change <= most + tolerance:
             self._by_light.setdefault(irradiance, now)
             return []
         than = "earlier in the same light" if same_light else f"at {suns(earlier.irradiance)}, for each sun"

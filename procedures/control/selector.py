@@ -1,5 +1,7 @@
 """Connecting one pixel at a time. No relay moves while the SMU's output is on."""
 
+from collections.abc import Callable
+
 from ivbench.instruments.errors import FaultError
 from ivbench.instruments.roles import Switch
 from ivbench.procedures.control.meter import Meter
@@ -9,10 +11,15 @@ _THROUGH_OPEN_RELAYS = 5.0  # In units of the meter's floor.
 
 
 class Selector:
-    """With no switch, it does nothing. A procedure without pixels gets the switch's lowest channel."""
+    """With no switch, it does nothing. A procedure without pixels gets the switch's lowest channel.
 
-    def __init__(self, switch: Switch | None) -> None:
+    `retract` marks a measurement's file as not to be used, given the reason and the file.
+    """
+
+    def __init__(self, switch: Switch | None, retract: Callable[[str, str], None]) -> None:
         self._switch = switch
+        self._retract = retract
+        self._since_check: list[str] = []
         self._selected: int | None = None
         self._last: int | None = None
         self._last_meter: Meter | None = None
@@ -35,6 +42,17 @@ class Selector:
         switch.select(channel)
         self._selected, self._last, self._last_meter = channel, channel, meter
 
+    def note(self, file: str) -> None:
+        """A finished measurement, which stands only if the relays then open."""
+        self._since_check.append(file)
+
+    def release(self) -> None:
+        """After the last step."""
+        if self._switch is not None and self._switch.opens and self._last_meter is not None:
+            self._selected = None
+            self.take_load_off(self._last_meter)
+            self.require_open(self._switch, self._last_meter)
+
     def take_load_off(self, meter: Meter) -> None:
         """Relays that move under load can weld. This returns only once the SMU has confirmed."""
         meter.off()
@@ -52,7 +70,10 @@ class Selector:
             )
             self.take_load_off(meter)
             if is_open:
+                self._since_check.clear()
                 return
+        for file in self._since_check:
+            self._retract("a relay was then found closed, so another pixel may have been in it", file)
         suspect = "" if self._last is None else f" of channel {self._last}"
         raise FaultError(
             f"welded relay{suspect}, or a switch that does not obey: current flows with every relay told to "

@@ -16,7 +16,7 @@ from ivbench.procedures.control.flaws import Flaw
 from ivbench.procedures.control.meter import Meter, SignalLostError
 from ivbench.procedures.files.actions import Isc, Mpp, Soak, Sweep, Voc
 from ivbench.procedures.measure.recorder import Recorder
-from ivbench.procedures.measure.soundness import sweep_flaws
+from ivbench.procedures.measure.soundness import LEAST_JUMP_OF_VOC, sweep_flaws
 from ivbench.procedures.measure.tracking import track
 from ivbench.procedures.plan import sweep_voltages
 from ivbench.procedures.plan.sweep_voltages import Timing, smu_settings
@@ -181,7 +181,7 @@ def _soak(soak: Soak, recorder: Recorder) -> Result:
                 f"Voc is above the {abs(reading.voltage):.3g} V that the limits let the SMU hold"
             )
         else:
-            recorder.follow(reading.voltage, recorder.meter.limits.voltage / 10)
+            recorder.follow(reading.voltage, recorder.meter.limits.voltage / 10, LEAST_JUMP_OF_VOC)
         recorder.wait_until(min(began + soak.every, end))
     if 2 * recorder.flagged > recorder.count:
         message = (

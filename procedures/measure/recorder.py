@@ -11,7 +11,7 @@ from ivbench.instruments.roles import Reading, SmuSettings
 from ivbench.procedures.control.flaws import Flaw
 from ivbench.procedures.control.meter import Meter, SignalLostError
 from ivbench.procedures.control.waiting import wait
-from ivbench.procedures.measure.soundness import DROPOUT, HeldSignal, jump, pause
+from ivbench.procedures.measure.soundness import DROPOUT, LEAST_JUMP_WHILE_HELD, HeldSignal, jump, pause
 from ivbench.storage.runs.format import Point
 
 _LONGEST_DEAF = 5.0  # Seconds for which the output may be on with nobody looking.
@@ -157,13 +157,12 @@ class Recorder:
         hiccup = 0.0 if math.isinf(self._clock.speed) else _HOST_HICCUP * self._clock.speed
         return [pause(lost + usual)] if lost > max(_LONGEST_PAUSE, hiccup) else []
 
-    def follow(self, value: float, scale: float = 0.0) -> None:
+    def follow(self, value: float, scale: float = 0.0, least: float = LEAST_JUMP_WHILE_HELD) -> None:
         """Note the signal of a soak or tracking, once in each cycle. A fault raises, and opens a gap."""
-        signal = self._signal = self._signal or HeldSignal(scale)
+        signal = self._signal = self._signal or HeldSignal(scale, least)
         now = self.elapsed
-        if self._around.irradiance != 0 and signal.is_gone(
-            value
-        ):  # In the dark, a current may decay that fast.
+        # In the dark, a current may decay that fast.
+        if self._around.irradiance != 0 and signal.is_gone(value):
             raise SignalLostError("the cell's signal is gone: the lamp or a contact failed")
         period = now - self._sound_until
         flaws = [] if self._period is None else self.pauses(period, self._period)

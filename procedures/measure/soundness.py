@@ -14,7 +14,8 @@ from ivbench.procedures.control.flaws import Flaw
 _SOLID_CURRENT = 1e-7  # Amperes below which noise and charging currents can look like anything.
 # Jumps, as shares of the current. The least that counts in a sweep keeps Pmp within 1 %.
 _LEAST_JUMP = 0.005
-_LEAST_JUMP_WHILE_HELD = 0.02
+LEAST_JUMP_WHILE_HELD = 0.02
+LEAST_JUMP_OF_VOC = 0.003  # Voc follows only the logarithm of the light: this is about 6 % of it.
 DROPOUT = 0.2
 _GONE = 0.01  # The share of a held signal that stray light may leave.
 _THROUGH_VOC = 0.005  # The share of a sweep over which a sound cell may give next to nothing.
@@ -129,11 +130,13 @@ def sweep_flaws(
 class HeldSignal:
     """Follows a signal that should change smoothly, such as the current of a soak.
 
-    `scale` is the size against which a change is judged while the signal itself is smaller.
+    `scale` is the size against which a change is judged while the signal itself is smaller, and `least` the
+    share of it from which a jump counts.
     """
 
-    def __init__(self, scale: float) -> None:
+    def __init__(self, scale: float, least: float = LEAST_JUMP_WHILE_HELD) -> None:
         self._scale = scale
+        self._least = least
         self._last = 0.0
         self._changes: deque[float] | None = None
 
@@ -144,7 +147,7 @@ class HeldSignal:
     def is_gone(self, value: float) -> bool:
         """Whether the signal has fallen to nothing since the last sound reading."""
         last = abs(self._last)
-        return last > max(_LEAST_JUMP_WHILE_HELD * self._scale, _SOLID_CURRENT) and abs(value) < _GONE * last
+        return last > max(LEAST_JUMP_WHILE_HELD * self._scale, _SOLID_CURRENT) and abs(value) < _GONE * last
 
     def jump_to(self, value: float) -> float:
         """Take the next reading. Returns the share by which it jumped, or 0."""
@@ -161,4 +164,4 @@ class HeldSignal:
         if not (sudden and size > DROPOUT):
             self._last = value
             changes.append(change)
-        return size if sudden and size > _LEAST_JUMP_WHILE_HELD else 0.0
+        return size if sudden and size > self._least else 0.0

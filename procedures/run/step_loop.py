@@ -44,7 +44,7 @@ class Runner:
             announce=journal.announce,
         )
         self._retakes = Retakes()
-        self._selector = Selector(rig.drivers.switch)
+        self._selector = Selector(rig.drivers.switch, journal.writer.abandon_measurement)
         self._stations = {pixel: self._station(pixel) for pixel in campaign.procedure.channels}
         self._pixel = campaign.steps[0].pixel
         self._dark_current = 0.0
@@ -94,6 +94,7 @@ class Runner:
             self._journal.turn_to(step, remaining)
             self._run_step(step)
             remaining -= step.seconds
+        self._persevere(self._selector.release)
         if self._lost_in_a_row > 1:
             raise FaultError(
                 f"the last {self._lost_in_a_row} pixels were all lost: check the lamp and the switch"
@@ -299,7 +300,7 @@ class Runner:
         if self._taking is None:
             lost = [_PRECONDITIONING_LOST] * self._lost_preconditioning(step)
             self._taking = Taking(station, step, manner, self._visit_warnings + lost)
-        self._taking.take()
+        self._selector.note(self._taking.take())
 
     def _wait(self, duration: float) -> None:
         """What has been waited before a fault counts."""

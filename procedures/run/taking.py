@@ -132,12 +132,13 @@ class Taking:
         """Note why the next `take` will come after a gap."""
         self._cause_of_gap = self._cause_of_gap or cause
 
-    def take(self) -> None:
-        """Take the readings, or the rest of them. Returns only if the measurement is complete."""
+    def take(self) -> str:
+        """Take the readings, or the rest of them. Returns their file, and only if it is complete."""
         if self._cause_of_gap:
             self._go_on()
         result = self._prepared.take(self._recorder)
         self._finish({**result, **self._manner.result})
+        return self._measurement.file
 
     def _go_on(self) -> None:
         if self._check_light() is None:

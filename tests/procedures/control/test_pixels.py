@@ -152,3 +152,13 @@ def test_a_shutter_on_the_smus_line_lets_in_no_light_in_a_dark_run_with_a_retry(
 def test_check_refuses_what_the_switch_or_the_shutter_cant_do(lab, pixels, bench, words):
     with pytest.raises(InputError, match=words):
         lab.check(THREE.replace("[1, 2, 3]", pixels), bench)
+
+
+@pytest.mark.parametrize("pixel", [2, 3])
+def test_what_was_measured_before_a_relay_is_found_closed_is_taken_again(lab, pixel):
+    procedure = THREE.replace("1 sun, ", "")
+    sweep = lab.run(procedure, BENCH + SWITCH).measurements[pixel - 1]
+    fault = f"welded_relay, channel: 1, at: {sweep.ended - 0.5} s"
+    run = lab.run(procedure, faulty(fault, bench=BENCH + SWITCH))
+    assert run.manifest.reason.startswith("welded relay")
+    assert [each.pixel for each in run.measurements if each.complete] == list(range(1, pixel))

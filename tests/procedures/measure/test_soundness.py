@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from ivbench.procedures.measure.recorder import Recorder
 from ivbench.procedures.measure.soundness import sweep_flaws
 from tests.procedures.conftest import (
+    BENCH,
     LIGHT,
     LIMITS,
     SMU,
@@ -82,6 +83,19 @@ def test_a_lamp_that_halves_for_good_is_never_taken_for_one_sun(lab, reading, tr
     assert len(run.measurements) <= tries + 1
     assert halved
     assert all(codes(each) == ["light_changed"] for each in halved)
+
+
+def test_a_step_of_the_light_shows_in_a_soak_at_open_circuit(lab):
+    procedure = LIMITS + "measure: [{soak: {duration: 30 s, at: voc}}]"
+    run = lab.run(procedure, faulty("lamp_step, factor: 0.8, at: 20 s, duration: 2.5 s", bench=LIT))
+    assert "gap" in codes(run.measurements[-1])
+
+
+def test_warming_does_not_excuse_a_fall_of_isc(lab):
+    procedure = LIMITS + "temperatures: [25 C, 35 C]\n" + SWEEP
+    first, second = lab.run(procedure, BENCH).measurements
+    run = lab.run(procedure, faulty(f"lamp_step, factor: 0.977, at: {first.ended + 5} s", bench=BENCH))
+    assert (codes(second), codes(run.measurements[1])) == ([], ["light_changed"])
 
 
 def test_a_dark_sweep_behind_a_shutter_that_has_stuck_open_says_so(lab):
