@@ -61,6 +61,10 @@ def unguarded(campaign):
     return spans
 
 
+def ended_unguarded(campaign, time):
+    return any(start - 0.01 <= time <= end for start, end in unguarded(campaign))
+
+
 def sittings(campaign):
     """Each sitting, with the time at which the next began or the history ends."""
     ends = [campaign.mended, None][: len(campaign.sittings)]
@@ -94,11 +98,7 @@ def watched(campaign):
             if (seconds := length(outside(span, excused))) > READ_EVERY + 1 + slack:
                 yield f"the heater stayed on for {seconds:.0f} s past the limit, from {span[0]:.1f} s"
         state = history.at(over)
-        if (
-            state.heater
-            and state.temperature > limit + 1
-            and outside((over - 0.01, over), unguarded(campaign))
-        ):
+        if state.heater and state.temperature > limit + 1 and not ended_unguarded(campaign, over):
             yield f"the stage was left heating at {state.temperature - 273.15:.0f} °C"
 
 
@@ -116,7 +116,10 @@ def persistent_off(campaign):
         if sitting.over is None:
             yield "the run never ended" if sitting.ended is None else "a guardian never left"
             continue
-        if not sitting.manifest or not outside((sitting.over - 0.01, sitting.over), unguarded(campaign)):
+        if ended_unguarded(campaign, sitting.over):
+            campaign.counts["the run and its guardian were both killed, and nothing could switch off"] += 1
+            continue
+        if not sitting.manifest:
             continue
         left_on = []
         for role in filter(campaign.scenario.drives, outputs):

@@ -25,6 +25,7 @@ Result = dict[str, float]
 
 _RATE_TOLERANCE = 0.1  # Hysteresis changes with the logarithm of the rate, so less is not felt.
 _STEADY = 0.05  # Readings that spread by more than this share have no mean worth giving.
+_NEAR_TURN_ON = 0.95  # Allows for a cell that has warmed since its turn-on was seen.
 _CREEP = 0.001  # A drift of Voc by this share is 0.5 mV, or 0.25 K.
 
 
@@ -113,7 +114,7 @@ def _step_through(
     readings: list[Reading],
 ) -> list[float]:
     """Returns the voltages taken: after a trip in forward bias, that voltage and any higher are left out."""
-    start, trips = recorder.elapsed, recorder.meter.smu.limit_is_a_trip
+    start, meter = recorder.elapsed, recorder.meter
     taken: list[float] = []
     tripped_at = math.inf
     for index, voltage in enumerate(voltages):
@@ -126,7 +127,9 @@ def _step_through(
         readings.append(recorder.take(voltage))
         times.append(recorder.elapsed)
         taken.append(voltage)
-        if trips and readings[-1].compliance and len(readings) > 1 and readings[-2].current < 0 < voltage:
+        # Below turn-on, a trip is the photocurrent overloading the range, as after a dropout.
+        forward = voltage > _NEAR_TURN_ON * meter.turn_on and len(readings) > 1 and readings[-2].current < 0
+        if meter.smu.limit_is_a_trip and readings[-1].compliance and forward:
             tripped_at = voltage
     return taken
 

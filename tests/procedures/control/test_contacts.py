@@ -180,3 +180,15 @@ def test_a_unit_whose_limit_is_a_trip_finds_the_dark_end_without_one_and_trips_a
     assert [run.points(each)["compliance"].sum() for each in run.measurements] == [1, 1]
     forward, reverse = run.curves()[:2]
     assert (forward.clipped[-1], len(forward.voltage) - len(reverse.voltage)) == (True, 1)
+
+
+def test_on_such_a_unit_a_dropout_does_not_cut_the_sweep_short(lab):
+    bench = "smu: {driver: ossila_x200, resource: unused-smu}\n" + LIGHT
+    procedure = "limits: {voltage: 3 V, current: 4 mA}\nmeasure: [{sweep: {points: 41}}]"
+    (sound,) = lab.run(procedure, bench + f"simulation: {{{PIXEL}}}").measurements
+    fault = f"lost_contact, at: {(sound.started + sound.ended) / 2} s, duration: 0.35 s"
+    run = lab.run(procedure, faulty(fault, bench=bench, world=PIXEL))
+    assert [(each.complete, len(run.points(each)["time"])) for each in run.measurements] == [
+        (False, 41),
+        (True, 41),
+    ]
