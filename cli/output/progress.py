@@ -142,7 +142,8 @@ class RunDisplay(Observer):
         codes = list(dict.fromkeys(each.code for each in result.warnings if each.level != "note"))
         named = " ".join(codes) if codes != self._codes else "as above"
         self._codes = codes
-        remark = f"{curve.variant or ''} {f'! {named}' if codes else ''}"
+        by_fit = "(one-diode fit)" * (result.state == "dark")
+        remark = " ".join(filter(None, (by_fit, curve.variant, codes and f"! {named}")))
         _put(self._line(curve.sample, (each.cells[0] or NOTHING for each in columns), remark))
         self._swept = (curve.sample * bool(self._pixels), curve.nominal_temperature, curve.nominal_irradiance)
 
