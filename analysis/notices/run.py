@@ -24,6 +24,11 @@ SECTIONS = {
             "The sweep did not run at the rate asked for",
             "Use fewer points, a shorter integration, or a fixed `range`",
         ),
+        "light_unchecked": Entry(
+            "note",
+            "Isc is above the current limit, so a change of the light would not be seen",
+            "Raise the limit, if the cell allows it",
+        ),
         "reading_limited": Entry(
             "serious",
             "An Isc or Voc reading ran into the limit or range, and gives no value; or most of a soak did",

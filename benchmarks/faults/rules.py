@@ -104,6 +104,16 @@ def watched(campaign):
 
 def persistent_off(campaign):
     """2. Switching off is tried until it is confirmed. Until then the run says so, and then records it."""
+    for sitting, end in sittings(campaign):
+        if sitting.over is None:
+            yield "the run never ended" if sitting.ended is None else "a guardian never left"
+        elif ended_unguarded(campaign, sitting.over):
+            campaign.counts["the run and its guardian were both killed, and nothing could switch off"] += 1
+        elif sitting.manifest:
+            yield from _left_on(campaign, sitting, end)
+
+
+def _left_on(campaign, sitting, end):
     history, bench = campaign.history, campaign.scenario.bench
     outputs = {
         "smu": lambda state: state.loaded,
@@ -112,46 +122,37 @@ def persistent_off(campaign):
         "stage": lambda state: state.heater and bench["stage"]["safe"] == "off",
         "switch": lambda state: bool(state.relays),
     }
-    for sitting, end in sittings(campaign):
-        if sitting.over is None:
-            yield "the run never ended" if sitting.ended is None else "a guardian never left"
+    left_on = []
+    for role in filter(campaign.scenario.drives, outputs):
+        is_on = outputs[role]
+        excused = out_of_reach(campaign, role) + out_of_reach(campaign, "smu") * (role == "switch")
+        # What a restart does once all was confirmed off is no program's doing.
+        late = [each.time for each in struck(campaign, "power_cycle") if each.time > sitting.ended - 2]
+        spans = [
+            span
+            for span in history.spans(is_on, sitting.ended, end)
+            if not any(abs(span[0] - max(time, sitting.ended)) < 1e-3 for time in late)
+        ]
+        if role == "switch" and spans and _missed_unheard(campaign, sitting):
+            campaign.counts["a board with no reply was deaf at the end, which nothing can know"] += 1
             continue
-        if ended_unguarded(campaign, sitting.over):
-            campaign.counts["the run and its guardian were both killed, and nothing could switch off"] += 1
-            continue
-        if not sitting.manifest:
-            continue
-        left_on = []
-        for role in filter(campaign.scenario.drives, outputs):
-            is_on = outputs[role]
-            excused = out_of_reach(campaign, role) + out_of_reach(campaign, "smu") * (role == "switch")
-            # What a restart does once all was confirmed off is no program's doing.
-            late = [each.time for each in struck(campaign, "power_cycle") if each.time > sitting.ended - 2]
-            spans = [
-                span
-                for span in history.spans(is_on, sitting.ended, end)
-                if not any(abs(span[0] - max(time, sitting.ended)) < 1e-3 for time in late)
-            ]
-            if role == "switch" and spans and _missed_unheard(campaign, sitting):
-                campaign.counts["a board with no reply was deaf at the end, which nothing can know"] += 1
-                continue
-            if any(stop >= sitting.over for _, stop in spans):
-                left_on.append(role)
-            elif length(all_outside(spans, excused)) > OFF_WITHIN:
-                yield f"the {role} stayed on for over {OFF_WITHIN:.0f} s after it could be reached"
-            if (
-                spans
-                and spans[0][1] > sitting.ended + 1
-                and sitting.status >= 0
-                and not (sitting.status and sitting.unsafe_at_exit)
-            ):
-                yield f"the run ended with the {role} on, and did not say so"
-        if left_on:
-            yield f"left on for good: {', '.join(left_on)}"
-        elif sitting.manifest.get("unsafe"):
-            yield f"all is off, but the run still says {sitting.manifest['unsafe']}"
-        if sitting.manifest["status"] == "running":
-            yield "the run's ending was not recorded"
+        if any(stop >= sitting.over for _, stop in spans):
+            left_on.append(role)
+        elif length(all_outside(spans, excused)) > OFF_WITHIN:
+            yield f"the {role} stayed on for over {OFF_WITHIN:.0f} s after it could be reached"
+        if (
+            spans
+            and spans[0][1] > sitting.ended + 1
+            and sitting.status >= 0
+            and not (sitting.status and sitting.unsafe_at_exit)
+        ):
+            yield f"the run ended with the {role} on, and did not say so"
+    if left_on:
+        yield f"left on for good: {', '.join(left_on)}"
+    elif sitting.manifest.get("unsafe"):
+        yield f"all is off, but the run still says {sitting.manifest['unsafe']}"
+    if sitting.manifest["status"] == "running":
+        yield "the run's ending was not recorded"
 
 
 def _missed_unheard(campaign, sitting):

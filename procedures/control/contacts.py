@@ -198,14 +198,14 @@ class ContactChecks:
             raise SignalLostError(f"the photocurrent{light} is gone: the lamp is out or a contact is lost")
         return reading
 
-    def stray_light(self) -> list[Notice]:
-        """Warn if a cell that should be dark gives a current, and does not merely discharge."""
+    def stray_light(self) -> list[Flaw]:
+        """A flaw if a cell that should be dark gives a current, and does not merely discharge."""
         meter = self._meter
         for reading in meter.spots([0.0] * 3, "contact check"):
             if not reading.current > max(_STRAY_LIGHT * meter.gentle_current(), meter.floor):
                 return []
         message = f"The cell gives {reading.current:.3g} A at 0 V, so it is not in the dark."
-        return [Notice("stray_light", message)]
+        return [Flaw(Notice("stray_light", message), reading.current, may_be_a_quirk=True)]
 
     def after(self, before: Reading, noise: float) -> tuple[float, list[Flaw]]:
         """Isc again [A], and a flaw if it has changed. `noise` [A] is the scatter of a reading, if known."""
@@ -221,7 +221,7 @@ class ContactChecks:
         message = (
             f"Isc changed by {100 * change:+.1f} % during the measurement: the light or the cell drifted."
         )
-        return current, [Flaw(Notice("isc_drift", message), abs(change), may_be_a_quirk=True)]
+        return current, [Flaw(Notice("isc_drift", message), change, may_be_a_quirk=True)]
 
     def require_conduction(self, voltage: float, earlier: Reading) -> None:
         """After a measurement in the dark, its strongest reading must still be there."""

@@ -1,5 +1,6 @@
 """What can spoil a measurement, and whether to take it again."""
 
+import math
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
@@ -13,7 +14,8 @@ _STANDS_OUT = 2.0
 class Flaw(NamedTuple):
     """A sign that light, contact, temperature or timing did not hold.
 
-    `size` compares flaws of one code. `may_be_a_quirk` is False for what no sound cell or bench does.
+    `size` compares flaws of one code, and may have a sign.
+    `may_be_a_quirk` is False for what no sound cell or bench does.
     """
 
     notice: Notice
@@ -41,12 +43,17 @@ class Retakes:
     def judge(self, flaws: Sequence[Flaw], subject: Hashable) -> None:
         """Raise SpoiltError if another try is worth it. Measurements of one `subject` share their quirks."""
         quirks = self._quirks.get(subject, {})
-        new = [flaw for flaw in flaws if flaw.size > _STANDS_OUT * quirks.get(flaw.notice.code, 0.0)]
+        new = [flaw for flaw in flaws if not 0 < _ratio(flaw, quirks) <= _STANDS_OUT]
         if not all(map(self._came_back, new)) and len(self._earlier) < MOST_RETAKES:
             self._earlier.append({flaw.notice.code: flaw.size for flaw in flaws})
             raise SpoiltError(new[0].notice.message)
         self._quirks[subject] = {flaw.notice.code: flaw.size for flaw in flaws}
 
     def _came_back(self, flaw: Flaw) -> bool:
-        before = self._earlier[-1].get(flaw.notice.code, 0.0) if self._earlier else 0.0
-        return flaw.may_be_a_quirk and before / _ALIKE < flaw.size < before * _ALIKE
+        before = self._earlier[-1] if self._earlier else {}
+        return flaw.may_be_a_quirk and 1 / _ALIKE < _ratio(flaw, before) < _ALIKE
+
+
+def _ratio(flaw: Flaw, sizes: dict[str, float]) -> float:
+    """Its size over that of an earlier flaw of its code, or 0."""
+    return flaw.size / (sizes.get(flaw.notice.code) or math.inf)

@@ -114,7 +114,9 @@ class Runner:
     def _check_pixels(self, steps: list[Step]) -> None:
         if not self._campaign.procedure.checks:
             return
-        brightest = max((step.irradiance for step in steps if step.irradiance is not None), default=None)
+        # Of the whole plan, since what is left of it may be too dark to show the polarity.
+        levels = (step.irradiance for step in self._campaign.steps if step.irradiance is not None)
+        brightest = max(levels, default=None)
         for pixel in dict.fromkeys(step.pixel for step in steps):
             self._pixel = pixel
             try:
@@ -126,6 +128,7 @@ class Runner:
         station, conditions, light = self._connect(), self._conditions, self._rig.drivers.light
         assert station.contacts is not None
         if light is not None and not light.manual and not conditions.is_lit:
+            self._shine(0.0, warm_up=False)  # A command that was cut short may have lit it.
             self._dark_current = station.contacts.dark_current()
         self._shine(irradiance)
         station.contacts.preflight(

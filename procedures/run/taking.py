@@ -70,8 +70,7 @@ class Taking:
             station.retakes.judge, subject=(step.pixel, step.action.kind, step.irradiance == 0)
         )
         conditions, writer = station.conditions, station.journal.writer
-        if step.irradiance == 0 and station.contacts is not None:
-            warnings = warnings + station.contacts.stray_light()
+        stray = station.contacts.stray_light() if step.irradiance == 0 and station.contacts else []
         before = self._before = None if manner.rest else self._check_light()
         self._prepared = prepare(
             step.action, station.meter, step.irradiance, known_lit=self._before is not None
@@ -110,6 +109,8 @@ class Taking:
         )
         self._recorder = Recorder(station.meter, surroundings, 0.0 if before is None else before.current)
         self._recorder.warnings += warnings
+        self._recorder.flaws += stray
+        self._light_warnings(conditions.temperature())  # Even a try that fails is a witness of the lamp.
         self._recorder.turn = self._prepared.turn
         self._cause_of_gap = ""
         writer.start_measurement(self._measurement)
@@ -198,8 +199,12 @@ class Taking:
     def _light_warnings(self, temperature: float | None) -> list[Notice]:
         """Without a reference cell, the sample's own Isc is the only witness of the lamp."""
         contacts, measurement = self._station.contacts, self._measurement
-        if contacts is None or measurement.photocurrent is None or measurement.irradiance_measured:
+        if contacts is None or self._before is None or measurement.irradiance_measured:
             return []
+        if measurement.photocurrent is None:
+            message = "Isc is above the current limit, so it can't vouch for the light."
+            said = any(each.code == "reading_limited" for each in self._recorder.warnings)
+            return [] if said else [Notice("light_unchecked", message)]
         return contacts.compare_light(measurement.photocurrent, measurement.irradiance, temperature)
 
     def _gap_warnings(self) -> list[Notice]:

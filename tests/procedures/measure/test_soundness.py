@@ -6,6 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ivbench.analysis.notices import Notice
+from ivbench.procedures.control.flaws import Flaw, Retakes, SpoiltError
 from ivbench.procedures.measure.recorder import Recorder
 from ivbench.procedures.measure.soundness import sweep_flaws
 from tests.procedures.conftest import (
@@ -101,7 +103,22 @@ def test_warming_does_not_excuse_a_fall_of_isc(lab):
 def test_a_dark_sweep_behind_a_shutter_that_has_stuck_open_says_so(lab):
     bench = faulty("stuck_light, reading: 20", bench=SMU + "light: {driver: shutter, line: 1, open: low}\n")
     run = lab.run(LIMITS + "intensities: [1 sun, dark]\n" + SWEEP, bench)
-    assert [codes(each) for each in run.measurements] == [[], ["stray_light"]]
+    assert (completeness(run), codes(run.measurements[-1])) == (
+        [(1, True), (2, False), (2, True)],
+        ["stray_light"],
+    )
+
+
+def test_a_light_that_can_not_be_checked_says_so(lab):
+    run = lab.run(LIMITS.replace("300 mA", "50 mA") + "measure: [voc]", LIT)
+    assert codes(run.measurements[0]) == ["light_unchecked"]
+
+
+def test_a_drift_one_way_and_then_back_is_no_quirk():
+    retakes = Retakes()
+    for change in (0.03, -0.03):
+        with pytest.raises(SpoiltError):
+            retakes.judge([Flaw(Notice("isc_drift", ""), change, may_be_a_quirk=True)], "cell")
 
 
 def test_a_drift_that_comes_back_costs_one_retake_in_all(lab):
