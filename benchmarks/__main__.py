@@ -5,9 +5,13 @@ import sys
 from pathlib import Path
 
 NAMES = [
+    "best",
+    "forecast",
+    "series_resistance",
     "accuracy",
     "real_curves",
     "reanalysis",
+    "batch",
     "startup",
     "bench_time",
     "long_run",

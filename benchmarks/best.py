@@ -9,10 +9,11 @@ import time
 import warnings
 from collections import Counter
 from dataclasses import replace
+from importlib.util import find_spec
 
 import numpy as np
 
-from benchmarks import network_cells
+from benchmarks import drift_diffusion_cells, network_cells
 from benchmarks.reanalysis import peer_fit
 from benchmarks.sandia import SHARED_DATA, load_sandia
 from ivbench.analysis import Curve, analyze_curves, analyze_series
@@ -116,10 +117,16 @@ def print_simulated(count, seed):
     generator = runpy.run_path(str(SHARED_DATA.parent / "tools" / "imperfect_cells.py"))
     for title, cases in {"Clean": CLEAN, "Nine": NINE, "Hard": HARD}.items():
         print_cases(title, {case: lumped_cells(generator, case, count, seed) for case in cases})
-    networks = {case: network_cells.trials(case, count, seed) for case in network_cells.CASES}
-    print_cases(
-        "Networks", {case: [(t.rs, t.n, curves_of(t)) for t in each] for case, each in networks.items()}
-    )
+    print_solved("Networks", network_cells, count, seed)
+    if find_spec("sesame"):
+        print_solved("Drift-diffusion", drift_diffusion_cells, count // 2, seed)
+    else:
+        print("Drift-diffusion cells are skipped: they need 'pip install solsesame'.")
+
+
+def print_solved(title, source, count, seed):
+    trials = {case: source.trials(case, count, seed) for case in source.CASES}
+    print_cases(title, {case: [(t.rs, t.n, curves_of(t)) for t in each] for case, each in trials.items()})
 
 
 def text(best, scale=1.0):

@@ -10,7 +10,7 @@ from ivbench.analysis.fit.noise import SIGNIFICANT_PATTERN
 from ivbench.analysis.fit.single_diode import Fitted
 from ivbench.analysis.numerics.stack import FEWEST_VOLTAGES, Index, Stack
 from ivbench.analysis.readings.rounding import current_digit, voltage_digit
-from ivbench.analysis.results import CurveResult, Dent, Measured
+from ivbench.analysis.results import Dent, Measured
 
 HIGHEST_JUNCTION_VOLTAGE = 2.0
 """In V. A curve whose Voc is higher is taken to be a module's."""
@@ -75,11 +75,6 @@ def find_dent(stack: Stack, row: int, curve: Curve, measured: Measured) -> tuple
     if several_cells and y[deepest] > _LOWEST_STEP and end > _LOWEST_STEP_END:
         return "bypass_steps", x[deepest] * v_oc
     return None if end > _FLAT_PART else ("s_shape", x[deepest] * v_oc)
-
-
-def is_misshapen(result: CurveResult) -> bool:
-    """Whether the curve has a dent, so that no single diode describes it."""
-    return result.dent is not None
 
 
 def _outline(x: Array, y: Array) -> tuple[Array, Array]:
