@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby
+from pathlib import Path
 from typing import Any, Self
 
 from ivbench.analysis import (
@@ -29,6 +30,7 @@ from ivbench.storage.errors import InputError
 from ivbench.storage.grouping import unmatched_note
 from ivbench.storage.load import Loaded, read_sources
 from ivbench.storage.reading.overrides import parse_overrides
+from ivbench.storage.reading.words.labels import read_label, without_extension
 from ivbench.storage.rows import flat_rows
 from ivbench.storage.sources import Failure, Paths, Source, StrPath, find_sources
 from ivbench.storage.workers import map_in_workers, processes_for
@@ -38,6 +40,7 @@ _FILES_IN_CHUNK = 256  # enough for the analysis to gain from stacking their cur
 _FEWEST_FILES_IN_CHUNK = 48  # fewer cost more to send to a worker than they save
 _CURVES_IN_CHUNK = 512  # bounds the memory of one stack
 _MOST_LISTED = 5
+_MANY_NAMES = 4  # fewer are more likely one cell's repeats
 
 Analyzer = Callable[[Sequence[Curve]], list[CurveResult]]
 
@@ -194,7 +197,8 @@ def analyze(
             progress(done, len(sources))
     analysis = Analysis.from_results(results, translate_to=translate_to, lost=rest.lost)
     pooled = _pool(results, fixed, errors) if pool and results else None
-    notes = [*rest.notes, *_mixed_assumptions(results), *unmatched_note([result.curve for result in results])]
+    curves = [result.curve for result in results]
+    notes = [*rest.notes, *_mixed_assumptions(results), *_shared_names(curves), *unmatched_note(curves)]
     return replace(
         analysis, pooled=pooled, errors=tuple(errors), notes=tuple(notes), warnings=tuple(rest.warnings)
     )
@@ -261,6 +265,19 @@ def _mixed_assumptions(results: list[CurveResult]) -> Iterator[str]:
         if len(units) > 1:
             listed = " and ".join(sorted(units))
             yield f"{sample}: its files were assumed to be in {listed}; give --current-unit"
+
+
+def _shared_names(curves: list[Curve]) -> Iterator[str]:
+    """A name that nobody retyped between cells would make one cell of them all, without a word."""
+    names: dict[tuple[str, str], set[str]] = defaultdict(set)
+    for curve in curves:
+        if any(each.name == "sample" and each.origin == "header" for each in curve.origins):
+            names[curve.group, curve.sample].add(read_label(without_extension(Path(curve.source).name)).rest)
+    for sample in dict.fromkeys(name for (_, name), own in names.items() if len(own) >= _MANY_NAMES):
+        yield (
+            f"{sample}: files with different names all give this sample, so they count as one cell; "
+            "if they are several, give --name-pattern"
+        )
 
 
 def _pool(results: list[CurveResult], fixed: Mapping[str, float] | None, errors: list[Failure]) -> Fit | None:

@@ -27,7 +27,14 @@ def print_groups(
     if full:
         spreads = (tables.spread_table(groups, key) for key in tables.shown_units(groups))
         print_tables(console, tables.difference_table(groups), *spreads)
-    failed = [f"{cell.sample}: {cell.reason}." for group in groups for cell in group.left_out if cells]
+    failed = [
+        f"{cell.sample}: {cell.reason}."
+        if len(groups) == 1 or group.name in cell.sample
+        else f"{cell.sample} ({group.name}): {cell.reason}."
+        for group in groups
+        for cell in group.left_out
+        if cells
+    ]
     if failed:
         print_heading(console, "Left out")
         _print_some(console, failed, full=full)

@@ -12,11 +12,13 @@ from ivbench.storage.reading.words.labels import (
     last_pixel,
     pixel_in,
     read_label,
+    substrate_in,
     without_extension,
 )
 
 _COUNTER = re.compile(r"[ _-]\d{1,3}(?=[ _-]|$)")
 _PART_KEYS = re.compile(r"cell|device|pixel|channel", re.I)
+_NUMBERED = re.compile(r"(?!.*(?:day|week|time|meas|test))\D*\d{1,3}", re.I)  # a substrate, not an occasion
 _MOST_NAMES = 3
 
 
@@ -32,7 +34,7 @@ def sample_of(context: Context, path: Path, overrides: Overrides) -> Origin:
     parts = [name for name, partial in names if name and partial]
     if whole:
         name = " ".join([*whole, *(part for part in parts if part != identifier(pixel_in(stem)))])
-        pixel = pixel_in(stem) or (last_pixel(own) if own.startswith(name) and own != name else "")
+        pixel = pixel_in(stem) if parts else _pixel_beside(name, stem, own)
         return Origin("sample", name if pixel_in(name) or not pixel else f"{name} {pixel}", "header")
     if overrides.series:
         return Origin("sample", overrides.series, "listed in the conditions file")
@@ -40,6 +42,14 @@ def sample_of(context: Context, path: Path, overrides: Overrides) -> Origin:
     # Two batches may each have a "px1", so the folders are part of the name.
     folders = overrides.folders if overrides.folders or own else named_folders(path.absolute().parent)[-1:]
     return Origin("sample", "/".join(filter(None, (*folders, own))) or stem, "file name")
+
+
+def _pixel_beside(name: str, stem: str, own: str) -> str:
+    """The pixel in the file's name. Its substrate too, where the header may only name the whole batch."""
+    substrate = substrate_in(own) if pixel_in(own) or last_pixel(own) else None
+    if substrate and _NUMBERED.fullmatch(substrate) and substrate not in name and name not in own:
+        return own
+    return pixel_in(stem) or (last_pixel(own) if own.startswith(name) and own != name else "")
 
 
 def named_folders(folder: Path) -> tuple[str, ...]:

@@ -122,3 +122,10 @@ def test_a_real_batch_against_its_own_table(shared_data):
         assert group["statistics"]["efficiency"]["median"] == pytest.approx(
             statistics.median(best.values()), abs=0.001
         )
+
+
+def test_the_terminal_says_which_group_a_left_out_cell_is_in(tmp_path, ivbench):
+    for name, amps in {"old/a": current(), "old/b": -V, "new/a": current(), "new/b": current()}.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(f"Sample: S1_{name[-1]}\nV (V),I (A)\n" + rows(V, amps))
+    assert "S1_b (old): it is shorted." in ivbench("analyze", "old", "new").out

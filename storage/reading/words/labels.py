@@ -36,7 +36,7 @@ _PIXEL = re.compile(
 _PIXEL_ONLY = re.compile(
     r"(?<![A-Za-z])(?:pixel|pix|px|channel|ch|column)[ _#-]?(?:\d{1,3}|[a-h])(?![a-z\d])", re.I
 )
-_LAST_PIXEL = re.compile(r"(?:(?<![A-Za-z\d])(?:[a-h]\d{0,2}|p\d\d?)|(?<=\d)(?-i:[a-h]))$", re.I)
+_LAST_PIXEL = re.compile(r"(?:(?<![A-Za-z\d])(?:[a-h]\d{0,2}|p\d\d?)|(?<=\d)(?-i:[a-h]|P\d\d?))$", re.I)
 # "S3_2" and "S3 cell 2" lie on S3, but "control_2" may be a second substrate.
 _NUMBERED_CELL = re.compile(r"(.*\d[A-Za-z]*?)[ _-]+(?:(?:cell|device|dev)[ _#-]?)?\d{1,2}", re.I)
 _EXTENSION = re.compile(r"\.(?!dark$)[A-Za-z][A-Za-z\d]{0,3}$")
@@ -47,7 +47,12 @@ _OF_THE_SWEEP = re.compile(
     r"(?<![A-Za-z\d.])\d+(?:[.,p]\d+)?[ _]?m?V(?:s(?:-1)?|[/_ ]s|ps)(?![a-z])"
     r"|(?:_\d\d_[A-Z]{2,5}|(?<=dark)|(?<=Vs))_C\d\d$"
 )
-_REPEAT = re.compile(r"((?<![A-Za-z])(?:pixel|pix|px)[ _#-]?(?:\d{1,3}|[a-h]))[ _(-]+\d{1,3}$", re.I)
+# What follows a pixel and counts its sweeps: a number, seconds since 1970, or a direction's initial.
+_REPEAT = re.compile(
+    r"((?<![A-Za-z])(?:pixel|pix|px)[ _#-]?(?:\d{1,3}|[a-h])|\d(?-i:P)\d\d?)"
+    r"(?:[ _(-]+(?:\d{1,3}|\d(?:st|nd|rd|th)|[FR]\d?|again|copy)|(?<=\d)_1\d{9})+$",
+    re.I,
+)
 # Words that say nothing of the sample, each at the start of a word or of a camelCase part.
 _WORD = re.compile(
     r"(?=[A-Za-z])(?:(?<![A-Za-z])|(?<=[a-z])(?=[A-Z])|(?<=[IJ]V))(?i:"
@@ -59,7 +64,7 @@ _WORD = re.compile(
     r"|[ij][-_]?v|sweep|scan|repeat|rescan|remeasured|curve|data|values|measurements|direction"
     r"|(?:sheet|tabelle|feuil)\d*|am ?\d+(?:\.\d+)?[gd]?"
     r"|(?:suns?|[ij]sc)[-_ ]?voc"
-    r")(?![a-z])"
+    r")(?:scan|sweep)?(?![a-z])"
 )
 
 
