@@ -15,6 +15,7 @@ from ivbench.storage.reading.words.labels import Label, identifier
 
 _DISAGREEMENT = {"temperature": 0.01, "irradiance": 0.1, "area": 0.02}
 _ALIKE = {"temperature": 0.005, "irradiance": 0.01}
+_LEAST_CM2 = 5e-4  # a smaller area with no unit is more likely a pixel's in m²
 _STRAY_LIGHT = 0.02  # Isc as a share of the largest current, above which a curve is not dark
 
 
@@ -191,7 +192,7 @@ def _without_unit(
 
 def _likely_unit(name: str, value: float, key: str) -> str | None:
     if name == "area":
-        return "cm2"
+        return "cm2" if value > _LEAST_CM2 else "m2"
     if name == "temperature":
         return "C" if value < 70 else "K" if value > 200 else None
     if key == "G" or value > 200:

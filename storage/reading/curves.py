@@ -165,15 +165,18 @@ def _scales(
         amps = stated_scale(pair.current, "current", overrides, remarks.get(table, [])) or guessed.get(kind)
         amps = amps or guessed.setdefault(kind, current_scale(match, volts.factor, conditions[n]))
         # A header that makes the cell impossible gives way to the file's own results.
-        if (
-            match.agrees
-            and not overrides.current_unit
-            and absurdities(match.shape, volts, amps, conditions[n])
-        ):
-            better = agreeing_scale(match, volts.factor, conditions[n])
-            amps = replace(better, replaces=amps.unit) if better and better.unit != amps.unit else amps
+        if match.agrees and absurdities(match.shape, volts, amps, conditions[n]):
+            if not overrides.voltage_unit:
+                volts = _replaced(volts, voltage_scale(match))
+            if not overrides.current_unit:
+                amps = _replaced(amps, agreeing_scale(match, volts.factor, conditions[n]))
         scales[n] = volts, amps
     return scales
+
+
+def _replaced(scale: Scale, better: Scale | None) -> Scale:
+    is_settled = better and not better.assumed and better.unit != scale.unit
+    return replace(better, replaces=scale.unit) if better and is_settled else scale
 
 
 def _outline(trace: Trace) -> Outline:

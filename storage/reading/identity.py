@@ -62,7 +62,21 @@ def _tags(contexts: list[Context]) -> list[str]:
         columns,
     ]
     varying = [part for part in parts if len(set(part)) > 1]
-    return [" ".join(filter(None, words)) for words in zip(*varying, strict=True)] or [""] * len(traces)
+    tags = [" ".join(filter(None, words)) for words in zip(*varying, strict=True)] or [""] * len(traces)
+    return _in_pairs(tags, [alike[place] > 1 for place in places])
+
+
+def _in_pairs(tags: list[str], nameless: list[bool]) -> list[str]:
+    """Where "reverse" heads several columns, each belongs to the cell of the sweep just before it."""
+    tags, number = list(tags), 1
+    while number < len(tags):
+        first, second = (read_label(tag).forward for tag in tags[number - 1 : number + 1])
+        if nameless[number] and second is not None and (first is None or first) != second:
+            cell, words = without_direction(tags[number - 1]), ("reverse", "forward")
+            tags[number - 1 : number + 1] = f"{cell} {words[not second]}", f"{cell} {words[second]}"
+            number += 1
+        number += 1
+    return tags
 
 
 def _cells(curves: list[Curve], contexts: list[Context], tags: list[str]) -> list[str]:

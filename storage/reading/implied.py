@@ -6,10 +6,11 @@ from ivbench.storage.reading.conditions import Conditions, Fact
 from ivbench.storage.reading.overrides import flag, in_range
 from ivbench.storage.reading.scales import Scale
 from ivbench.storage.reading.shape import ratio
-from ivbench.storage.reading.stated import Match
+from ivbench.storage.reading.stated import AGREEMENT, Match
 
 _ALIKE = 0.15  # repeats and neighbouring pixels differ by less, and two light levels by more
 _MOST_EFFICIENCY = 0.35  # few cells give more
+_OTHER_UNITS = (1.0, 1e-2, 1e4, 1e-4)  # from cm² to mm² or m², and from m² to cm²
 _NEARLY_ONE_SUN = 0.02  # what a program's own interpolation may move its efficiency by
 
 
@@ -34,10 +35,17 @@ def add_implied_conditions(
 
 
 def _add_own(match: Match, volts: Scale, amps: Scale, conditions: Conditions) -> None:
-    area = None if conditions.file_area or amps.density else _implied_area(match, amps)
+    said = conditions.file_area
+    area = None if (said and not said.warning) or amps.density else _implied_area(match, amps)
+    if area and said:  # its unit was assumed, and the currents may settle that
+        sizes = (said.value * factor for factor in _OTHER_UNITS)
+        size = next((size for size in sizes if abs(area.value / size - 1) < AGREEMENT), None)
+        area = Fact(size, area.origin) if size else None
     if area and in_range("area", area.value):
         conditions.file_area = area
-        conditions.facts.setdefault("area", area)
+        if "area" not in conditions.given:
+            conditions.facts["area"] = area
+            conditions.warnings = [each for each in conditions.warnings if not said or each != said.warning]
     if "irradiance" in conditions.given or amps.assumed or not match.agrees:
         return
     power, said = _power_density(match, volts, amps, conditions), conditions.facts.get("irradiance")

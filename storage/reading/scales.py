@@ -23,6 +23,8 @@ _LEAST_JSC = 0.6  # A/m² at one sun: what a thousandth of the most gives
 _MOST_DOUBT = 30.0  # raises that to 2 mA/cm² a sun
 _LEAST_VOC = 0.3  # V; a cell with less may be nearly dead, and give any small current
 _STRAIGHT = (0.2, 0.3)  # the fill factor of an open cell's leakage, beside the offset of a meter
+_THERMAL_VOLTS = 0.02  # below kT/q, a diode's curve is nearly straight
+_BENT_FF = 0.35
 _MAX_WAFER_AMPS = 20.0  # and a module's
 _MAX_AMPS = 50.0  # few meters can drive more
 _MAX_SMALL_CELL_AMPS = 2.0
@@ -149,12 +151,13 @@ def unit_warnings(voltage: Scale, current: Scale) -> Iterator[Notice]:
         yield Notice(
             "assumed_unit", f"the voltage has no unit; {voltage.unit} is assumed; --voltage-unit sets it"
         )
-    if current.replaces:
-        yield Notice(
-            "assumed_unit",
-            f"the current is said to be in {current.replaces}, which no cell can give; {current.unit} is "
-            f"assumed, as it {current.origin}; --current-unit sets it",
-        )
+    for name, scale in (("voltage", voltage), ("current", current)):
+        if scale.replaces:
+            yield Notice(
+                "assumed_unit",
+                f"the {name} is said to be in {scale.replaces}, which no cell can give; {scale.unit} is "
+                f"assumed, as it {scale.origin}; --{name}-unit sets it",
+            )
     if current.assumed:
         yield Notice(
             "assumed_unit",
@@ -164,7 +167,8 @@ def unit_warnings(voltage: Scale, current: Scale) -> Iterator[Notice]:
 
 
 def absurdities(shape: Outline, voltage: Scale, current: Scale, conditions: Conditions) -> list[Notice]:
-    messages = _absurdities(shape, voltage, current, conditions) if shape.generating else ()
+    is_lit = shape.generating and conditions.value("irradiance") != 0
+    messages = _absurdities(shape, voltage, current, conditions) if is_lit else ()
     return [Notice("implausible_unit", message) for message in messages]
 
 
@@ -173,6 +177,11 @@ def _absurdities(shape: Outline, voltage: Scale, current: Scale, conditions: Con
     cells = conditions.value("cells")
     if (v_oc > 6 * cells if cells else v_oc > _MAX_VOLTS) or (v_oc < 0.01 and voltage.unit != "V"):
         yield f"a voltage in {voltage.unit} makes Voc about {v_oc:.3g} V: check --voltage-unit and --cells"
+    elif v_oc < _THERMAL_VOLTS and shape.ff > _BENT_FF:
+        yield (
+            f"no diode has a knee at a Voc of {v_oc:.3g} V, so the columns may be swapped: "
+            "check --voltage-column and --current-column"
+        )
     area, irradiance = conditions.value("area"), conditions.value("irradiance")
     if not current.density and not area:
         if i_sc > _MAX_AMPS:

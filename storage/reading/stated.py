@@ -9,6 +9,7 @@ import numpy as np
 
 from ivbench.storage.reading.context import Context
 from ivbench.storage.reading.layout.statements import Setting
+from ivbench.storage.reading.layout.traces import Trace
 from ivbench.storage.reading.shape import Outline, outline
 from ivbench.storage.reading.text.numbers import si_unit
 from ivbench.storage.reading.words.names import describe, stated_result
@@ -18,6 +19,7 @@ AGREEMENT = 0.05
 """How far a rough look at the readings may lie from the result of the program that took them."""
 _COARSE = 0.1  # the same for Voc and fill factor, which a program may take from the nearest reading
 _CLOSE = 0.03  # results this near to the curve in their own place need no search for better
+_SAME_VOC = 0.003  # what a kelvin moves it by
 _MOST_SEARCHED = 300  # results; each is tried against each curve
 _BARE_UNITS = {"voc": ("V", "mV"), "isc": ("A", "mA", "uA"), "jsc": ("mA/cm2",)}
 _LEAST_FF = 0.26  # what a program states of a shorted or open cell is noise
@@ -54,7 +56,7 @@ class Match:
         size, unit, _ = self.results[key]
         if key in _BARE_UNITS:
             sizes = [size * si_unit(each)[1] for each in ([unit] if unit else _BARE_UNITS[key])]
-        elif unit or size > _MOST_FF_FRACTION:
+        elif size > _MOST_FF_FRACTION or (unit and key != "ff"):  # programs label an FF of 0.7 as % too
             sizes = [size / 100]
         else:  # an efficiency of 0.18 may be a fraction, or a poor cell's percent
             sizes = [size] if key == "ff" else [size, size / 100]
@@ -128,6 +130,9 @@ def _by_curve(settings: list[Setting]) -> list[Results]:
             StatedValue(abs(v), setting.unit, setting.key) for v in setting.values
         )
     count = len(next(iter(lists.values()), ()))
+    for key, values in lists.items():
+        if len(values) > count:  # "Eff" and "Eff_1000" are one curve's
+            lists[key] = [each for each in values if each.key == values[0].key]
     whole = {key: values for key, values in lists.items() if len(values) == count}
     return [
         {key: values[place] for key, values in whole.items() if 0 < values[place].size < math.inf}
@@ -142,15 +147,28 @@ def _best(match: Match, listed: list[Results], place: int | None) -> Match:
     searched = listed if len(listed) <= _MOST_SEARCHED else own or listed[:1]
     if own and sum(_errors(replace(match, results=own[0]))) < _CLOSE:
         searched = own
-    if (found := _nearest(match, searched)).agrees:
+    if (found := _nearest(_at_the_cell(match, searched), searched)).agrees:
         return found
-    turned = replace(trace, backwards=not trace.backwards)
-    other = _nearest(
-        Match(replace(match.context, trace=turned), outline(turned.voltage, turned.current)), searched
-    )
+    other = _nearest(_with_trace(match, replace(trace, backwards=not trace.backwards)), searched)
     # A dark curve that is turned round also crosses zero, but has no knee.
     is_settled = other.agrees and "voc" in other.results and other.shape.ff > _LEAST_FF
     return other if is_settled else _nearest(match, own or searched)
+
+
+def _with_trace(match: Match, trace: Trace) -> Match:
+    return Match(replace(match.context, trace=trace), outline(trace.voltage, trace.current))
+
+
+def _at_the_cell(match: Match, listed: list[Results]) -> Match:
+    """The corrected voltage, if the results come from it and it only takes out the leads, so keeps Voc."""
+    trace = match.context.trace
+    if not trace.pair.corrected:
+        return match
+    pair = replace(trace.pair, voltage=trace.pair.corrected, voltage_origin="agrees with the file's results")
+    other = _with_trace(match, replace(trace, pair=pair))
+    if not abs(other.shape.v_oc - match.shape.v_oc) < _SAME_VOC * abs(match.shape.v_oc):
+        return match
+    return min(match, other, key=lambda each: sum(_errors(_nearest(each, listed))))
 
 
 def _nearest(match: Match, listed: list[Results]) -> Match:

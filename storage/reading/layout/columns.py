@@ -14,6 +14,9 @@ from ivbench.storage.reading.words.names import Name, describe, read_unit, unit_
 
 _POWER = frozenset({"p", "power", "leistung"})
 _LETTER_B = re.compile(r"(?<![A-Za-z])[Bb]$")
+_AMOUNT = re.compile(r"\([^()]*(?<![\w^.-])\d[^()/]*\)|\d ?%")  # "(PCE 18.1 %)" or "2 %" is no column's unit
+_INITIAL = re.compile(r"(?<=\w[ _])[A-Za-z](?=\s*(?:[(\[].*)?$)")
+_INITIALS = ({"D": "dark", "L": "light"}, {"F": "forward", "R": "reverse"}, {"F": "forward", "B": "backward"})
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +48,7 @@ class Column:
         if self.name.role == "unknown":
             return True
         words = words_of(self.text)
-        has_unit = self.name.unit or re.search(r"[(\[/%]", self.text)
+        has_unit = self.name.unit or re.search(r"[(\[/%]", _AMOUNT.sub("", self.text))
         return len(words) > 1 and not has_unit and self.name.role != "voltage" and _POWER.isdisjoint(words)
 
     def __str__(self) -> str:
@@ -74,6 +77,7 @@ def _starts_with_counts(table: Table) -> bool:
 
 
 def _names(texts: list[str]) -> list[Name]:
+    texts = _with_initials_spelt(_without_shared_start(texts))
     # Where one column ends in B the pixels are lettered, so A is no ampere and I no current.
     stems = {text[:-1] for text in texts if _LETTER_B.search(text)}
     return [
@@ -82,6 +86,23 @@ def _names(texts: list[str]) -> list[Name]:
         else describe(text)
         for text in texts
     ]
+
+
+def _without_shared_start(texts: list[str]) -> list[str]:
+    """A sample's name at the start of every column may hide the symbols, as in "E2_2R_V" and "E2_2R_J"."""
+    if any(describe(text).role == "voltage" for text in texts):
+        return texts
+    shared = re.match(r"([^\n]*[ _-]).*(?:\n\1.*)*\Z", "\n".join(text[:100] for text in texts if text))
+    rest = [text.removeprefix(shared[1]) for text in texts] if shared else texts
+    is_clear = {"voltage", "current"} <= {describe(text).role for text in _with_initials_spelt(rest)}
+    return rest if is_clear else texts
+
+
+def _with_initials_spelt(texts: list[str]) -> list[str]:
+    """Names that end only in F and R, or in D and L, are one cell's two sweeps and not two cells."""
+    letters = {match[0].upper() for text in texts if (match := _INITIAL.search(text))} - set("VIJ")
+    words = next((each for each in _INITIALS if each.keys() == letters), {})
+    return [_INITIAL.sub(lambda m: words.get(m[0].upper(), m[0]), text) for text in texts] if words else texts
 
 
 def _with_late_header(table: Table, column: Column) -> Column:

@@ -44,7 +44,11 @@ def find_header(table: Table) -> Header:
     width = table.values.shape[1]
     aligned, upper = _header_rows(table)
     texts = _join(list(aligned.values()), width) if aligned else _listed(table, width)
-    return Header(texts, _titles(table, upper) if width > 2 else [""] * width, list(aligned))
+    # Titles tell curves apart. Over a single curve, the text that happens to stand there is something else.
+    candidates = sum(describe(text).role in ("current", "unknown") for text in texts)
+    return Header(
+        texts, _titles(table, upper) if width > 2 and candidates > 1 else [""] * width, list(aligned)
+    )
 
 
 def remarked_units(table: Table) -> Iterator[tuple[str, str]]:

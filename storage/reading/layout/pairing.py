@@ -22,13 +22,17 @@ _COMPARED = 4  # how many columns back to look for the one that a column repeats
 
 @dataclass(frozen=True, eq=False)
 class Pair:
-    """`twin` holds the same readings as `current` in another form, such as J beside I."""
+    """`twin` holds the same readings as `current` in another form, such as J beside I.
+
+    `corrected` is a voltage that the file's program worked out from `voltage`.
+    """
 
     voltage: Column
     current: Column
     voltage_origin: str
     current_origin: str
     twin: Column | None = None
+    corrected: Column | None = None
     warnings: tuple[Notice, ...] = ()
 
     @property
@@ -59,6 +63,10 @@ def pair_columns(columns: list[Column], overrides: Overrides, *, guess: bool) ->
     ]
     if not overrides.current_column and len(pairs) > 1:
         pairs = _without_repeats(_without_secondary(_without_powers(pairs)))
+    if len(pairs) == 1 and not overrides.voltage_column:
+        derived = (c for c in _named(rest, "voltage") if c.name.qualifier == "derived")
+        if corrected := next(derived, None):
+            pairs = [replace(pairs[0], corrected=corrected)]
     if len(columns) > 2 and not (overrides.voltage_column and overrides.current_column):
         warnings = _doubts(columns, voltages, currents, pairs)
         pairs = [replace(pair, warnings=warnings) for pair in pairs]
@@ -179,9 +187,9 @@ def _is_twin(first: Column, second: Column) -> bool:
         return False
     if (first.name.unit, first.name.density) != (second.name.unit, second.name.density):
         return True
-    # Two pixels may be alike, but not a factor of ten or a sign apart to the last digit.
+    # Two pixels may be alike, but not a factor of ten or a sign apart with the very same shape.
     x, y = finite(first.values, second.values)
-    return bool(np.any(x * y < 0) and abs(factor - 1) < 1e-3) or (not first.text and not 0.4 < factor < 2.5)
+    return bool(np.any(x * y < 0) and abs(factor - 1) < 0.01) or (not first.text and not 0.4 < factor < 2.5)
 
 
 def _without_powers(pairs: list[Pair]) -> list[Pair]:

@@ -3,12 +3,15 @@
 from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
-from itertools import chain, pairwise
+from itertools import chain, pairwise, takewhile
 
-from ivbench.storage.reading.layout.statements import Setting, numeric_role, settings_in
+from ivbench.storage.reading.layout.statements import CONDITIONS, Setting, numeric_role, settings_in
 from ivbench.storage.reading.layout.tables import Table
-from ivbench.storage.reading.text.grid import Grid
+from ivbench.storage.reading.limits import ReadError
+from ivbench.storage.reading.text.grid import Grid, grid_of_cells
+from ivbench.storage.reading.text.rows import COMMENT
 from ivbench.storage.reading.words.labels import identifier, without_extension
 from ivbench.storage.reading.words.names import describe, fold, names_group, read_unit
 
@@ -32,8 +35,11 @@ class Settings:
                         (start, each)
                         for each in settings_in("\t".join(grid.cells[row][start:end]).strip(), row)
                     )
-            elif row not in headers or len(grid.cells[row]) > 2:
-                found += ((None, each) for each in _in_row(grid, row, vertical=row not in headers))
+            elif row not in headers:
+                found += ((None, each) for each in _in_row(grid, row))
+        for table in tables:
+            rows = sorted(headers.intersection(table.above))
+            found += ((None, each) for row in rows for each in _in_header(table, row, used))
         found += (each for table in tables for each in _beside(table, used))
         self._starts = _block_starts(found)
         self._keys_follow = bool(self._starts) and self._starts[0] > min(used, default=0) + 1
@@ -70,7 +76,7 @@ class Settings:
         gap = gaps[min(later, len(gaps) - 1)] if trailing else gaps[later - 1]
         block = bisect_right(self._starts, column) - (not self._keys_follow)
         found = self._by_place.get((role, gap, block)) or self._by_place.get((role, gap, None), [])
-        return sorted(found, key=lambda setting: setting.rank) if len(found) > 1 else found
+        return sorted(found, key=_best_first) if len(found) > 1 else found
 
     def _follows_each_block(self, role: str, gaps: list[int]) -> bool:
         """Whether the last key also stands between the blocks, and not above the first."""
@@ -80,6 +86,10 @@ class Settings:
             {each.key for each in self._by_place[role, gaps[at], None]} for at in (0, -2, -1)
         )
         return bool(last & between - first)
+
+
+def _best_first(setting: Setting) -> tuple[int, bool]:
+    return setting.rank, setting.unit is None and setting.role in CONDITIONS
 
 
 def _block_starts(found: list[tuple[int | None, Setting]]) -> list[int]:
@@ -105,16 +115,44 @@ def repeated_key(grid: Grid, row: int) -> list[int]:
     return places if is_key and has_values and any(any(cells[at + 1 : at + 2]) for at in places) else []
 
 
-def _in_row(grid: Grid, row: int, *, vertical: bool) -> Iterator[Setting]:
+def _in_row(grid: Grid, row: int) -> Iterator[Setting]:
+    cells = grid.cells[row]
     found = settings_in(grid.text(row)[:20_000], row)
+    if not found and grid.counts[row] == 1 and grid.numbers[row][0] is not None:  # the key follows its value
+        found = settings_in(f"{' '.join(cells[1:9])}\t{cells[0]}", row)
     yield from found
-    if (
-        vertical
-        and len(grid.cells[row]) > 1
-        and not grid.counts[row]
-        and not any(setting.values for setting in found)
-    ):
+    if len(cells) > 1 and not grid.counts[row] and not any(setting.values for setting in found):
+        if COMMENT.match(cells[0]) and any(map(numeric_role, cells[:_MOST_KEYS])):
+            with suppress(ReadError):  # a comment's unclear numbers must not cost the curve
+                yield from (replace(each, row=row) for each in _below(_without_comment_marks(grid, row), 0))
         yield from _below(grid, row)
+
+
+def _in_header(table: Table, row: int, used: set[int]) -> Iterator[Setting]:
+    """Settings beside the columns' names, and a column that holds one name all the way down."""
+    grid = table.grid
+    if len(cells := grid.cells[row]) <= 2:
+        return
+    if grid.lines:  # the words don't stand over their columns
+        yield from (each for each in settings_in(grid.text(row)[:20_000], row) if each.values)
+        return
+    filled = used | {column for column, cell in enumerate(grid.cells[table.rows[-1]]) if cell}
+    yield from settings_in(
+        "\t".join(c for at, c in enumerate(cells) if at not in filled).strip()[:20_000], row
+    )
+    for column, cell in enumerate(cells[:_MOST_KEYS]):
+        if names_group(cell) and len(values := set(table.cells(column))) == 1:
+            yield from () if (name := values.pop()).isdecimal() else settings_in(f"{cell}\t{name}", row)
+
+
+def _without_comment_marks(grid: Grid, row: int) -> Grid:
+    """The comments from `row` on, as the small table that they may be."""
+    rows = []
+    for cells in grid.cells[row : row + _MOST_KEYS]:
+        if not (mark := cells and COMMENT.match(cells[0])):
+            break
+        rows.append(list(filter(None, [cells[0][mark.end() :], *cells[1:]])))
+    return grid_of_cells(list(takewhile(lambda cells: len(cells) == len(rows[0]), rows)))
 
 
 def _below(grid: Grid, row: int) -> Iterator[Setting]:

@@ -66,7 +66,6 @@ _SMALL_WORDS = {"measured", "measurement", "at", "under", "and", "with", "of", "
 _SMALL_WORDS |= {"light", "dark", "iv", "jv", "i", "j", "v", "curve", "sweep", "am", "a", "g", "1.5"}
 _SWITCH = {"1": True, "on": True, "yes": True, "true": True, "open": True}
 _SWITCH |= {"0": False, "off": False, "no": False, "false": False, "closed": False}
-_SOURCE_OF = {"area": "mask", "irradiance": "simulator"}
 _SHARES = ("ff", "efficiency")
 _PERCENT = re.compile(r"%|pct|percent", re.I)
 _TITLE_KEYS = {"curve", "scan", "sweep", "direction", "label", "title"}
@@ -74,6 +73,7 @@ _CORRECTED = re.compile(r"\W*(.{0,30}(?:correct|normali[sz]ed|translated)[^:=\t]
 _TO_ONE_SUN = {"irradiance", "intensity", "stc", "sun"}
 _INSTRUMENT = re.compile(INSTRUMENT, re.I)
 _ANOTHER_TIME = re.compile(r"calib|firmware|export|print|saved|delay|soak|duration|elapsed|h:m|\bend", re.I)
+_UNFILLED = re.compile(r"\W*|default|untitled|unknown|none|n/?a|no ?name|test|sample|device|cell|dut", re.I)
 _MEASURED = {"measured", "actual", "poa", "plane"}
 
 
@@ -211,7 +211,8 @@ def _unnamed_role(key: str, unit: str | None) -> str | None:
     if role not in ("temperature", "irradiance", "area"):
         return None
     words = set(words_of(key))
-    return role if words <= _SMALL_WORDS or _SOURCE_OF.get(role) in words else None
+    is_named = "simulator" in words if role == "irradiance" else describe(f"{key} ({unit})").role == role
+    return role if words <= _SMALL_WORDS or is_named else None
 
 
 def _wordy(text: str, row: int) -> Iterator[Setting]:
@@ -236,6 +237,8 @@ def _wordy(text: str, row: int) -> Iterator[Setting]:
 
 def _names_sample(subject: str, value: str) -> bool:
     """A "Device" may be the meter, "Substrate" a material, and "Channel" its wiring."""
+    if _UNFILLED.fullmatch(value):  # it would make one cell of a whole batch
+        return False
     if subject in ("substrate", "channel", "pixel"):
         return len(value) == 1 or bool(re.search(r"\d", value) or pixel_in(value))
     return subject != "device" or not _INSTRUMENT.search(value)

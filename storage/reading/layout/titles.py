@@ -7,6 +7,7 @@ from ivbench.storage.reading.layout.statements import CONDITIONS
 from ivbench.storage.reading.text.grid import Grid
 from ivbench.storage.reading.words.labels import pixel_in, read_label
 from ivbench.storage.reading.words.names import describe
+from ivbench.storage.reading.words.times import without_times
 
 _SEARCH_ROWS = 30
 _UNDECORATED = re.compile(r"\W*(?:__\w+__)?(.*[\w)%]|)")
@@ -31,9 +32,12 @@ def block_titles(grid: Grid, starts: Collection[int], data: set[int], headers: s
 
 def _lines_above(grid: Grid, start: int, data: set[int], headers: set[int]) -> list[str]:
     lines: list[str] = []
+    own = 0  # how many of them lie below a blank line
     for row in range(start - 1, max(start - _SEARCH_ROWS, -1), -1):
         if row in data:
-            break
+            # Above a title and a blank line, "forward scan done" closes the block before.
+            return lines[:own] if any(map(_is_condition, lines[:own])) else lines
+        own = own if any(grid.cells[row]) else len(lines)
         if (
             row in headers
             or grid.counts[row] > 1
@@ -41,10 +45,16 @@ def _lines_above(grid: Grid, start: int, data: set[int], headers: set[int]) -> l
         ):
             continue
         text = grid.text(row)[:200]
+        if (timeless := without_times(text)) != text and _is_condition(_plain(timeless)):
+            text = timeless
         key = _KEY.match(text)
         if describe(key[1] if key else text).role not in _RESULTS + (CONDITIONS if key else ()):
-            lines += filter(None, [_UNDECORATED.findall(" ".join(text.split()))[0].strip()])
+            lines += filter(None, [_plain(text)])
     return lines
+
+
+def _plain(text: str) -> str:
+    return str(_UNDECORATED.findall(" ".join(text.split()))[0]).strip()
 
 
 def _says_something(line: str) -> bool:

@@ -31,6 +31,7 @@ _MAX_TABLES = 2 * MAX_CURVES
 _SHAPED_ROWS = 10
 _LONG_LINE = 50  # numbers; more than a row of results has
 _MAX_ALIKE = 4
+_NO_NAMES = ("true", "false")
 _DIGITS = re.compile(r"[-+]?[.,]?\d[^:/]*$")
 
 
@@ -180,7 +181,11 @@ def _row_title(labels: list[tuple[Column, list[str]]], rows: Index) -> str:
     parts = []
     for column, cells in labels:
         values = {cells[row] for row in rows[1:-1].tolist()}
-        if len(values) == 1 and (not column.count or names_group(column.text)):
+        if (
+            len(values) == 1
+            and min(values).lower() not in _NO_NAMES
+            and (not column.count or names_group(column.text))
+        ):
             parts.append(f"{column.text} {values.pop()}" if column.count else values.pop())
     return " ".join(parts)
 

@@ -109,7 +109,7 @@ def words_of(text: str) -> list[str]:
 def describe(text: str) -> Name:
     # A corner cell may name both the rows and the columns: "U [V]/Exposure [h]".
     text = re.split(r"(?<=[)\]]) ?[/\\](?=\s?[A-Za-z]{4})", fold(text[:200]))[0].strip(" #%:=\"'")
-    text = re.sub(r"^[AB]([VI])$", r"\1", text)
+    text = re.sub(r"^[AB]([VI])$|^\[([^\[\]]+\))\]$", r"\1\2", text)  # "AV", or "[Current (mA)]"
     text = _POWER_OF_TEN.sub(lambda match: {"3": "m", "6": "u", "9": "n"}[match[1]], text)
     unit, rest = _take_unit(text)
     rest = _GLUED.sub(r"\1 ", rest)
@@ -118,7 +118,7 @@ def describe(text: str) -> Name:
     if unit and role != "other" and not fits(unit, role):
         unit = None
     if role not in ("voltage", "current", "unknown"):
-        density = "/" in unit if unit else "jsc" in "".join(words)
+        density = "/" in unit if unit else "jsc" in "".join(words) or "density" in words
         return Name(role, unit, density, qualifier="set" if known.SET & _meanings(words) else "")
     density = "/" in unit if unit else bool(known.DENSITY & set(words))
     noise = _NOT_IN_TAGS | {named_by} if named_by else frozenset()
@@ -219,9 +219,9 @@ def names_uncertainty(text: str) -> bool:
 
 def _result_role(words: list[str]) -> Role | None:
     pairs = {*words, *map("".join, pairwise(words))}
-    if pairs & {"voc", "uoc", "opencircuit"}:
+    if pairs & {"voc", "uoc", "opencircuit", "leerlaufspannung"}:
         return "other" if pairs & {"r", "at", "auto"} else "voc"
-    if pairs & {"isc", "jsc", "shortcircuit"}:
+    if pairs & {"isc", "jsc", "shortcircuit", "kurzschlussstrom"}:
         return "other" if pairs & ({"r", "at"} | known.MONITOR) else "isc"
     return "result" if pairs & known.RESULTS and not pairs & known.AREA else None
 
@@ -246,6 +246,7 @@ def _condition_role(found: set[str], unit: str | None, text: str) -> Role | None
         or light_power
         or {"p", "in"} <= found
         or (by_unit == "irradiance" and found <= {"g", "e", "ee", "light", "level"})
+        or (unit == "sun" and found and found <= known.WITH_SUN)
         or (unit in ("W/m2", "kW/m2") and not found & known.OTHER)  # in any language
     ):
         role = "irradiance"

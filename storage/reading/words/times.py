@@ -46,6 +46,12 @@ def clock_in(text: str) -> float | None:
     return 3600.0 * hours + 60 * int(match[2]) + float(match[3] or 0)
 
 
+def without_times(text: str) -> str:
+    for pattern in (*_DATES, _CLOCK) if _CLOCK.search(text) else ():
+        text = pattern.sub("", text)
+    return text
+
+
 def stamp_in(name: str) -> float | None:
     """The date and time in a name, in s since 1970."""
     match = STAMP.search(name)

@@ -41,7 +41,7 @@ OTHER = _words("""
     point points pt no nr angle theta absorbance transmittance pressure
 """)
 TIME = _words("time t zeit timestamp date seconds elapsed duration hours temps")
-TEMPERATURE = _words("temperature temp tc tcell tmod tmodule tsample")
+TEMPERATURE = _words("temperature temp tc tcell tmod tmodule tsample tpv")
 IRRADIANCE = _words("irradiance irr intensity intensitat illumination insolation suns sun poa pin")
 WITH_SUN = FILLER | SET | _words("sun level light number no nr equivalent equiv")
 """What may stand beside "sun" in the name of an intensity, and not in that of a lamp."""
@@ -51,7 +51,7 @@ NOT_A_CONDITION = _words("""
     correction factor tolerance step deviation error limit range rate time soak soaking color colour
     deposition growth drying assume spot min max wavelength glovebox rated noct
     aging ageing aged damp storage stress bake baking curing sintering outdoor outside dew
-    horizontal ghi dhi dni diffuse rear trasera posterior
+    horizontal ghi dhi dni diffuse rear trasera posterior counts adc
 """)
 STEMS = {
     "temperature": "temperat|temp$|teplota|lampotila",
@@ -75,9 +75,9 @@ GROUP = _words("""
     segment run loop repeat substrate condition mode type file
 """)
 STATED = {
-    "voc": _words("voc uoc v u oc open circuit voltage"),
-    "isc": _words("isc jsc i j sc short circuit current density"),
-    "ff": _words("ff fill factor fullfaktor"),
+    "voc": _words("voc uoc v u oc open circuit voltage leerlaufspannung"),
+    "isc": _words("isc jsc i j sc short circuit current density kurzschlussstrom"),
+    "ff": _words("ff f fill factor fullfaktor"),
     "efficiency": _words("pce eff efficiency eta η wirkungsgrad power conversion"),
 }
 """The words of a result that a file states. With others, it may be a rating, a limit or another cell's."""
@@ -91,6 +91,11 @@ INSTRUMENT = (
 FLAG = _words("compliance overflow clipped simulated")
 
 OTHER_SCRIPTS = {
+    **dict.fromkeys(("开路电压", "開路電壓", "開放電圧", "개방전압"), "Voc"),
+    **dict.fromkeys(("短路电流", "短路電流", "短絡電流", "단락전류"), "Isc"),
+    **dict.fromkeys(("填充因子", "曲線因子"), "FF"),
+    **dict.fromkeys(("样品", "樣品", "試料"), "sample"),
+    **dict.fromkeys(("名称", "名稱"), "name"),
     **dict.fromkeys(("电压", "電圧", "電壓", "전압", "напряжение"), "voltage"),
     "плотность тока": "J",
     **dict.fromkeys(("电流", "電流", "전류", "ток"), "current"),
@@ -111,7 +116,8 @@ _SQUARE = r"(?:[cm]?m ?\^?(?:\(-?2\)|\{-?2\}|-?[2?\ufffd])|sq\.? ?[cm]?m)"
 _PER = r"[ _]?(?:/|per|[*·⋅.])?[ _]?"
 UNIT = (
     rf"[pnuμm]?A{_PER}{_SQUARE}|[uμmk]?W{_PER}{_SQUARE}|{_SQUARE}|(?:% ?(?:of )?)?suns?"
-    r"|(?:°|deg(?:rees?)?\.?|')[ _]?[CKF]|o[ _]?C|(?-i:o[KF])|celsius|kelvin"  # "of" is no unit
+    r"|(?:°|deg(?:rees?)?\.?|')[ _]?[CKF]|celsius|kelvin"
+    r"|(?<![VU][ _])o[ _]?C|(?-i:o[KF])"  # "V_oc" and "of" hold no unit
     r"|(?:milli|micro|nano|[pnuμm])?(?:amp(?:ere)?s?|volts?|[AV])(?: ?DC)?|[CK]"
 )
 """A pattern for the units of voltage, current, area, temperature and light. Match it ignoring case."""

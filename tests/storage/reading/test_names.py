@@ -5,9 +5,10 @@ from datetime import UTC, datetime
 
 import pytest
 
-from ivbench.storage import load_curves
+from ivbench.storage import analyze, load_curves
 from tests.storage.reading.cell import (
     AMPS,
+    COUNT,
     DARK,
     MILLI,
     SECOND,
@@ -213,3 +214,89 @@ def test_a_sweep_back_at_the_next_temperature_is_no_scan(tmp_path):
         (None, 296.15),
         (None, 301.15),
     ]
+
+
+@pytest.mark.parametrize(
+    ("cells", "sample"), [(COUNT, "cell"), ("1", "cell"), ("K9", "K9"), ("Untitled", "cell")]
+)
+def test_the_next_columns_name_is_no_sample(tmp_path, cells, sample):
+    (curve,) = load(tmp_path, "Sample,Voltage (V),Current (A)\n" + rows(cells, V, AMPS))
+    assert curve.sample == sample
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "V (V),J_F (mA/cm2),J_R (mA/cm2)",
+        "V,J_f,J_b",
+        "E2_2R_V,E2_2R_J_F,E2_2R_J_R",
+        "[Volt (V)],[J fwd (mA/cm2)],[J rev (mA/cm2)]",
+    ],
+)
+def test_two_directions_are_one_scan_however_they_are_named(tmp_path, header):
+    first, second = load(tmp_path, f"{header}\n" + rows(V, 2e3 * AMPS, 2e3 * SECOND))
+    assert_readings(second, SECOND)
+    assert (first.sample, second.sample) == ("cell", "cell")
+    assert first.scan == second.scan is not None
+
+
+def test_initials_tell_dark_from_light(tmp_path):
+    dark, light = load(tmp_path, "V,I_D (A),I_L (A)\n" + rows(V, DARK, AMPS))
+    assert (dark.sample, light.sample, dark.irradiance) == ("cell", "cell", 0)
+
+
+def test_each_reverse_column_goes_with_the_sweep_before_it(tmp_path):
+    columns = (V, AMPS, V[::-1], AMPS[::-1], V, THIRD, V[::-1], THIRD[::-1])
+    curves = load(tmp_path, ",".join(["V fwd,I fwd (A),V rev,I rev (A)"] * 2) + "\n" + rows(*columns))
+    assert curves[0].sample == curves[1].sample != curves[2].sample == curves[3].sample
+    assert [curve.scan for curve in curves] == ["scan 1", "scan 1", "scan 2", "scan 2"]
+
+
+def test_the_remarks_around_a_block_do_not_name_its_cell(tmp_path):
+    text = "".join(
+        f"#Voc,Jsc,FF,PCE\n#0.65,30,{ff},14\n#{way} scan,22.01.2026,15:10:{ff}\n#t (s),V (V),I (A),P (W)\n"
+        f"{rows(TIME, V[::step], AMPS[::step], (V * AMPS)[::step])}#{way} scan done\n\n"
+        for way, step, ff in (("Forward", 1, 34), ("Reverse", -1, 44))
+    )
+    names = [(curve.sample, curve.label, curve.scan) for curve in load(tmp_path, text)]
+    assert names == [("cell", "Forward scan", "scan 1"), ("cell", "Reverse scan", "scan 1")]
+
+
+def test_a_title_may_stand_apart_from_its_block(tmp_path):
+    text = "".join(f"Cell {name}\n\nArea,0.5 cm2\n{PLAIN}" for name in "ABC")
+    assert [curve.label for curve in load(tmp_path, text)] == ["Cell A", "Cell B", "Cell C"]
+
+
+def test_a_column_of_true_and_false_names_no_cell(tmp_path):
+    text = "light,V (V),I (A)\n" + rows("True", V, AMPS) + rows("False", V, DARK)
+    assert [curve.sample for curve in load(tmp_path, text)] == ["cell", "cell"]
+
+
+def test_a_figure_in_a_columns_name_is_not_its_unit(tmp_path):
+    curves = load(tmp_path, "Voltage (V),Control (PCE 14.1%),Target (PCE 13%)\n" + rows(V, AMPS, SECOND))
+    assert [curve.label for curve in curves] == ["Control (PCE 14.1%)", "Target (PCE 13%)"]
+
+
+def test_the_current_at_the_other_terminal_is_no_second_cell(tmp_path):
+    assert len(load(tmp_path, "AnodeV,AnodeI,CathodeI\n" + rows(V, -AMPS, 1.003 * AMPS))) == 1
+
+
+@pytest.mark.parametrize(
+    ("line", "names", "cells"),
+    [
+        ("", ["S1_px2_F", "S1_px2_R", "S1_px2_revscan", "S1_px2_2nd", "S1_px2 - Copy"], 1),
+        ("", ["D3P2_1", "D3P2_2", "D3P4_1"], 2),
+        ("Sample: batch7\n", ["S1_a", "S1_b", "S2_a", "S2_a_rev", "S1_px1", "S2_px1"], 5),
+        ("Sample: K9\n", ["day1_px1", "day7_px1"], 1),
+        ("Sample: Default\n", ["red", "blue"], 2),
+    ],
+)
+def test_the_cells_among_some_files(tmp_path, line, names, cells):
+    assert len({load(tmp_path, line + PLAIN, name=f"{name}.txt")[0].sample for name in names}) == cells
+
+
+@pytest.mark.parametrize(("names", "noted"), [("red green blue grey", True), ("1sun 2sun 3sun dark", False)])
+def test_one_sample_in_files_of_many_names_is_noted(tmp_path, names, noted):
+    for name in names.split():
+        (tmp_path / f"{name}.txt").write_text(f"Sample: K9\n{PLAIN}")
+    assert any("count as one cell" in note for note in analyze(tmp_path).notes) == noted

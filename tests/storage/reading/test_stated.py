@@ -222,3 +222,76 @@ def test_two_good_cells_of_opposite_polarity_are_read_with_a_warning(tmp_path):
     _, curve = load(tmp_path, "V1 (V),I1 (A),V2 (V),I2 (A)\n" + rows(V, AMPS, -V, -SECOND))
     assert_readings(curve, SECOND)
     assert codes(curve) == {"mixed_polarity"}
+
+
+SPELLINGS = {
+    "with subscripts and dots": f"V_oc: {1e3 * VOC:.1f} mV\nJ_sc: {JSC} mA/cm2\nF.F.: {FF} %\nη: {PCE} %\n",
+    "a fraction marked %": listed((VOC, JSC, FF / 100, PCE)),
+    "before their names": "".join(f"{value},{key}\n" for key, value in zip(KEYS, FIRST, strict=True)),
+    "a table in comments": f"#{','.join(KEYS)}\n#{','.join(map(str, FIRST))}\n",
+    "a table in comments with a gap": f"# Voc,Jsc,FF,,PCE\n# {','.join(map(str, FIRST))}\n",
+    "two efficiencies": listed(FIRST) + f"Eff_1000 (%),{PCE}\n",
+    "in Chinese": f"开路电压(V),{VOC}\n短路电流密度(mA/cm2),{JSC}\n填充因子(%),{FF}\n效率(%),{PCE}\n",
+}
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_they_are_found_however_they_are_written(tmp_path, spelling):
+    (curve,) = load(tmp_path, SPELLINGS[spelling] + "V,J\n" + rows(V, J1))
+    stated = {"v_oc": VOC, "i_sc": 10 * JSC, "ff": FF / 100, "efficiency": PCE / 100}
+    assert (curve.stated, curve.irradiance, codes(curve)) == (pytest.approx(stated), 1000, set())
+
+
+@pytest.mark.parametrize("area", [0.5, 50, 5e-5])
+def test_they_settle_the_unit_of_an_area(tmp_path, area):
+    (curve,) = load(tmp_path, f"Area,{area}\n" + listed(FIRST) + PLAIN)
+    assert (curve.area, curve.irradiance, codes(curve)) == (pytest.approx(AREA), 1000, set())
+
+
+def test_they_overrule_a_unit_of_voltage_that_no_cell_can_give(tmp_path):
+    (curve,) = load(tmp_path, listed(FIRST) + "V (mV),J (mA/cm2)\n" + rows(V, J1))
+    assert_readings(curve)
+    assert codes(curve) == {"assumed_unit"}
+
+
+@pytest.mark.parametrize(("raw", "corrected", "used"), [(-4 * AMPS, 0, "V_corr"), (0, 4 * AMPS, "V_raw")])
+def test_they_choose_between_a_raw_voltage_and_one_corrected_for_the_leads(tmp_path, raw, corrected, used):
+    text = listed(FIRST) + "V_corr (V),V_raw (V),J (mA/cm2)\n" + rows(V + corrected, V + raw, J1)
+    (curve,) = load(tmp_path, text)
+    assert used in origin(curve, "voltage")[0]
+
+
+def test_a_voltage_corrected_to_another_temperature_is_not_the_cells(tmp_path):
+    (curve,) = load(tmp_path, listed(FIRST) + "V_corr (V),V (V),J (mA/cm2)\n" + rows(V, V - 0.02, J1))
+    assert "V_corr" not in origin(curve, "voltage")[0]
+
+
+def test_a_knee_at_a_few_millivolts_is_swapped_columns(tmp_path):
+    (curve,) = load(tmp_path, HEAD + rows(AMPS, V))
+    assert any("swapped" in warning.message for warning in curve.warnings)
+
+
+def test_stray_light_on_a_dark_curve_is_no_wrong_unit(tmp_path):
+    (curve,) = load(tmp_path, DENSITIES + rows(V, -0.1 * (DARK + 1e-5) / AREA), name="dark.csv")
+    assert codes(curve) == set()
+
+
+@pytest.mark.parametrize(
+    ("line", "name", "value", "warnings"),
+    [
+        ("Number of suns: 0.5", "irradiance", 500, set()),
+        ("Intensity [ADC counts] = 1273\nIntensity [suns] = 0.9", "irradiance", 900, set()),
+        ("Irradiance,99.9\nIrradiance (mW/cm2),99.9", "irradiance", 999, set()),
+        ("Device size: 0.5 cm2", "area", AREA, set()),
+        ("Substrate size: 6 cm2", "area", None, set()),
+        ("area = 5e-05", "area", AREA, {"assumed_unit"}),
+    ],
+)
+def test_conditions_beside_them(tmp_path, line, name, value, warnings):
+    (curve,) = load(tmp_path, f"{line}\n{PLAIN}")
+    assert (getattr(curve, name), codes(curve)) == (pytest.approx(value), warnings)
+
+
+def test_unclear_numbers_in_a_comment_do_not_cost_the_curve(tmp_path):
+    (curve,) = load(tmp_path, "#Voc;Isc\n#1,099;2,197\n" + PLAIN.replace(",", ";"))
+    assert_readings(curve)
