@@ -72,7 +72,9 @@ def main():
     parser.add_argument("--keep", metavar="FOLDER")
     given = parser.parse_args()
     if given.pixels:
-        return not pixels.show(given.seed or range(given.first_seed, given.first_seed + 20))
+        seeds = given.seed or range(given.first_seed, given.first_seed + 20)
+        held = [pixels.show(seeds, smu_error) for smu_error in (0, 1)]
+        return not all(held)
     if given.guards is not None:
         return not show_guards(given.guards or GUARDS, given.seed or range(_MOST_TRIES))
     wanted, found = given.campaigns or (200 if given.real else 2000), []

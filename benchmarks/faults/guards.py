@@ -29,11 +29,14 @@ class Guard(NamedTuple):
     owner: object
     name: str
     stand_in: object = lambda *_, **__: []
+    measure: list | None = None
+    """Steps in place of the seed's own, where few procedures give the guard anything to do."""
 
     def scenario(self, seed):
         """That of the seed, with this guard's faults in place of its own. None if it lacks an instrument."""
         scenario = draw_scenario(seed)
         scenario.strikes = copy.deepcopy(self.strikes)
+        scenario.procedure["measure"] = self.measure or scenario.procedure["measure"]
         for strike in scenario.strikes:
             if strike.role and not scenario.drives(strike.role):
                 return None
@@ -68,7 +71,14 @@ GUARDS = {
         3, "what was meant", [], Meter, "gentle_current", lambda meter: meter.limits.current
     ),
     "sense leads": Guard(3, "sense lead", [Strike("open_sense", "smu", 60.0)], Meter, "require_sense"),
-    "idle SMU": Guard(3, "loaded the lit cell", [Strike("power_cycle", "smu")], Conditions, "attend"),
+    "idle SMU": Guard(
+        3,
+        "loaded the lit cell",
+        [Strike("power_cycle", "smu")],
+        Conditions,
+        "attend",
+        measure=[{"wait": "90 s"}, {"sweep": {"points": 25}}],
+    ),
     "relays without load": Guard(3, "relay moved", [], Selector, "take_load_off"),
     "relays after the SMU": Guard(
         3, "relay moved", [SILENT, KILL], Shutdown, "_relays_may_move", lambda _: True
@@ -79,7 +89,15 @@ GUARDS = {
     "protections put back": Guard(4, "cut-out", [], Controller, "restore"),
     "jumps in a sweep": Guard(5, "sweep", [BLINK], measuring, "sweep_flaws", lambda *_: ([], 0.0)),
     "jumps in a soak": Guard(5, "soak", [Strike("lost_contact", "smu", 2.0)], Recorder, "follow"),
-    "Isc after a sweep": Guard(5, "Pmp", [DIMMED], ContactChecks, "after"),
+    "Isc after a sweep": Guard(
+        5,
+        "Pmp",
+        [DIMMED],
+        ContactChecks,
+        "after",
+        lambda _, before, __: (before.current, []),
+        [{"sweep": {"from": "voc", "to": "0 V", "points": 25}}],
+    ),
     "Isc between sweeps": Guard(5, "Pmp", [DIMMED], ContactChecks, "compare_light"),
     "pauses": Guard(5, "pause", [Strike("sleep", None, 60.0)], Recorder, "pauses"),
     "welded relay": Guard(

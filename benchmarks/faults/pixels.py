@@ -13,7 +13,7 @@ WITHIN = 0.03
 CHANNELS = range(1, 9)
 
 
-def substrate(seed):
+def substrate(seed, smu_error):
     """A bench and a procedure, and the true Rs of each good pixel by its name. [Ω]"""
     dice = Dice(f"pixels {seed}")
     isc, voc = dice.log(5e-4, 0.05), dice.uniform(0.6, 1.15)
@@ -42,7 +42,7 @@ def substrate(seed):
         "ambient": {"temperature": "25 C"},
         "simulation": {
             "seed": seed,
-            "smu_error": 1.0,
+            "smu_error": smu_error,
             "lamp_flicker": 1e-4,
             "channels": cells,
             "faults": faults,
@@ -61,9 +61,9 @@ def substrate(seed):
     )
 
 
-def errors(seed):
+def errors(seed, smu_error):
     """The error in each good pixel's Rs as a share, which is infinite if it got none."""
-    bench, procedure, truth = substrate(seed)
+    bench, procedure, truth = substrate(seed, smu_error)
     with tempfile.TemporaryDirectory() as name:
         files = Path(name, "procedure.yaml"), Path(name, "bench.yaml")
         for path, content in zip(files, (procedure, bench), strict=True):
@@ -76,9 +76,10 @@ def errors(seed):
     return [abs((found.get(name) or np.inf) / true - 1) for name, true in truth.items()]
 
 
-def show(seeds):
+def show(seeds, smu_error):
     """Says whether every good pixel is within 3 %."""
-    found = {seed: errors(seed) for seed in seeds}
+    print(f"With errors of up to {smu_error} times the SMU's data sheet on each range:")
+    found = {seed: errors(seed, smu_error) for seed in seeds}
     for seed, own in found.items():
         if max(own) > WITHIN:
             print(f"seed {seed}: {', '.join(f'{error:.1%}' for error in own)}")

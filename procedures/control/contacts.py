@@ -22,6 +22,7 @@ _BELOW_TURN_ON = 0.07
 _PAST_TURN_ON = 1.5
 _LEAST_VOC = 1e-3  # Less could be a thermal voltage.
 _PHOTOCURRENT_OVER_DARK = 3.0
+_CLEAR_OF_FLOOR = 5.0
 _SENSE_TEST_VOLTS = 0.02  # The least Voc against which a missing voltage is plain.
 _SENSE_TEST_AMPS = 2e-5  # Charges a large cell within a reading, and harms no small one.
 # Shares of the photocurrent, far below what temperature or ageing leaves of a working cell's.
@@ -36,6 +37,10 @@ _LIGHT_CHANGED = 0.01
 _LIGHT_OUT_OF_LINE = 0.1
 _ISC_PER_KELVIN = (-0.0005, 0.0015)  # From a perovskite's to three times silicon's.
 
+LIGHT_UNCHECKED = Notice(
+    "light_unchecked",
+    "Isc in the brightest light is above the current limit, so it can't vouch for the lamp.",
+)
 _OVERRIDE = ". If the sample really is like this, set 'checks: false' in the procedure."
 _OPEN = "open contact: no current flows at any voltage within the limits; check the probes and leads"
 _SHORT = "short circuit: the sample reads under 2 Ω; check for touching probes or a shunted cell"
@@ -164,15 +169,15 @@ class ContactChecks:
 
     def _ramp(self, end: float) -> tuple[bool, bool]:
         """Whether a diode turns on towards `end`, and whether any current flows. Stops once it knows."""
-        meter, leak, conducts = self._meter, 0.0, False
+        meter, leak, strongest = self._meter, 0.0, 0.0
         voltages, below_turn_on = meter.ramp(end), _BELOW_TURN_ON * meter.sample.cells
         if abs(voltages[0]) > below_turn_on:
             voltages.insert(0, math.copysign(below_turn_on, end))
         settings = meter.quick_settings(meter.gentle_current())
         for reading in meter.spots(voltages, "preflight", settings):
-            conducts |= abs(reading.current) > meter.floor
+            strongest = max(strongest, abs(reading.current))
             leak = leak or self._conductance(reading)
-            if conducts and self._conductance(reading) > _DIODE_RISE * leak:
+            if strongest > meter.floor and self._conductance(reading) > _DIODE_RISE * leak:
                 # A contact that was open for the first reading would look the same.
                 leak = self._conductance(meter.spot(voltages[0], "preflight", settings))
                 if self._conductance(reading) > _DIODE_RISE * leak:
@@ -180,7 +185,9 @@ class ContactChecks:
                     return True, True
             if reading.compliance:
                 break
-        return False, conducts
+        if abs(reading.current) < meter.floor < strongest / _CLEAR_OF_FLOOR:
+            raise SignalLostError("the cell stopped conducting while it was checked: a contact is lost")
+        return False, strongest > meter.floor
 
     def _conductance(self, reading: Reading) -> float:
         return max(abs(reading.current), self._meter.floor) / max(abs(reading.voltage), _LEAST_VOC)
@@ -247,7 +254,8 @@ class ContactChecks:
         least, most = sorted(share * warming for share in _ISC_PER_KELVIN)
         if least - tolerance <= change <= most + tolerance:
             self._by_light.setdefault(irradiance, now)
-            return []
+            unchecked = self._first is not None and math.isinf(self._first.tolerance)
+            return [LIGHT_UNCHECKED] * unchecked
         than = "earlier in the same light" if same_light else f"at {suns(earlier.irradiance)}, for each sun"
         message = (
             f"Isc is {100 * abs(change):.1f} % {'higher' if change > 0 else 'lower'} than {than}: "

@@ -8,7 +8,7 @@ from typing import Any
 from ivbench.analysis.notices import Notice
 from ivbench.instruments.roles import Reading
 from ivbench.procedures.control.conditions import Conditions
-from ivbench.procedures.control.contacts import ContactChecks
+from ivbench.procedures.control.contacts import LIGHT_UNCHECKED, ContactChecks
 from ivbench.procedures.control.flaws import Flaw, Retakes
 from ivbench.procedures.control.meter import Meter
 from ivbench.procedures.control.open_bench import Rig
@@ -202,9 +202,8 @@ class Taking:
         if contacts is None or self._before is None or measurement.irradiance_measured:
             return []
         if measurement.photocurrent is None:
-            message = "Isc is above the current limit, so it can't vouch for the light."
             said = any(each.code == "reading_limited" for each in self._recorder.warnings)
-            return [] if said else [Notice("light_unchecked", message)]
+            return [] if said else [LIGHT_UNCHECKED]
         return contacts.compare_light(measurement.photocurrent, measurement.irradiance, temperature)
 
     def _gap_warnings(self) -> list[Notice]:

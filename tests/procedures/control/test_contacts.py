@@ -192,3 +192,10 @@ def test_on_such_a_unit_a_dropout_does_not_cut_the_sweep_short(lab):
         (False, 41),
         (True, 41),
     ]
+
+
+def test_a_contact_that_goes_during_the_checks_does_not_hide_reversed_leads(lab):
+    world = PIXEL + ", wiring: reversed"
+    bench = faulty("lost_contact, reading: 10, duration: 2.5 s", bench=SMU + LIGHT, world=world)
+    run = lab.run("limits: {voltage: 1.3 V, current: 20 mA}\nintensities: [dark]\nmeasure: [sweep]", bench)
+    assert (run.manifest.reason.startswith("reversed leads"), run.measurements) == (True, [])
