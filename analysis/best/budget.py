@@ -6,9 +6,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ivbench.analysis.best.posterior import LIKELY_BARRIER
-from ivbench.analysis.best.problems import cell_temperature
+from ivbench.analysis.best.problems import cell_temperature, voc_per_kelvin
 from ivbench.analysis.curve import Accuracy
+from ivbench.analysis.diode import thermal_voltage
 from ivbench.analysis.results import Best, CurveResult
+from ivbench.analysis.units import STC_TEMPERATURE
 
 RS, N = range(2)
 NOTABLE_SPREAD = 0.003
@@ -29,8 +31,13 @@ _HIDDEN_FROM_ONE_LEVEL, _HIDDEN_FROM_SERIES = (0.08, 0.105), (0.045, 0.0)
 _LEADS = 0.5  # Ω, of a pair of ordinary leads and clips
 _MISMATCH = 0.5  # of it, in a stack of so few junctions that their unequal photocurrents don't average out
 _STACK, _STACK_VOC = range(2, 5), (1.5, 3.5)  # The junctions, or the Voc in V where no count is given.
-_POSSIBLE_BARRIER = 0.015  # The probability from which it widens the interval of a plain cell,
-_UNSEEN_BARRIER = 0.4  # by at most this share of Rs. A stronger one would have shown.
+_POSSIBLE_BARRIER = 0.015, 0.4  # The probability from which it widens a plain cell's interval, or another's,
+_UNSEEN_BARRIER = 0.7  # by at most this share of Rs. A stronger one would have shown.
+
+# A silicon wafer, as its n and its Voc at 25 °C [V] suggest. With 1e16 dopants in each cm³, its carriers
+# match them in number at the last voltage.
+_WAFER_N, _WAFER_VOC, _HIGH_INJECTION_VOC = 1.1, 0.78, 0.71
+_N_FOLLOWS_INJECTION = 0.4
 
 
 class Evidence(NamedTuple):
@@ -136,6 +143,22 @@ def hidden_resistance(evidence: Evidence, series: float) -> float:
     return evidence.imperfect * math.hypot(of_rs * series, of_diode * evidence.diode_resistance)
 
 
+def wafer_voc(result: CurveResult) -> float | None:
+    """The Voc of one cell at 25 °C, or None if that is too high for silicon. [V]"""
+    curve, v_oc = result.curve, result.measured.v_oc or 0.0
+    v_oc -= voc_per_kelvin(curve, v_oc) * (cell_temperature(curve) - STC_TEMPERATURE)
+    v_oc /= curve.cells or 1
+    return v_oc if v_oc < _WAFER_VOC else None
+
+
+def injection_errors(result: CurveResult, evidence: Evidence, n: float) -> tuple[float, float]:
+    """How far high injection may raise the Rs of one curve, and lower its n. Only more levels show it."""
+    if evidence.compares_levels or n > _WAFER_N or (v_oc := wafer_voc(result)) is None:
+        return 0.0, 0.0
+    share = 1 / (1 + math.exp((_HIGH_INJECTION_VOC - v_oc) / thermal_voltage(STC_TEMPERATURE)))
+    return share * evidence.diode_resistance / 2, _N_FOLLOWS_INJECTION * share * n
+
+
 def included_resistances(result: CurveResult, evidence: Evidence, series: float) -> dict[str, float]:
     """How much of the resistance that is seen may not be the cell's Rs, by its cause."""
     curve, cells = result.curve, result.curve.cells or 1
@@ -144,7 +167,7 @@ def included_resistances(result: CurveResult, evidence: Evidence, series: float)
     # A weak barrier looks just like one diode with more Rs. Where other terms may be, it has to show.
     plain = evidence.imperfect < 0.5 and evidence.spread < NOTABLE_SPREAD
     unseen = min(evidence.barrier_resistance, _UNSEEN_BARRIER * series)
-    possible = unseen if plain and evidence.barrier > _POSSIBLE_BARRIER else 0.0
+    possible = unseen if evidence.barrier > _POSSIBLE_BARRIER[not plain] else 0.0
     return {
         "leads": leads if curve.accuracy and curve.accuracy.two_wire else 0.0,
         "barrier": evidence.barrier_resistance if evidence.barrier > LIKELY_BARRIER else possible,

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ivbench.analysis.best.bins import KNEE, Bins, bin_sweeps, bin_table, guides
-from ivbench.analysis.best.budget import Evidence, with_efficiency
+from ivbench.analysis.best.budget import Evidence, wafer_voc, with_efficiency
 from ivbench.analysis.best.model import Model
 from ivbench.analysis.best.posterior import infer
 from ivbench.analysis.best.problems import Problems, cell_temperature
 from ivbench.analysis.best.sweeps import Sweep, lit_sweeps
-from ivbench.analysis.best.terms import HEATING, TERMS
+from ivbench.analysis.best.terms import HEATING, HIGH_INJECTION, TERMS
 from ivbench.analysis.best.verdict import in_basis, judge
 from ivbench.analysis.curve import Array
 from ivbench.analysis.diode import Diode
@@ -74,8 +74,9 @@ def best_of_series(results: Sequence[CurveResult], scales: Sequence[float] | Non
                 parts.append(table)
                 curves.append(result.curve)
         levels, tables = _count_levels(swept.i_sc[:, 0]), len(parts) > 1
-        heating_known = any(curve.heating is not None for curve in curves)
-        terms = [term for term in TERMS if not (term is HEATING and heating_known)]
+        ruled_out = [HEATING] * any(curve.heating is not None for curve in curves)
+        ruled_out += [HIGH_INJECTION] * (wafer_voc(sweeps[0].result) is None)
+        terms = [term for term in TERMS if term not in ruled_out]
         model = Model(terms if levels > 1 or tables else _ONE_LEVEL, len(curves))
         problems = Problems.of(model, Bins.joined(parts), guide, curves[:1]).at_one_temperature(curves)
         evidence = _weigh(model, problems)[0]._replace(levels=levels, table=tables)

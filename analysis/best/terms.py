@@ -150,6 +150,13 @@ SPREAD = Term(
 
 BARRIER = Term(Parameter("barrier", 0.0, 0.01, 0.0, 1.0), 0.05, voltage=_barrier)
 HEATING = Term(Parameter("heating", 0.0, 2.0, 0.0, 30.0), 0.3, voltage=_heating, needs_levels=True)
+HIGH_INJECTION = Term(
+    Parameter("injection", 0.0, 10.0, 0.0, 1e3),
+    0.1,
+    shape=(Parameter("emitter", 0.1, 0.15, 0.0, 0.7),),
+    voltage=_high_injection,
+    needs_levels=True,
+)
 
 TERMS = (
     Term(
@@ -172,13 +179,7 @@ TERMS = (
     ),
     Term(Parameter("photoshunt", 0.0, 0.05, 0.0, 2.0), 0.3, loss=_photoshunt, needs_levels=True, ohmic=True),
     Term(Parameter("steepening", 0.0, 0.12, 0.0, 0.5), 0.15, voltage=_steepening, needs_levels=True),
-    Term(
-        Parameter("injection", 0.0, 10.0, 0.0, 1e3),
-        0.1,
-        shape=(Parameter("emitter", 0.1, 0.15, 0.0, 0.7),),
-        voltage=_high_injection,
-        needs_levels=True,
-    ),
+    HIGH_INJECTION,
     SPREAD,
     BARRIER,
     HEATING,

@@ -10,6 +10,7 @@ from ivbench.analysis.best.budget import (
     N,
     hidden_resistance,
     included_resistances,
+    injection_errors,
     ranked,
     two_sided,
 )
@@ -66,7 +67,8 @@ def judge(result: CurveResult, evidence: Evidence | None, least_slope: float | N
     errors = two_sided(result, evidence, RS, 1.0)
     margin = math.hypot(*errors.values())
     hidden, included = hidden_resistance(evidence, series), included_resistances(result, evidence, series)
-    errors |= included | {"model": math.hypot(errors["model"], hidden)}
+    injected, n_injected = injection_errors(result, evidence, n)
+    errors |= included | {"model": math.hypot(errors["model"], hidden, injected)}
     limit = "barrier" if result.dent == "s_shape" else _limitation(result, evidence, errors)
     highest = series + math.hypot(margin, hidden)
     # Far into forward bias, a spread resistance takes the slope below its own Joule loss at Vmp.
@@ -85,8 +87,9 @@ def judge(result: CurveResult, evidence: Evidence | None, least_slope: float | N
 
     n_errors = two_sided(result, evidence, N, 1 / ideal)
     n_errors |= {name: _N_FOLLOWS * n * included[name] / series for name in ("barrier", "mismatch")}
+    n_errors["model"] = math.hypot(n_errors["model"], n_injected)
     n_margin = math.hypot(*n_errors.values())
-    lowest = max(min(series, ceiling) - margin - sum(included.values()), 0.0)
+    lowest = max(min(series, ceiling) - math.hypot(margin, injected) - sum(included.values()), 0.0)
     levels = f"{evidence.levels} light levels" if evidence.levels > 1 else "one light level"
     extras = ", swept both ways" * evidence.both_ways + " and a table of Isc and Voc" * evidence.table
     return Best(

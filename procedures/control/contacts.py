@@ -153,7 +153,8 @@ class ContactChecks:
         turns_on, conducts = self._ramp(forward) if forward else (False, False)
         if turns_on:
             return
-        if room and self._ramp(-min(room, enough))[0]:
+        turns_on, conducts_back = self._ramp(-min(room, enough)) if room else (False, False)
+        if turns_on:
             self._turn_round("the diode turns on at negative voltage")
         elif meter.sample.polarity == "auto" and (conducts or room < limits.voltage):
             raise SampleError(
@@ -164,7 +165,7 @@ class ContactChecks:
                 f"reversed leads, most likely: no diode turns on up to {forward:g} V, and more could pass "
                 "'reverse_voltage'; check 'polarity' and 'cells' under 'sample'"
             )
-        elif not conducts and not (room > enough and self._ramp(room)[1]):
+        elif not (conducts or conducts_back or (room > enough and self._ramp(room)[1])):
             raise SampleError(_OPEN + self._override)
 
     def _ramp(self, end: float) -> tuple[bool, bool]:
