@@ -7,8 +7,9 @@ from ivbench.instruments.errors import LinkError
 from ivbench.procedures.control.meter import SampleError
 from ivbench.procedures.files.bench import Bench
 
-# Long enough, in all, for an instrument to start up again after a dip in the mains.
-_LINK_PAUSES = (0.5, 3.0, 10.0, 20.0)
+# Long enough, in all, for an instrument to start up again after a dip in the mains. An SMU that has
+# restarted loads the cell, so no pause is longer.
+_LINK_PAUSES = (0.5, 3.0, 10.0)
 _AFTER_A_FLAW = 1.0
 
 
