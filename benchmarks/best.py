@@ -1,6 +1,6 @@
 """How near `best` comes to the true Rs and n, and how often its interval holds them.
 
-The priors and allowances of `best` were set on seed 0 of the simulated cells, with the real curves in view.
+The priors and allowances of `best` were set on seeds 0 to 2 of the simulated cells, with the real curves in view.
 """
 
 import argparse
@@ -200,5 +200,5 @@ def main(count, seed):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=20, help="cells of each case")
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--seed", type=int, default=3)
     main(**vars(parser.parse_args()))

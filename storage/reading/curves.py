@@ -41,7 +41,7 @@ from ivbench.storage.reading.words.labels import read_label, without_extension
 _Given = TypeVar("_Given")
 _Made = TypeVar("_Made")
 
-_CELLS_TOGETHER = 6000  # some thirty small files
+_CELLS_TOGETHER = 30_000  # some 150 small files
 _MOST_SHEETS_OF_SETTINGS = 5
 
 
