@@ -1,6 +1,6 @@
 """How near `best` comes to the true Rs and n, and how often its interval holds them.
 
-The priors and allowances of `best` were set on seeds 0 to 2 of the simulated cells, with the real curves in view.
+Its priors and allowances were set on seeds 0 to 2 of the simulated cells, with the real curves in view.
 """
 
 import argparse

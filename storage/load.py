@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ivbench.analysis import Curve, Notice, Origin, orient
+from ivbench.analysis import Curve, Notice, Origin
 from ivbench.analysis.groups.results import LostCell
+from ivbench.analysis.readings.orientation import orient_all
 from ivbench.storage.errors import InputError
 from ivbench.storage.grouping import lost_cells, placed
 from ivbench.storage.reading.conditions import describe_value
@@ -74,7 +75,7 @@ def load_curves(
         raise InputError("\n".join(map(str, fatal)))
     for error in errors:
         warnings.warn(str(error), UnreadFileWarning, stacklevel=2)
-    return [orient(curve) for curve in loaded.curves]
+    return orient_all(loaded.curves)
 
 
 def read_sources(sources: Sequence[Source], *, include_incomplete: bool) -> Loaded:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ivbench.analysis.curve import Array, Curve, Origin
-from ivbench.analysis.numerics.stack import Stack, along, masked_median, padded_readings
+from ivbench.analysis.numerics.stack import Stack, along, masked_median, padded_readings, stackable
 
 STRAIGHT = 0.06
 """The `Stack.bend` below which a curve has no knee."""
@@ -38,8 +38,16 @@ def orient(curve: Curve) -> Curve:
     Curve
         With `oriented` set.
     """
+    return orient_all([curve])[0]
+
+
+def orient_all(curves: Sequence[Curve]) -> list[Curve]:
+    """`orient` for each curve, many at a time."""
+    found: dict[int, Curve] = {}
     with np.errstate(all="ignore"):
-        return orient_group([curve])[0]
+        for places in stackable(curves):
+            found.update(zip(places, orient_group([curves[place] for place in places]), strict=True))
+    return [found[place] for place in range(len(curves))]
 
 
 def orient_group(curves: Sequence[Curve]) -> list[Curve]:
