@@ -272,7 +272,9 @@ def find_ragged_tail(stack: Stack) -> Mask:
             stack.noise[row] / i_sc[row], jitter * np.abs(np.diff(lost[first:]) / np.diff(x))[1:-1]
         )
         large = miss > np.maximum(_LEAST_RAGGED, _RAGGED_OVER_NOISE * noise)
-        for k in np.flatnonzero(large & (reached > _PAST_VOC)).tolist():
+        # The first reading past Voc stays: in a coarse sweep, the knee itself is that abrupt.
+        crossed = np.r_[False, reached[:-1] > 1]
+        for k in np.flatnonzero(large & crossed & (reached > _PAST_VOC)).tolist():
             before = slice(max(k - _HISTORY, 0), k)
             if k < _LEAST_HISTORY or bend[k] < _OVER_BEND * bend[before].max() or large[k:].mean() < 0.5:
                 continue

@@ -60,6 +60,11 @@ def test_a_short_sweep_shows_its_voltage_noise_in_its_steps():
         assert 0.93 <= share <= 0.97, name
 
 
+def test_a_coarse_sweep_keeps_all_its_readings():
+    trials = random_cells.random_trials(1000, points=30)
+    assert all(result.used.all() for result in analyze_curves([trial.curve for trial in trials]))
+
+
 def test_uneven_steps_are_no_voltage_noise():
     voltage = 0.54 * np.linspace(0, 1, 30) ** 0.6
     current = pvsystem.i_from_v(voltage, **BLUE) + np.random.default_rng(0).normal(0, 1e-6, 30)
