@@ -88,6 +88,11 @@ class Shutdown:
         began = due = clock.now()
         while not relieved() and (spent := clock.now() - began) < PERSISTENCE:
             self._note_trip()
+            if at_least and spent >= at_least and self.stage_state != "off":
+                # Its own cut-out may have switched it off meanwhile, and then its protections go back.
+                at_least = 0.0
+                self._causes.setdefault("stage", "it did not answer in time")
+                self.attempt(connect=True)
             if not self._causes and (spent >= at_least or self.stage_state == "off"):
                 return
             if self._causes and clock.now() >= due:
