@@ -114,7 +114,7 @@ class _Forked:
 class RealHost:
     """Real processes in real time. This process adopts a guardian whose run has died."""
 
-    patience = 240.0
+    patience = 480.0  # A dead pixel is waited for at each condition.
     slack = 2.0  # Seconds that a busy computer may add to any deadline.
 
     def __init__(self, folder):
