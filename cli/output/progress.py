@@ -143,7 +143,7 @@ class RunDisplay(Observer):
         named = " ".join(codes) if codes != self._codes else "as above"
         self._codes = codes
         by_fit = "(one-diode fit)" * (result.state == "dark")
-        remark = " ".join(filter(None, (by_fit, curve.variant, codes and f"! {named}")))
+        remark = " ".join(filter(None, (by_fit, curve.variant, f"! {named}" if codes else "")))
         _put(self._line(curve.sample, (each.cells[0] or NOTHING for each in columns), remark))
         self._swept = (curve.sample * bool(self._pixels), curve.nominal_temperature, curve.nominal_irradiance)
 
