@@ -237,7 +237,8 @@ class Campaign:
             sitting.ended = self.now()
             sitting.unsafe_at_exit = self._manifest().get("unsafe") or ()
             while self.host.processes() and self.now() < sitting.ended + self.host.patience:
-                time.sleep(max(0.2, (self.now() - sitting.ended) / 50))
+                # Often enough that a guardian which has left is not taken for one that stopped watching.
+                time.sleep(min(max(0.2, (self.now() - sitting.ended) / 50), 2.0))
             sitting.over = None if self.host.processes() else self.now()
         heard = (time for times in self.history.messages.values() for time in times if time > sitting.began)
         sitting.began = min(heard, default=sitting.began)
