@@ -1,7 +1,8 @@
 """Seeded cells from NIST's drift-diffusion solver Sesame (`pip install solsesame`), behind a known resistor.
 
-`trials` gives what `network_cells.trials` does. The true Rs is the resistor. The layers are doped or mobile
-enough to add about 3 % of it at most. The true n is [Voc(1 sun) − Voc(0.1 sun)] / (Vt ln 10) with no shunt.
+`trials` gives what `network_cells.trials` does. The true Rs is taken to be the resistor, though the layers
+add a little: Suns-Voc reads 1 to 5 % more on the lightly doped wafers.
+The true n is [Voc(1 sun) − Voc(0.1 sun)] / (Vt ln 10) with no shunt.
 """
 
 import pickle

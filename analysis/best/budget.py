@@ -31,8 +31,9 @@ _HIDDEN_FROM_ONE_LEVEL, _HIDDEN_FROM_SERIES = (0.08, 0.105), (0.045, 0.0)
 _LEADS = 0.5  # Ω, of a pair of ordinary leads and clips
 _MISMATCH = 0.5  # of it, in a stack of so few junctions that their unequal photocurrents don't average out
 _STACK, _STACK_VOC = range(2, 5), (1.5, 3.5)  # The junctions, or the Voc in V where no count is given.
-_POSSIBLE_BARRIER = 0.015, 0.4  # The probability from which it widens a plain cell's interval, or another's,
-_UNSEEN_BARRIER = 0.7  # by at most this share of Rs. A stronger one would have shown.
+# The probabilities from which a barrier widens the interval of a plain cell, and of any other.
+_POSSIBLE_IN_PLAIN, _POSSIBLE_IN_OTHER = 0.015, 0.4
+_UNSEEN_BARRIER = 0.7  # of Rs, the most that it then widens it by. A stronger one would have shown.
 
 # A silicon wafer, as its n and its Voc at 25 °C [V] suggest. With 1e16 dopants in each cm³, its carriers
 # match them in number at the last voltage.
@@ -167,7 +168,8 @@ def included_resistances(result: CurveResult, evidence: Evidence, series: float)
     # A weak barrier looks just like one diode with more Rs. Where other terms may be, it has to show.
     plain = evidence.imperfect < 0.5 and evidence.spread < NOTABLE_SPREAD
     unseen = min(evidence.barrier_resistance, _UNSEEN_BARRIER * series)
-    possible = unseen if evidence.barrier > _POSSIBLE_BARRIER[not plain] else 0.0
+    enough = _POSSIBLE_IN_PLAIN if plain else _POSSIBLE_IN_OTHER
+    possible = unseen if evidence.barrier > enough else 0.0
     return {
         "leads": leads if curve.accuracy and curve.accuracy.two_wire else 0.0,
         "barrier": evidence.barrier_resistance if evidence.barrier > LIKELY_BARRIER else possible,

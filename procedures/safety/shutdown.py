@@ -24,6 +24,7 @@ _PAUSES = (0.0, 0.1, 0.2, 0.4, 0.8, 1.6)
 _SOON = 3.0  # After this long and two tries, it is time to say that an instrument is unconfirmed.
 _LONGEST_WAIT = 45.0
 _SLOWEST_PAUSE = 10.0
+_NO_ANSWER = "it did not answer in time"
 
 
 class Shutdown:
@@ -58,7 +59,7 @@ class Shutdown:
         self._is_virtual = math.isinf(self._clock.speed)
         self._workers: dict[Role, threading.Thread] = {}
         self._causes: dict[Role, str] = {
-            role: "it did not answer in time" for role in instruments if only is None or role in only
+            role: _NO_ANSWER for role in instruments if only is None or role in only
         }
 
     @property
@@ -91,7 +92,7 @@ class Shutdown:
             if at_least and spent >= at_least and self.stage_state != "off":
                 # Its own cut-out may have switched it off meanwhile, and then its protections go back.
                 at_least = 0.0
-                self._causes.setdefault("stage", "it did not answer in time")
+                self._causes.setdefault("stage", _NO_ANSWER)
                 self.attempt(connect=True)
             if not self._causes and (spent >= at_least or self.stage_state == "off"):
                 return
